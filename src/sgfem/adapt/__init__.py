@@ -1,0 +1,1 @@
+"""Error estimates, and the loop that refines until a tolerance is met."""

@@ -1,0 +1,1 @@
+"""Distributions, index sets, moment matrices and expansions. Knows nothing of space."""

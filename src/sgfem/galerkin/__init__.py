@@ -1,0 +1,1 @@
+"""The Galerkin operator, its preconditioner and the Krylov solver. Knows no meshes."""

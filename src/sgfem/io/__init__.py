@@ -1,0 +1,1 @@
+"""Problem files and meshes in; fields, tables, plots and reports out."""

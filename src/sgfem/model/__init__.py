@@ -1,0 +1,1 @@
+"""A problem, its discrete system and its solution."""

@@ -1,0 +1,1 @@
+"""Meshes and finite elements, on scikit-fem. Knows nothing of chaos."""

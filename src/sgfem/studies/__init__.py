@@ -1,0 +1,1 @@
+"""Loops over solves that compare index sets and verify solutions."""
