@@ -1,0 +1,89 @@
+"""Local refinement of intervals, triangles and tetrahedra by Rivara's longest-edge bisection.
+
+A cell is only ever cut through its longest edge, with ties broken by vertex numbers. Two cells
+therefore cut the face between them alike, and the angles stay away from zero.
+"""
+
+import numpy as np
+
+from sgfem.core.arrays import Array, Integers
+from sgfem.core.errors import MeshError
+from sgfem.space.grid import Grid, describe_point
+from sgfem.space.splitting import Split, require_cells
+from sgfem.space.topology import first_places, number_rows
+
+_UNIT = 2**30  # positions in the reference cell are held as multiples of its inverse
+_SHORTEST = 1e-14  # an edge that can be halved, relative to its coordinates
+
+
+class _Bisection:
+    """A mesh under way. An edge is known by a key that holds both of its vertices."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.shape, self.points = grid.shape, grid.points
+        self.cells, self.parents = grid.cells.copy(), np.arange(len(grid.cells))
+        self.corners = np.tile(_UNIT * grid.shape.corners.astype(np.int32), (len(grid.cells), 1, 1))
+        self.halved, self.middles = np.array([np.iinfo(np.int64).max]), np.array([-1])
+
+    def edges(self, cells: Integers) -> Integers:
+        first, second = self.cells[cells][:, self.shape.edges].astype(np.int64).transpose(2, 0, 1)
+        return np.minimum(first, second) << 32 | np.maximum(first, second)
+
+    def is_halved(self, edges: Integers) -> Array:
+        return self.halved[self.halved.searchsorted(edges)] == edges
+
+    def halve(self, edges: Integers) -> Integers:
+        """Give the edges a vertex in the middle if they have none, and return these vertices."""
+        new = np.unique(edges[~self.is_halved(edges)])
+        first, second = self.points[:, new >> 32], self.points[:, new & 0xFFFFFFFF]
+        lost = np.abs(first - second).max(axis=0) <= _SHORTEST * np.abs(first).max(axis=0)
+        if lost.any():
+            where = describe_point(first[:, lost.argmax()])
+            raise MeshError(f"the cells at {where} are too small to be refined any further")
+        places = self.halved.searchsorted(new)
+        self.halved = np.insert(self.halved, places, new)
+        self.middles = np.insert(self.middles, places, self.points.shape[1] + np.arange(len(new)))
+        self.points = np.hstack([self.points, (first + second) / 2])
+        return self.middles[self.halved.searchsorted(edges)]
+
+    def hanging(self, edges: Integers, changed: Integers) -> Integers:
+        """The cells with a halved edge, among those `changed` and those around `edges`."""
+        touched = np.zeros(self.points.shape[1], np.int8)
+        touched[edges >> 32] = touched[edges & 0xFFFFFFFF] = 1
+        near = sum(touched[column] for column in self.cells.T) >= np.int8(2)
+        near[changed] = True
+        cells = np.flatnonzero(near)
+        return cells[self.is_halved(self.edges(cells)).any(axis=1)]
+
+    def bisect(self, cells: Integers) -> tuple[Integers, Integers]:
+        """Cut cells in two. Return the edges that were cut, and the halves."""
+        count, rows, edges = len(self.cells), np.arange(len(cells)), self.edges(cells)
+        require_cells(self.shape, count + len(cells))
+        lengths = sum((x[edges >> 32] - x[edges & 0xFFFFFFFF]) ** 2 for x in self.points)
+        longest = np.where(lengths == np.max(lengths, axis=1)[:, None], -edges, -self.halved[-1])
+        choice = longest.argmax(axis=1)
+        first, second = self.shape.edges[choice].T
+        middles = self.halve(edges[rows, choice])
+        places = self.corners[cells, first] // 2 + self.corners[cells, second] // 2
+        self.cells, self.parents, self.corners = (
+            np.concatenate([each, each[cells]]) for each in (self.cells, self.parents, self.corners)
+        )
+        for halves, corner in ((cells, second), (count + rows, first)):
+            self.cells[halves, corner], self.corners[halves, corner] = middles, places
+        return edges[rows, choice], np.concatenate([cells, count + rows])
+
+
+def split_locally(grid: Grid, marked: Integers) -> Split:
+    """Halve every edge of the marked cells, and as many others as keep the mesh conforming."""
+    state = _Bisection(grid)
+    edges = state.edges(marked).ravel()
+    state.halve(edges)
+    changed = marked
+    while len(cells := state.hanging(edges, changed)):
+        edges, changed = state.bisect(cells)
+    order = np.argsort(state.parents, kind="stable")
+    corners = state.corners[order]
+    step = np.gcd.reduce(corners, axis=None)
+    kinds = number_rows(corners.reshape(len(corners), -1) // step)
+    patterns = corners[first_places(kinds)] / _UNIT
+    return Split(grid, state.cells[order], state.parents[order], kinds, patterns)

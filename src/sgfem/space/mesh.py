@@ -1,0 +1,195 @@
+"""A mesh with named regions and boundaries."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sgfem.core.arrays import Array, Floats, Integers
+from sgfem.core.checks import whole_number
+from sgfem.core.errors import MeshError
+from sgfem.space.construction import build_grid, match_facets, numbers_below
+from sgfem.space.grid import Grid
+from sgfem.space.groups import Groups
+from sgfem.space.shapes import SHAPES
+from sgfem.space.splitting import Split, require_cells, split_uniformly
+
+
+def _named_numbers(table: Any, count: int, key: str) -> Iterator[tuple[str, Integers]]:
+    if not isinstance(table, Mapping | None):
+        raise MeshError("expected a dictionary from names to arrays of numbers", key)
+    for name, values in (table or {}).items():
+        numbers = numbers_below(values, count, f"{key}.{name}")
+        if not numbers.size:
+            raise MeshError("is empty", f"{key}.{name}")
+        yield str(name), numbers
+
+
+def _facets(grid: Grid, numbers: Integers, rows: Integers, key: str) -> Integers:
+    width = grid.shape.facets.shape[1]
+    rows = rows.reshape(-1, 1) if width == 1 else np.atleast_2d(rows)
+    if rows.ndim != 2 or rows.shape[1] != width:
+        raise MeshError(f"expected one row of {width} vertex numbers per facet", key)
+    facets = match_facets(grid, numbers, rows)
+    if facets.min() < 0:
+        raise MeshError(f"no cell has a facet with vertices {rows[facets.argmin()].tolist()}", key)
+    return facets
+
+
+class Mesh:
+    """Cells of one shape, with named regions and boundaries. It cannot be changed.
+
+    Parameters
+    ----------
+    points
+        One row of coordinates per point. Unused points and a constant z column are dropped.
+    cells
+        One row of point numbers per cell, counted from 0, in the order of VTK and meshio and in
+        either orientation. Rows with second-order nodes give curved cells.
+    shape
+        "interval", "triangle", "quad", "tetrahedron" or "hex". By default the arrays decide.
+    regions
+        The cell numbers of each named region.
+    boundaries
+        The facets of each named boundary, as rows of vertex numbers. They may be interior.
+    """
+
+    __slots__ = ("_boundaries", "_grid", "_regions")
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        cells: ArrayLike,
+        shape: str | None = None,
+        regions: Mapping[str, ArrayLike] | None = None,
+        boundaries: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        grid, numbers = build_grid(points, cells, shape)
+        parts = _named_numbers(regions, len(grid.cells), "regions")
+        sides = _named_numbers(boundaries, len(numbers), "boundaries")
+        self._grid = grid
+        self._regions = Groups({name: members.ravel() for name, members in parts})
+        self._boundaries = Groups(
+            {name: _facets(grid, numbers, rows, f"boundaries.{name}") for name, rows in sides}
+        )
+
+    @property
+    def dimension(self) -> int:
+        """1, 2 or 3."""
+        return self._grid.shape.dimension
+
+    @property
+    def shape(self) -> str:
+        """The shape of the cells: "interval", "triangle", "quad", "tetrahedron" or "hex"."""
+        return self._grid.shape.name
+
+    @property
+    def cell_count(self) -> int:
+        """The number of cells."""
+        return len(self._grid.cells)
+
+    @property
+    def regions(self) -> dict[str, Integers]:
+        """The cell numbers of each named region."""
+        return dict(self._regions.members)
+
+    @property
+    def boundaries(self) -> dict[str, Integers]:
+        """The facet numbers of each named boundary."""
+        return dict(self._boundaries.members)
+
+    def region(self, name: str | int) -> Integers:
+        """The cells of a region, by name or number. By default "all" is every cell."""
+        cells = self._regions.find("region", name)
+        return np.arange(self.cell_count) if cells is None else cells
+
+    def boundary(self, name: str | int) -> Integers:
+        """The facets of a boundary, by name or number. By default "all" is the outer boundary."""
+        facets = self._boundaries.find("boundary", name)
+        return np.flatnonzero(self._grid.facets.sharing == 1) if facets is None else facets
+
+    def refined(self, steps: int = 1) -> "Mesh":
+        """The mesh with every edge halved `steps` times. Names and curved geometry are kept."""
+        mesh, steps = self, whole_number(steps, "steps")
+        if steps:
+            count = self.cell_count * 2.0 ** min(self.dimension * steps, 1000)
+            require_cells(self._grid.shape, count, "steps", self._grid.curved is not None)
+        for _ in range(steps):
+            mesh = split_mesh(mesh, split_uniformly(mesh._grid))
+        return mesh
+
+    def __repr__(self) -> str:
+        names = f"regions {list(self.regions)}, boundaries {list(self.boundaries)}"
+        return f"<Mesh of {self.cell_count:,} {self.shape} cells, {names}>"
+
+
+def mesh_from_parts(grid: Grid, regions: Groups, boundaries: Groups) -> Mesh:
+    """A mesh from parts that need no check."""
+    mesh = object.__new__(Mesh)
+    mesh._grid, mesh._regions, mesh._boundaries = grid, regions, boundaries
+    return mesh
+
+
+def split_mesh(mesh: Mesh, split: Split) -> Mesh:
+    """The fine mesh of a split, with the names of the coarse one."""
+    grid, boundaries = split.fine_grid(), mesh._boundaries
+    if boundaries.members:
+        boundaries = boundaries.inherited(split.facet_parents(grid))
+    return mesh_from_parts(grid, mesh._regions.inherited(split.parents), boundaries)
+
+
+def facet_cells(mesh: Mesh, facets: Integers) -> Integers:
+    """The cell next to each facet; of two, the one with the lower number."""
+    return mesh._grid.facets.cell[facets]
+
+
+def is_interior(mesh: Mesh, facets: Integers) -> Array:
+    """Whether each facet lies between two cells."""
+    return mesh._grid.facets.sharing[facets] > 1
+
+
+def cell_centres(mesh: Mesh) -> Floats:
+    """Shaped (dimension, cells)."""
+    return mesh._grid.map(slice(None), mesh._grid.shape.centre)[..., 0]
+
+
+def connected_pieces(mesh: Mesh) -> Integers:
+    """A label from 0 for each cell, the same for cells that are joined through vertices."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    cells, count = mesh._grid.cells, mesh._grid.points.shape[1]
+    links = (np.repeat(cells[:, 0], cells.shape[1]), cells.ravel())
+    graph = coo_array((np.ones(cells.size, bool), links), (count, count))
+    return connected_components(graph, directed=False)[1][cells[:, 0]]
+
+
+def mesh_to_arrays(mesh: Mesh) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Metadata for JSON, and arrays. A facet is stored as a cell and one of its sides."""
+    grid = mesh._grid
+    metadata: dict[str, Any] = {"shape": mesh.shape}
+    for key, groups in (("regions", mesh._regions), ("boundaries", mesh._boundaries)):
+        metadata[key] = {"names": list(groups.members), "numbers": dict(groups.numbers)}
+    arrays: dict[str, Array] = {"points": grid.points, "cells": grid.cells}
+    if grid.curved is not None:
+        arrays["curved"] = grid.curved
+    for number, cells in enumerate(mesh.regions.values()):
+        arrays[f"regions_{number}"] = cells
+    for number, facets in enumerate(mesh.boundaries.values()):
+        arrays[f"boundaries_{number}"] = np.array(
+            [grid.facets.cell[facets], grid.facets.side[facets]]
+        )
+    return metadata, arrays
+
+
+def mesh_from_arrays(metadata: Mapping[str, Any], arrays: Mapping[str, Array]) -> Mesh:
+    """The inverse of `mesh_to_arrays`."""
+    grid = Grid(SHAPES[metadata["shape"]], arrays["points"], arrays["cells"], arrays.get("curved"))
+
+    def saved(key: str) -> dict[str, Array]:
+        return {name: arrays[f"{key}_{n}"] for n, name in enumerate(metadata[key]["names"])}
+
+    facets = {name: grid.facets.of_cells[*pairs] for name, pairs in saved("boundaries").items()}
+    regions = Groups(saved("regions"), metadata["regions"]["numbers"])
+    return mesh_from_parts(grid, regions, Groups(facets, metadata["boundaries"]["numbers"]))

@@ -1,0 +1,69 @@
+"""Linear cells that are fine enough to show the functions of a space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.core.arrays import Floats, Integers
+from sgfem.space.grid import Grid, cofactors
+from sgfem.space.shapes import lattice, subdivision
+from sgfem.space.space import Space, sparse_rows
+from sgfem.space.topology import first_places, number_nodes
+
+_PER_ORDER_ON_A_LINE = 4
+
+
+@dataclass(frozen=True)
+class PlotGrid:
+    """What a plot or a VTU file needs.
+
+    Attributes
+    ----------
+    points
+        Shaped (n, dimension). On an interval they are in rising order.
+    cell_type
+        The name that meshio has for the cells.
+    cells
+        One row of points per cell, all positively oriented.
+    parents
+        The cell of the mesh that each lies in.
+    evaluation
+        The matrix from dofs to the values at the points.
+    """
+
+    points: Floats
+    cell_type: str
+    cells: Integers
+    parents: Integers
+    evaluation: csr_array
+
+
+def _oriented(grid: Grid) -> Integers:
+    """The cells, with the negative ones mirrored."""
+    corners = grid.shape.corners
+    mirrored = corners[:, ::-1] if grid.shape.dimension > 1 else 1 - corners
+    mirror = (mirrored[:, None] == corners).all(axis=2).argmax(axis=1)
+    negative = cofactors(grid.jacobians(slice(None), grid.shape.centre))[1] < 0
+    return np.where(negative, grid.cells[:, mirror], grid.cells)
+
+
+def plot_grid(space: Space) -> PlotGrid:
+    """Cut each cell into as many linear cells per direction as its order and geometry call for."""
+    grid = space.mesh._grid
+    shape, steps = grid.shape, max(space.order, grid.element.order)
+    if shape.dimension == 1 and steps > 1:
+        steps *= _PER_ORDER_ON_A_LINE
+    reference, pieces = lattice(shape, steps).T / steps, subdivision(shape, steps)
+    numbers = number_nodes(shape, grid.cells, steps)
+    owners, local = np.divmod(first_places(numbers), numbers.shape[1])
+    points = grid.map_each(owners, reference[..., None], local)[..., 0]
+    if shape.dimension == 1:
+        order = np.argsort(points[0])
+        points, owners, local = points[:, order], owners[order], local[order]
+        numbers = np.argsort(order)[numbers]
+    cells = _oriented(Grid(shape, points, numbers[:, pieces].reshape(-1, pieces.shape[1])))
+    values = space.element.values(reference)[local]
+    matrix = sparse_rows(values, space.cell_dofs[owners], space.size)
+    parents = np.repeat(np.arange(len(grid.cells)), len(pieces))
+    return PlotGrid(np.ascontiguousarray(points.T), shape.meshio_name, cells, parents, matrix)

@@ -1,0 +1,53 @@
+"""Refine a mesh, and carry functions from the coarse mesh to the fine one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.core.arrays import Integers
+from sgfem.space.bisection import split_locally
+from sgfem.space.mesh import Mesh, split_mesh
+from sgfem.space.space import Space, sparse_rows
+from sgfem.space.splitting import Split, split_uniformly
+from sgfem.space.topology import first_places
+
+_ROUNDING = 1e-14  # entries below this are zeros, and would only widen the matrix
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """A fine mesh, and how it came from a coarse one."""
+
+    mesh: Mesh
+    split: Split
+
+    @property
+    def parents(self) -> Integers:
+        """The coarse cell of each fine cell, in rising order."""
+        return self.split.parents
+
+
+def refine(mesh: Mesh, marked: Integers | None = None) -> Refinement:
+    """Halve the edges of the marked cells, given as numbers or as a mask, or else of all.
+
+    Quadrilaterals and hexahedra are always refined everywhere.
+    """
+    if marked is None or mesh.shape in ("quad", "hex"):
+        split = split_uniformly(mesh._grid)
+    else:
+        cells = np.arange(mesh.cell_count)[marked] if len(marked) else np.empty(0, int)
+        split = split_locally(mesh._grid, cells)
+    return Refinement(split_mesh(mesh, split), split)
+
+
+def prolongation(coarse: Space, fine: Space, refinement: Refinement) -> csr_array:
+    """The matrix from coarse to fine dofs. It is exact unless the fine order is lower."""
+    split = refinement.split
+    blocks = fine.element.interpolation @ coarse.element.values(
+        split.in_parents(fine.element.nodes)
+    )
+    blocks[np.abs(blocks) < _ROUNDING] = 0
+    cells, local = np.divmod(first_places(fine.cell_dofs), fine.element.size)
+    columns = coarse.cell_dofs[split.parents[cells]]
+    return sparse_rows(blocks[split.kinds[cells], local], columns, coarse.size)
