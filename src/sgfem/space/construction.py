@@ -12,7 +12,7 @@ from sgfem.space.grid import Grid
 from sgfem.space.shapes import SHAPES, Shape
 from sgfem.space.validity import require_valid
 
-_NODE_COUNTS = {
+NODE_COUNTS = {
     "interval": (2, 3),
     "triangle": (3, 6),
     "quad": (4, 8, 9),
@@ -41,9 +41,9 @@ def _spanned(points: Floats) -> int:
 def _choose_shape(name: Any, dimension: int, nodes: int) -> Shape:
     if name is not None and (not isinstance(name, str) or name not in SHAPES):
         raise MeshError(unknown("shape", str(name), SHAPES), "shape")
-    names = [each for each in ([name] if name else SHAPES) if nodes in _NODE_COUNTS[each]]
+    names = [each for each in ([name] if name else SHAPES) if nodes in NODE_COUNTS[each]]
     if not names:
-        counts = _NODE_COUNTS[name] if name else sorted(set().union(*_NODE_COUNTS.values()))
+        counts = NODE_COUNTS[name] if name else sorted(set().union(*NODE_COUNTS.values()))
         cause = f"expected {' or '.join(map(str, counts))} points per cell, got {nodes}"
         raise MeshError(cause, "cells")
     return min((SHAPES[each] for each in names), key=lambda each: abs(each.dimension - dimension))
@@ -56,7 +56,8 @@ def _require_flat(shape: Shape, points: Floats) -> None:
         home = "on a line along x" if shape.dimension == 1 else "in a plane z = constant"
         raise MeshError(
             f"the {shape.name} cells do not lie {home}, and curves and surfaces in space are not "
-            "supported. Turn the mesh, or include the cells that fill it"
+            "supported. Turn the mesh, or save the cells that fill it too (in Gmsh, put them in a "
+            "physical group)"
         )
 
 
