@@ -1,7 +1,8 @@
 """The exceptions that sgfem raises, and help with wording them."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -67,3 +68,15 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     if 0 < len(names) <= 30:
         message += f" Known: {', '.join(names)}."
     return message
+
+
+@contextmanager
+def naming(key: str, within: bool = False) -> Iterator[None]:
+    """Give errors in the block a key if they have none or, `within`, put it before theirs."""
+    try:
+        yield
+    except InputError as error:
+        if not error.key or within:
+            error.key = f"{key}.{error.key}" if error.key else key
+            error.args = (error.cause, error.key)
+        raise

@@ -2,7 +2,9 @@
 
 import functools
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from sgfem.core.errors import InputError, TooLargeError
@@ -10,6 +12,7 @@ from sgfem.core.errors import InputError, TooLargeError
 _SHARE = 0.8  # of the machine's memory; the rest is for the interpreter and the system
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _UNKNOWN_MACHINE = 16e9
+_ceiling: ContextVar[float | None] = ContextVar("ceiling", default=None)
 
 
 @functools.cache
@@ -28,8 +31,31 @@ def _machine_memory() -> float:
     return min(limits, default=_UNKNOWN_MACHINE)
 
 
+def _resident() -> float:
+    """The bytes that this process holds now, where the system tells."""
+    with suppress(OSError):
+        return float(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    return 0.0
+
+
+@contextmanager
+def limiting_memory(size: float | None) -> Iterator[None]:
+    """Inside the block, also refuse what would take the whole process beyond `size` bytes."""
+    token = _ceiling.set(size)
+    try:
+        yield
+    finally:
+        _ceiling.reset(token)
+
+
 def memory_limit() -> float:
-    """The bytes that one process may use: SGFEM_MEMORY_GB, or most of the machine's."""
+    """The bytes that one piece of work may take."""
+    ceiling = _ceiling.get()
+    return min(_general_limit(), max(ceiling - _resident(), 0)) if ceiling else _general_limit()
+
+
+def _general_limit() -> float:
+    """SGFEM_MEMORY_GB, or most of the machine's memory."""
     setting = os.environ.get("SGFEM_MEMORY_GB")
     if not setting:
         return _SHARE * _machine_memory()

@@ -44,7 +44,9 @@ def thread_count() -> int:
 def using_threads(count: int | None) -> Iterator[None]:
     """Use `count` threads inside the block, and hold BLAS to one so that they do not compete."""
     if count is not None and not (count == int(count) and 1 <= count <= _MAX_THREADS):
-        raise InputError(f"expected a whole number from 1 to {_MAX_THREADS}, got {count}", "threads")
+        raise InputError(
+            f"expected a whole number from 1 to {_MAX_THREADS}, got {count}", "threads"
+        )
     token = _count.set(int(count) if count else _count.get())
     try:
         with _libraries().limit(limits=1, user_api="blas"):

@@ -1,0 +1,101 @@
+"""Find multi-indices by a fingerprint that adds when they add.
+
+A fingerprint is two 64-bit words: the sum of each exponent times a random number that
+belongs to its variable, wrapping around. The fingerprint of alpha + w costs two additions
+however many variables there are. The chance that any two among a billion indices share
+one is below 1e-18.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.core.arrays import Array, Integers
+from sgfem.core.kernels import inline, kernel
+
+ABSENT = -1
+
+
+class Table(NamedTuple):
+    """A hash table with open addressing: each slot is ABSENT or a position in `prints`."""
+
+    slots: Integers
+    prints: Array
+
+
+@functools.lru_cache(maxsize=8)
+def salts(variables: int) -> Array:
+    """The fingerprint of each unit index."""
+    return np.random.PCG64(2015).random_raw(2 * variables).reshape(variables, 2)
+
+
+@kernel
+def _accumulate(starts: Array, variables: Array, powers: Array, salt: Array, prints: Array) -> None:
+    for row in range(len(prints)):
+        for entry in range(starts[row], starts[row + 1]):
+            power = np.uint64(np.int64(powers[entry]))
+            prints[row, 0] += power * salt[variables[entry], 0]
+            prints[row, 1] += power * salt[variables[entry], 1]
+
+
+def parts(rows: csr_array) -> tuple[Array, Array, Array]:
+    """Row starts, variables and exponents, in the one type that kernels are compiled for."""
+    starts, variables, powers = rows.indptr, rows.indices, rows.data
+    return np.asarray(starts, "i4"), np.asarray(variables, "i4"), np.asarray(powers, "i4")
+
+
+def fingerprints(rows: csr_array) -> Array:
+    """The fingerprint of each row. Exponents may be negative."""
+    prints = np.zeros((rows.shape[0], 2), np.uint64)
+    _accumulate(*parts(rows), salts(rows.shape[1]), prints)
+    return prints
+
+
+@inline
+def slot_of(slots: Array, prints: Array, first: Any, second: Any) -> int:
+    """The slot that holds a fingerprint, or the free one where it would go."""
+    mask = len(slots) - 1
+    slot = np.int64((first ^ second) >> np.uint64(24)) & mask
+    while slots[slot] != ABSENT:
+        if prints[slots[slot], 0] == first and prints[slots[slot], 1] == second:
+            break
+        slot = (slot + 1) & mask
+    return int(slot)
+
+
+@kernel
+def _number(wanted: Array, slots: Array, prints: Array, add: bool, numbers: Array) -> int:
+    count = 0
+    for item in range(len(wanted)):
+        slot = slot_of(slots, prints, wanted[item, 0], wanted[item, 1])
+        if add and slots[slot] == ABSENT:
+            slots[slot] = count
+            prints[count, 0], prints[count, 1] = wanted[item, 0], wanted[item, 1]
+            count += 1
+        numbers[item] = slots[slot]
+    return count
+
+
+def tabulate(prints: Array) -> tuple[Table, Integers]:
+    """A table of the distinct fingerprints in order of appearance, and the place of each."""
+    slots = np.full(1 << (3 * len(prints) // 2 + 16).bit_length(), ABSENT, np.int32)
+    distinct = np.empty_like(prints)
+    numbers = np.empty(len(prints), np.int32)
+    count = _number(prints, slots, distinct, True, numbers)
+    return Table(slots, distinct[:count]), numbers
+
+
+def look_up(table: Table, prints: Array) -> Integers:
+    """The place of each fingerprint in the table, or ABSENT."""
+    numbers = np.empty(len(prints), np.int32)
+    _number(prints, table.slots, table.prints, False, numbers)
+    return numbers
+
+
+def representatives(table: Table, numbers: Integers) -> Integers:
+    """For each distinct fingerprint, one of the items that `tabulate` gave its number."""
+    items = np.empty(len(table.prints), np.int64)
+    items[numbers] = np.arange(len(numbers))
+    return items

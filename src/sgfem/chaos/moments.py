@@ -1,0 +1,174 @@
+"""Moment matrices and triple products on an index set."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.chaos.germs import Germ
+from sgfem.chaos.index_set import IndexSet, sparse_rows, widen
+from sgfem.chaos.join import Entries, Factors, Join
+from sgfem.chaos.polynomials import power_band, triple_bands
+from sgfem.chaos.variables import Variables
+from sgfem.core.arrays import Floats, Integers
+from sgfem.core.errors import InputError
+from sgfem.core.memory import require_memory
+
+
+class Couplings(NamedTuple):
+    """The nonzeros of a list of matrices, in no particular order."""
+
+    terms: Integers
+    rows: Integers
+    columns: Integers
+    values: Floats
+
+
+def _factors(terms: csr_array, degrees: Integers, germs: Sequence[Germ], monomial: bool) -> Factors:
+    """The univariate matrices that the terms need, for indices up to `degrees`."""
+    users: dict[Germ, list[int]] = {}
+    for variable in np.unique(terms.indices):
+        users.setdefault(germs[variable], []).append(variable)
+    base, width, reach, step = np.zeros((4, terms.nnz), np.int64)
+    bands, filled = [np.empty(0)], 0
+    for germ, variables in users.items():
+        size = int(degrees[variables].max()) + 1
+        entries = np.flatnonzero(np.isin(terms.indices, variables))
+        powers = terms.data[entries]
+        top = int(powers.max())
+        dense = monomial and germ.exponential
+        needed = 8.0 * size * (size if dense else top + 1) * (1 if monomial else top + 1)
+        require_memory(4 * needed, f"univariate matrices of degree {top} and size {size:,}")
+        triples = [] if monomial else triple_bands(germ, top, size)
+        stride = 2 if germ.symmetric and not (monomial and (germ.shift or dense)) else 1
+        for power in np.unique(powers).tolist():
+            band = power_band(germ, power, size) if monomial else triples[power]
+            farthest = size - 1 if dense else power
+            if farthest >= size + stride:
+                farthest -= (farthest - size) // stride * stride
+            these = entries[powers == power]
+            base[these], width[these] = filled, band.shape[1]
+            reach[these], step[these] = farthest, stride
+            bands.append(band.ravel())
+            filled += band.size
+    return Factors(np.concatenate(bands), base, width, reach, step)
+
+
+def _entries(
+    rows: IndexSet, columns: IndexSet, terms: csr_array, germs: Sequence[Germ], monomial: bool
+) -> Entries:
+    if not (terms.shape[0] and len(rows) and len(columns)):
+        none = np.empty(0, np.int32)
+        return Entries(np.zeros(terms.shape[0] + 1, np.int64), none, none, np.empty(0))
+    degrees = np.maximum(rows.max_degrees(), columns.max_degrees())
+    entries = Join(rows, columns, terms, _factors(terms, degrees, germs, monomial)).entries()
+    if not np.isfinite([entries.values.min(initial=0), entries.values.max(initial=0)]).all():
+        raise InputError("some moments are too large for double precision", "terms")
+    return entries
+
+
+def _with_mirror(rows: Integers, columns: Integers, *others: Any) -> list[Any]:
+    """Add the entries across the diagonal."""
+    off = rows != columns
+    halves = [(rows, columns), (columns, rows), *((other, other) for other in others)]
+    return [np.concatenate([half, mirrored[off]]) for half, mirrored in halves]
+
+
+def couplings(
+    rows: IndexSet,
+    columns: IndexSet,
+    terms: csr_array,
+    germs: Sequence[Germ],
+    monomial: bool = False,
+) -> Couplings:
+    """E[term Phi_row Phi_column], where a term is Phi_mu, or y^mu if `monomial`."""
+    starts, *entries = _entries(rows, columns, terms, germs, monomial)
+    require_memory(120 * starts[-1], f"an operator with {starts[-1]:,} couplings between indices")
+    entries.append(np.repeat(np.arange(terms.shape[0], dtype=np.int32), np.diff(starts)))
+    row, column, value, term = _with_mirror(*entries) if rows is columns else entries
+    return Couplings(term, row, column, value)
+
+
+def require_degrees(indices: IndexSet, variables: Variables, key: str = "") -> None:
+    """Refuse a set whose polynomials do not exist for these distributions."""
+    degrees = indices.max_degrees()
+    for variable in np.flatnonzero(degrees):
+        place = key + variables.names[variable]
+        variables.germs[variable].require_degree(int(degrees[variable]), place)
+
+
+def require_mean(indices: IndexSet, key: str) -> None:
+    """Refuse a set on which a solution would have no mean."""
+    if indices.zero < 0:
+        raise InputError("the index set must hold the zero index, which carries the mean", key)
+
+
+class MomentMatrices:
+    """Symmetric sparse matrices, one per term, stored in one packed structure.
+
+    `G[k]` is the matrix of term k, as a `scipy.sparse.csr_array`.
+    """
+
+    def __init__(self, size: int, half: Entries) -> None:
+        self._size, self._half = size, half
+
+    def __len__(self) -> int:
+        return len(self._half.starts) - 1
+
+    def __getitem__(self, term: int) -> csr_array:
+        term = range(len(self))[term]
+        starts, *entries = self._half
+        own = slice(starts[term], starts[term + 1])
+        rows, columns, values = _with_mirror(*(part[own] for part in entries))
+        return csr_array((values, (rows, columns)), shape=(self._size, self._size))
+
+    def __iter__(self) -> Iterator[csr_array]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} matrices of size {self._size:,} with {self.nnz:,} nonzeros>"
+
+    @property
+    def nnz(self) -> int:
+        """The number of nonzeros in all the matrices together."""
+        return len(self._half.rows) + int(np.count_nonzero(self._half.rows != self._half.columns))
+
+
+def align(indices: Any, terms: Any, distributions: Any) -> tuple[IndexSet, csr_array, Variables]:
+    """Check what a user gave, and pad the set or the terms to the same number of variables."""
+    indices = indices if isinstance(indices, IndexSet) else IndexSet(indices)
+    terms = sparse_rows(terms, "terms")
+    count = max(indices.variables, terms.shape[1])
+    variables = Variables.of(distributions, count)
+    indices = widen(indices, count)
+    require_degrees(indices, variables)
+    terms = csr_array((terms.data, terms.indices, terms.indptr), (terms.shape[0], count))
+    return indices, terms, variables
+
+
+def _matrices(indices: Any, terms: Any, distributions: Any, monomial: bool) -> MomentMatrices:
+    indices, terms, variables = align(indices, terms, distributions)
+    return MomentMatrices(
+        len(indices), _entries(indices, indices, terms, variables.germs, monomial)
+    )
+
+
+def moment_matrices(indices: IndexSet, terms: Any, distributions: Any) -> MomentMatrices:
+    """The matrices G^mu = E[y^mu Phi_alpha Phi_beta] of Hakula and Leinonen.
+
+    Parameters
+    ----------
+    indices
+        The alpha and beta, in the order of rows and columns.
+    terms
+        The exponents mu, as an IndexSet or as rows of integers.
+    distributions
+        One distribution for all the variables, or a list of one for each.
+    """
+    return _matrices(indices, terms, distributions, monomial=True)
+
+
+def triple_products(indices: IndexSet, terms: Any, distributions: Any) -> MomentMatrices:
+    """The matrices E[Phi_mu Phi_alpha Phi_beta]. The arguments are those of `moment_matrices`."""
+    return _matrices(indices, terms, distributions, monomial=False)

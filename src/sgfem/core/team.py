@@ -1,0 +1,102 @@
+"""The processes that share a solve: one alone, or the ranks of an MPI communicator."""
+
+import pickle
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from sgfem.core.arrays import Array, Floats
+
+
+class Team:
+    """A team of one, for which every collective operation is trivial."""
+
+    rank, size = 0, 1
+    neighbours = 1  # processes on this machine, which share its memory and cores
+    bytes_sent = 0
+
+    def sum(self, value: Any) -> Any:
+        """The sum of a number or an array over the team."""
+        return value
+
+    def gather(self, value: Any) -> list[Any]:
+        """Everyone's value, for everyone."""
+        return [value]
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Raise an error of any member in all of them, so that none waits for ever."""
+        yield
+
+
+class MpiTeam(Team):
+    """The ranks of an mpi4py communicator.
+
+    Every collective operation starts with a roll call. A rank that fails inside `together`
+    answers the next roll call with its error, and then all ranks raise it.
+    """
+
+    def __init__(self, communicator: Any) -> None:
+        from mpi4py import MPI
+
+        self._communicator = communicator
+        self.rank, self.size = communicator.rank, communicator.size
+        self.neighbours = communicator.allgather(MPI.Get_processor_name()).count(
+            MPI.Get_processor_name()
+        )
+
+    def _roll_call(self, failure: BaseException | None = None) -> None:
+        failures = np.zeros(1, np.int64)
+        self._communicator.Allreduce(np.array([failure is not None], np.int64), failures)
+        if failures[0]:
+            errors = self._communicator.allgather(failure and _portable(failure))
+            first = next(rank for rank, error in enumerate(errors) if error)
+            shared = failure if failure and first == self.rank else errors[first]
+            shared.known_to_all = True  # type: ignore[union-attr]
+            raise shared
+
+    def sum(self, value: Any) -> Any:
+        own = np.array(value, float, order="C")
+        total = np.empty_like(own)
+        self._roll_call()
+        self._communicator.Allreduce(own, total)
+        self.bytes_sent += own.nbytes
+        return total if total.ndim else float(total)
+
+    def gather(self, value: Any) -> list[Any]:
+        self._roll_call()
+        return self._communicator.allgather(value)
+
+    def exchange(self, block: Floats, sent_rows: Array, received_rows: Array) -> Floats:
+        """Deal consecutive rows of `block` to the ranks, and stack the rows that they deal."""
+        width = block.shape[1]
+        received = np.empty((received_rows.sum(), width))
+        self._roll_call()
+        self._communicator.Alltoallv([block, sent_rows * width], [received, received_rows * width])
+        self.bytes_sent += 8 * width * int(sent_rows.sum() - sent_rows[self.rank])
+        return received
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            if not getattr(error, "known_to_all", False):
+                self._roll_call(error)
+            raise
+        self._roll_call()
+
+
+def _portable(error: BaseException) -> BaseException:
+    """The error itself if it survives the trip to another rank, or else its text."""
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(repr(error))
+
+
+def team_of(communicator: Any) -> Team:
+    """The team for an mpi4py communicator, or for None."""
+    return Team() if communicator is None or communicator.size == 1 else MpiTeam(communicator)
