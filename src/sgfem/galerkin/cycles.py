@@ -1,0 +1,132 @@
+"""Exact and multigrid solves with one matrix, written as a list of row operations.
+
+A triangular solve, a Gauss-Seidel sweep and a grid transfer all set one slot after another
+to a combination of slots. So one kernel runs them all, for many right-hand sides at once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from sgfem.core.arrays import Array, Floats, Integers, offsets
+from sgfem.core.errors import NotPositiveError
+
+_WIDEST_FRONT = 1200  # up to this bandwidth, a factorization beats multigrid on the clock
+_COARSEST = 500
+_SMALLEST_PIVOT = 1e-14  # relative to the diagonal
+
+
+class Cycle(NamedTuple):
+    """Step s sets slot targets[s] to the sum of values * slots over starts[s] to starts[s + 1].
+
+    Unknown i has its right-hand side in slot inputs[i], and its solution in slot outputs[i].
+    """
+
+    inputs: Integers
+    outputs: Integers
+    targets: Integers
+    starts: Integers
+    sources: Integers
+    values: Floats
+    slots: int
+
+
+class _Writer:
+    def __init__(self) -> None:
+        self.slots = 0
+        self.stages: list[tuple[Array, ...]] = []
+
+    def allocate(self, count: int) -> Integers:
+        self.slots += count
+        return np.arange(self.slots - count, self.slots, dtype=np.int32)
+
+    def assign(
+        self, targets: Array, *products: tuple[sp.sparray, Array], backward: bool = False
+    ) -> None:
+        """targets = the sum of matrix @ slots, row after row."""
+        matrices = [sp.csr_array(matrix) for matrix, _ in products]
+        rows = sp.hstack(matrices, "csr") if len(matrices) > 1 else matrices[0]
+        if backward:
+            rows, targets = rows[::-1], targets[::-1]
+        sources = np.concatenate([slots for _, slots in products])[rows.indices]
+        self.stages.append((targets, np.diff(rows.indptr), sources, rows.data))
+
+    def cycle(self, inputs: Integers, outputs: Integers) -> Cycle:
+        targets, counts, sources, values = map(np.concatenate, zip(*self.stages))
+        return Cycle(inputs, outputs, targets, offsets(counts), sources, values, self.slots)
+
+
+def _not_positive() -> NotPositiveError:
+    return NotPositiveError(
+        "the mean matrix is singular or indefinite. The coefficient must be positive, "
+        "and a boundary value, a transfer condition or a reaction must fix the level"
+    )
+
+
+def _factorize(writer: _Writer, matrix: sp.csr_array, slots: Integers) -> None:
+    """Solve in place with L D L^T."""
+    try:
+        lu = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    except RuntimeError:
+        raise _not_positive() from None
+    order, pivots = np.argsort(lu.perm_c), lu.U.diagonal()
+    if (lu.perm_r != lu.perm_c).any() or (
+        pivots <= _SMALLEST_PIVOT * matrix.diagonal()[order]
+    ).any():
+        raise _not_positive()
+    lower = -sp.csc_array(lu.L)
+    del lu
+    lower.setdiag(1)
+    writer.assign(slots[order], (lower, slots[order]))
+    lower.setdiag(1 / pivots)
+    writer.assign(slots[order], (lower.T, slots[order]), backward=True)
+
+
+def _v_cycle(writer: _Writer, levels: list, b: Integers) -> Integers:
+    """One sweep forward, the coarse correction and one sweep back. Returns the solution's slots."""
+    matrix = sp.csr_array(levels[0].A)
+    if len(levels) == 1:
+        _factorize(writer, matrix, b)
+        return b
+    prolong = sp.csr_array(levels[0].P)
+    scale = sp.diags_array(1 / matrix.diagonal())
+    lower, upper = -sp.tril(matrix, -1, "csr"), -sp.triu(matrix, 1, "csr")
+    x, coarse = writer.allocate(len(b)), writer.allocate(prolong.shape[1])
+    writer.assign(x, (scale, b), (scale @ lower, x))
+    writer.assign(coarse, (prolong.T @ upper, x))  # After that sweep the residual is upper @ x.
+    correction = _v_cycle(writer, levels[1:], coarse)
+    writer.assign(x, (sp.eye_array(len(b)), x), (prolong, correction))
+    writer.assign(x, (scale, b), (scale @ (lower + upper), x), backward=True)
+    return x
+
+
+def prefers_multigrid(matrix: sp.csr_array) -> bool:
+    """Whether a factorization would be too dense, judged by the bandwidth after reordering."""
+    if matrix.shape[0] <= 4 * _WIDEST_FRONT:
+        return False
+    place = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
+    nearest = np.minimum.reduceat(place[matrix.indices], matrix.indptr[:-1])
+    return bool((place - nearest).mean() > _WIDEST_FRONT)
+
+
+def plan_cycle(matrix: sp.csr_array, multigrid: bool) -> Cycle:
+    """An exact solve, or one V-cycle of smoothed aggregation, for a positive definite matrix."""
+    if not (matrix.diagonal() > 0).all():
+        raise _not_positive()
+    writer = _Writer()
+    b = writer.allocate(matrix.shape[0])
+    if not multigrid:
+        _factorize(writer, matrix, b)
+        return writer.cycle(b, b)
+    import pyamg
+
+    narrow = (matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32))
+    hierarchy = pyamg.smoothed_aggregation_solver(
+        sp.csr_array(narrow, matrix.shape),
+        smooth=("jacobi", {"weighting": "local"}),  # unlike the default, it draws no random numbers
+        max_coarse=_COARSEST,
+    )
+    return writer.cycle(b, _v_cycle(writer, hierarchy.levels, b))

@@ -1,0 +1,94 @@
+"""The operator as a sum of Kronecker products G_t (x) A_t, never assembled."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.chaos.moments import Couplings
+from sgfem.core.arrays import Array, Floats, Integers, offsets, ramps
+from sgfem.core.grouping import group
+from sgfem.core.kernels import kernel
+from sgfem.core.simd import LANES, aligned_zeros, fma, item, load, splat, store
+from sgfem.core.threads import spread
+
+_ABREAST = 4  # terms that share one pass over a row
+
+
+class MatrixStack(NamedTuple):
+    """Sparse matrices with one pattern: `values` has a row per nonzero and a column per matrix."""
+
+    starts: Integers
+    columns: Integers
+    values: Floats
+
+    def weighted(self, weights: Floats) -> csr_array:
+        """The linear combination of the matrices."""
+        size = len(self.starts) - 1
+        return csr_array((self.values @ weights, self.columns, self.starts), (size, size))
+
+
+@kernel
+def _multiply(
+    rows: Array, stack: MatrixStack, plan: tuple[Array, ...], u: Floats, work: Floats, out: Floats
+) -> None:
+    starts, columns, values = stack
+    blocks, terms, first, slots, moments = plan
+    count, width = values.shape[1], u.shape[1]
+    for row in rows:
+        # This row of A_t u, for each term t and each block of modes that G_t reads.
+        for batch in range(len(blocks)):
+            block, at = item(blocks, batch), _ABREAST * batch
+            t0, t1 = item(terms, at), item(terms, at + 1)
+            t2, t3 = item(terms, at + 2), item(terms, at + 3)
+            sum0 = sum1 = sum2 = sum3 = splat(0.0)
+            for k in range(starts[row], starts[row + 1]):
+                modes = load(u, item(columns, k) * width + block)
+                sum0 = fma(splat(item(values, k * count + t0)), modes, sum0)
+                sum1 = fma(splat(item(values, k * count + t1)), modes, sum1)
+                sum2 = fma(splat(item(values, k * count + t2)), modes, sum2)
+                sum3 = fma(splat(item(values, k * count + t3)), modes, sum3)
+            store(work, LANES * at, sum0)
+            store(work, LANES * (at + 1), sum1)
+            store(work, LANES * (at + 2), sum2)
+            store(work, LANES * (at + 3), sum3)
+        # Then all the G_t at once, while that is in the cache.
+        for mode in range(len(first) - 1):
+            total = 0.0
+            for entry in range(item(first, mode), item(first, mode + 1)):
+                total += item(moments, entry) * item(work, item(slots, entry))
+            out[row, mode] += total
+
+
+def expanded_cost(rows: float, nonzeros: float, batches: float, couplings: float) -> float:
+    """Processor cycles for one product."""
+    return 10 * nonzeros * batches + 3 * rows * couplings
+
+
+class ExpandedPart:
+    """The sum over t of G_t (x) A_t, with the A_t in a stack and the G_t as couplings."""
+
+    def __init__(self, stack: MatrixStack, couplings: Couplings, modes: int) -> None:
+        count = stack.values.shape[1]
+        block, lane = np.divmod(couplings.columns.astype(np.int64), LANES)
+        pairs, pair_of = np.unique(block * count + couplings.terms, return_inverse=True)
+        blocks, lengths = np.unique(pairs // count, return_counts=True)
+        batches = -(-lengths // _ABREAST)
+        places = np.repeat(_ABREAST * offsets(batches)[:-1], lengths) + ramps(lengths)
+        terms = np.zeros(_ABREAST * batches.sum(), np.int32)
+        terms[places] = pairs % count
+        order, first = group(couplings.rows, modes)
+        slots = (LANES * places[pair_of] + lane)[order].astype(np.int32)
+        blocks = np.repeat(LANES * blocks, batches)
+        self._plan = (blocks, terms, first, slots, couplings.values[order])
+        self._stack, self._rows = stack, np.flatnonzero(np.diff(stack.starts))
+        self.cost = expanded_cost(len(self._rows), len(stack.columns), len(blocks), len(slots))
+
+    def add(self, u: Floats, out: Floats) -> None:
+        """Add the image of u to out."""
+
+        def task(start: int, stop: int) -> None:
+            work = aligned_zeros(LANES * len(self._plan[1]))
+            _multiply(self._rows[start:stop], self._stack, self._plan, u, work, out)
+
+        spread(task, len(self._rows), self.cost)

@@ -1,0 +1,43 @@
+"""What the solver needs of a linear map between block vectors."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from sgfem.core.arrays import Floats
+from sgfem.galerkin.vectors import clear
+
+
+class Part(Protocol):
+    """A summand of the Galerkin operator."""
+
+    @property
+    def cost(self) -> float:
+        """About how many processor cycles `add` takes."""
+
+    def add(self, u: Floats, out: Floats) -> None:
+        """Add the image of u to out."""
+
+
+class LinearMap(Protocol):
+    """An operator or a preconditioner."""
+
+    def apply(self, u: Floats, out: Floats) -> None:
+        """Overwrite out with the image of u."""
+
+
+@dataclass(frozen=True)
+class Operator:
+    """A sum of parts, such as the regions of a coefficient and a reaction term."""
+
+    parts: tuple[Part, ...]
+
+    @property
+    def cost(self) -> float:
+        """About how many processor cycles `apply` takes."""
+        return sum(part.cost for part in self.parts)
+
+    def apply(self, u: Floats, out: Floats) -> None:
+        """Overwrite out with the image of u."""
+        clear(out)
+        for part in self.parts:
+            part.add(u, out)

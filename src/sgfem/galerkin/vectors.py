@@ -1,0 +1,71 @@
+"""Block vectors: a row per spatial unknown, a column per index, padded with zero columns."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.chaos.fingerprints import ABSENT
+from sgfem.chaos.index_set import IndexSet, positions
+from sgfem.core.arrays import Floats, batches
+from sgfem.core.kernels import kernel
+from sgfem.core.simd import LANES, aligned_zeros, fma, load, padded, splat, store, times
+from sgfem.core.threads import spread
+
+BATCH = 1 << 20  # items in a temporary array
+
+
+def block_vector(rows: int, indices: int) -> Floats:
+    """Zeros, in the layout that the kernels need."""
+    return aligned_zeros(rows, padded(indices))
+
+
+def add_columns(target: Floats, indices: IndexSet, source: Floats, own: IndexSet) -> None:
+    """Add the columns of `source`, which belong to `own`, where `indices` has them too."""
+    places = positions(own, indices)
+    shared = np.flatnonzero(places != ABSENT)
+    for rows in batches(len(source), BATCH // max(len(shared), 1)):
+        target[rows, places[shared]] += source[rows, shared]
+
+
+@kernel
+def _combine(a: float, x: Floats, b: float, y: Floats, start: int, stop: int) -> None:
+    for at in range(start * x.shape[1], stop * x.shape[1], LANES):
+        store(y, at, fma(splat(a), load(x, at), times(splat(b), load(y, at))))
+
+
+def combine(a: float, x: Floats, b: float, y: Floats) -> None:
+    """y = a x + b y"""
+    spread(lambda start, stop: _combine(a, x, b, y, start, stop), len(x), x.size)
+
+
+def dot(x: Floats, y: Floats) -> float:
+    """The sum of x * y."""
+    return float(sum(spread(lambda a, b: np.dot(x[a:b].ravel(), y[a:b].ravel()), len(x), x.size)))
+
+
+def clear(x: Floats) -> None:
+    """x = 0"""
+    spread(lambda start, stop: x[start:stop].fill(0), len(x), x.size)
+
+
+def unpadded(u: Floats, indices: int) -> Floats:
+    """The same numbers without the padding, moved up within the memory of u, which is spent."""
+    packed = u.ravel()[: len(u) * indices].reshape(len(u), indices)
+    if indices < u.shape[1]:
+        for rows in batches(len(u), BATCH // indices):
+            packed[rows] = u[rows, :indices].copy()
+    return packed
+
+
+def column_energies(matrix: csr_array, u: Floats) -> Floats:
+    """u_k . matrix u_k for each column k."""
+    energies = np.zeros(u.shape[1])
+    for rows in batches(len(u), BATCH // u.shape[1]):
+        energies += np.einsum("ik,ik->k", u[rows], matrix[rows] @ u)
+    return np.maximum(energies, 0)
+
+
+def copied(u: Floats) -> Floats:
+    """A block vector with the same numbers."""
+    copy = aligned_zeros(*u.shape)
+    copy[:] = u
+    return copy
