@@ -1,0 +1,144 @@
+"""Estimate the error of a solution by correcting it in two larger spaces.
+
+One space has more indices, the other a uniformly refined mesh. In each, a few iterations of
+the ordinary solver find the correction, whose energy norm is the estimate. The residual's
+norm under the mean preconditioner would be cheaper, but it is off by up to the root of the
+coefficient's contrast.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.adapt.candidates import Scout
+from sgfem.chaos.index_set import IndexSet, union, zero_set
+from sgfem.core.arrays import Floats, batches
+from sgfem.core.memory import require_memory
+from sgfem.core.simd import padded
+from sgfem.galerkin.krylov import Stop, Watcher, require_room, show_drop
+from sgfem.galerkin.vectors import BATCH, block_vector, column_energies
+from sgfem.model.division import Division
+from sgfem.model.system import State, System
+from sgfem.space.refinement import Refinement, prolongation, refine
+from sgfem.space.space import Space
+
+_DROP = 0.03  # in the residual, which leaves the correction's norm right to a few per cent
+_DROP_AFTER_LIFT = 1e-3  # New boundary values start as a steep layer, which must be relaxed.
+_BYTES_PER_PAIR = 100  # of shape functions on a cell, for the mesh and its matrices
+_CHEAP = 3e7  # processor cycles of one product on both larger spaces
+_CHEAP_CELLS = 5000
+
+
+@dataclass(frozen=True)
+class Correction:
+    """What a larger space adds to a solution."""
+
+    system: System
+    indices: IndexSet
+    change: Floats
+    norm: float
+
+
+def _correct(system: System, indices: IndexSet, u: Floats, watch: Watcher) -> Correction:
+    """Correct a block vector of a larger space, which is spent on it."""
+    krylov = system.krylov(indices)
+    fixed = system.fixed[system.share.rows]
+    before = u[fixed]
+    residual = system.residual(system.impose(u, indices), indices, krylov)
+    lift = u[fixed] - before
+    u.fill(0)
+    u[fixed] = lift
+    lifted = system.team.sum(np.abs(lift).max(initial=0) > 1e-12 * np.abs(before).max(initial=0))
+    drop = _DROP_AFTER_LIFT if lifted else _DROP
+    krylov.improve(u, residual, Stop(drop, system.data.problem.max_iterations, watch=watch))
+    del residual
+    return Correction(system, indices, u, krylov.energy(u))
+
+
+def index_norms(system: System, u: Floats, indices: IndexSet) -> Floats:
+    """The norm of each coefficient under the mean matrix."""
+    return np.sqrt(system.team.sum(column_energies(system.mean_matrix, u)[: len(indices)]))
+
+
+def chaos_correction(state: State, scout: Scout, watch: Watcher = show_drop) -> Correction:
+    """The correction from the strongest neighbours, with a norm scaled up for the others."""
+    system = state.system
+    new, share = scout.candidates(state.indices, index_norms(system, state.u, state.indices))
+    larger = union(state.indices, new)
+    require_room(system.space.size, len(larger), system.team)
+    u = system.zeros(larger)
+    u[:, : state.u.shape[1]] = state.u
+    correction = _correct(system, larger, u, watch)
+    return replace(correction, norm=correction.norm / math.sqrt(share))
+
+
+def carry_over(system: System, refinement: Refinement) -> tuple[System, csr_array]:
+    """The system on a refined mesh, and the matrix that takes block vectors there."""
+    space = Space(refinement.mesh, system.space.order)
+    cells = system.division.cells[refinement.parents]
+    fine = System(system.data, Division.of_cells(space, cells, system.team))
+    matrix = prolongation(system.space, space, refinement)
+    return fine, matrix[fine.share.rows][:, system.share.rows] if system.team.size > 1 else matrix
+
+
+def prolonged(matrix: csr_array, u: Floats) -> Floats:
+    """matrix @ u as a block vector."""
+    fine = block_vector(matrix.shape[0], u.shape[1])
+    for rows in batches(len(fine), BATCH // u.shape[1]):
+        fine[rows] = matrix[rows] @ u
+    return fine
+
+
+class FinerLevel:
+    """The uniform refinement of a system."""
+
+    def __init__(self, system: System) -> None:
+        mesh = system.space.mesh
+        cells = mesh.cell_count * 2**mesh.dimension
+        local = system.space.cell_dofs.shape[1]
+        require_memory(_BYTES_PER_PAIR * cells * local**2, f"an error estimate on {cells:,} cells")
+        self._refinement = refine(mesh)
+        self._system, self._prolongation = carry_over(system, self._refinement)
+
+    def correction(self, state: State, watch: Watcher = show_drop) -> Correction:
+        """The correction, with a norm scaled up for what the finer mesh leaves in its turn."""
+        system = self._system
+        require_room(system.space.size, len(state.indices), system.team)
+        correction = _correct(system, state.indices, prolonged(self._prolongation, state.u), watch)
+        return replace(correction, norm=correction.norm / math.sqrt(1 - 4.0**-system.space.order))
+
+    def indicators(self, correction: Correction) -> Floats:
+        """The square of the correction's norm on each coarse cell, under the mean coefficient."""
+        system, change = self._system, correction.change
+        energies = np.zeros(system.space.mesh.cell_count)
+        for integral in system.diffusion + system.absorption:
+            mean = integral.expander(zero_set(len(system.data.variables)))
+            cells = system.division.cells_of(integral.members, integral.datum.place.on_boundary)
+            for some, sample, points in integral.samples(change.shape[1]):
+                local = change[sample.dofs]
+                gram = local @ local.transpose(0, 2, 1)
+                squares = ((sample.shapes @ gram[:, None]) * sample.shapes).sum(axis=(2, 3))
+                weights = sample.weights * mean(points).reshape(squares.shape)
+                np.add.at(energies, cells[some], (weights * squares).sum(axis=1))
+        return np.bincount(self._refinement.parents, np.maximum(energies, 0))
+
+
+def relative(correction: Correction, state: State) -> float:
+    """A correction's norm against the solution's."""
+    return correction.norm / (max(state.energy, correction.norm) or 1)
+
+
+def is_cheap(state: State) -> bool:
+    """Whether an estimate would take only a fraction of a second."""
+    mesh, count = state.system.space.mesh, len(state.indices)
+    growth = 2**mesh.dimension + 4 + 100 / padded(count)
+    cost = state.system.team.sum(state.krylov.operator.cost) * growth
+    return cost < _CHEAP and mesh.cell_count * 2**mesh.dimension <= _CHEAP_CELLS
+
+
+def estimate(state: State) -> tuple[float, float]:
+    """The chaos part and the mesh part of the relative error in the energy norm."""
+    chaos = relative(chaos_correction(state, Scout(state.system)), state)
+    return chaos, relative(FinerLevel(state.system).correction(state), state)

@@ -1,0 +1,179 @@
+"""Solve, estimate, mark and refine, until the estimate meets the tolerance."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from sgfem.adapt.candidates import Scout
+from sgfem.adapt.estimate import (
+    Correction,
+    FinerLevel,
+    carry_over,
+    chaos_correction,
+    index_norms,
+    prolonged,
+    relative,
+)
+from sgfem.chaos.index_set import IndexSet, subset, union
+from sgfem.core.arrays import Floats, Integers
+from sgfem.core.errors import TooLargeError
+from sgfem.core.memory import limiting_memory
+from sgfem.core.progress import note
+from sgfem.galerkin.krylov import shortfall, show_drop
+from sgfem.galerkin.vectors import add_columns, copied
+from sgfem.model.plans import Adapt
+from sgfem.model.record import Step
+from sgfem.model.system import State, System
+from sgfem.space.refinement import refine
+
+_CHAOS_BULK, _MESH_BULK = 0.7, 0.5  # shares of the squared error that a step goes after
+_COMPARABLE = 0.7  # A part is improved if it is at least this share of the larger one.
+_INEXACT = 1e-3  # the solver's tolerance on the way, against the estimate
+_ROUNDING = 1e-13
+_STALLED = 12  # steps without a new smallest estimate
+
+Start = Callable[[], Floats]
+
+
+class _Halt(Exception):
+    """The run ends short of its tolerance, for the reason given."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The last solve that has an estimate, the steps up to it, and why the run fell short."""
+
+    state: State
+    history: tuple[Step, ...]
+    stopped: str
+
+
+def bulk(squares: Floats, share: float) -> Integers:
+    """The fewest items that make up a share of the sum: Dörfler's marking."""
+    order = np.argsort(-squares, kind="stable")
+    return order[: np.searchsorted(np.cumsum(squares[order]), share * squares.sum()) + 1]
+
+
+class Adaptation:
+    """One adaptive run.
+
+    `keep` is called with the outcome so far after every step.
+    """
+
+    def __init__(self, plan: Adapt, history: tuple[Step, ...], keep: Callable[[Outcome], None]):
+        self._plan, self._history, self._keep = plan, history, keep
+        self._deadline = time.monotonic() + (plan.max_seconds or math.inf)
+        self._good: Outcome | None = None
+        self._scout: Scout | None = None
+        self._finer: FinerLevel | None = None
+
+    def run(self, system: System, indices: IndexSet, start: Start | None) -> Outcome:
+        """Adapt from a system and an index set. Limits apply once there is a first solution."""
+        gigabytes = self._plan.max_memory_gb
+        state = system.solve(indices, system.data.problem.tolerance, start)
+        corrections = self._assess(state)
+        try:
+            with limiting_memory(gigabytes and 1e9 * gigabytes):
+                while self._history[-1].error_estimate > self._plan.tolerance:
+                    self._keep(self._outcome("the run is still going"))
+                    state = self._advance(state, *corrections)
+                    del corrections
+                    corrections = self._assess(state)
+        except KeyboardInterrupt:
+            return self._outcome("the run was interrupted")
+        except (TooLargeError, MemoryError) as error:
+            return self._outcome(f"memory ran short: {str(error) or 'an allocation failed'}")
+        except _Halt as halt:
+            return self._outcome(str(halt))
+        return self._polished(state)
+
+    def _outcome(self, reason: str) -> Outcome:
+        assert self._good
+        stopped = (
+            f"The tolerance {self._plan.tolerance:g} was not reached: {reason}. "
+            f"This solution has an estimated error of {self._good.history[-1].error_estimate:.2e}."
+        )
+        return Outcome(self._good.state, self._good.history, stopped)
+
+    def _polished(self, state: State) -> Outcome:
+        """The same solution to the solver's own tolerance."""
+        tolerance = state.system.data.problem.tolerance
+        if state.drops[-1] > tolerance:
+            with suppress(KeyboardInterrupt, TooLargeError, MemoryError):
+                state = state.system.solve(state.indices, tolerance, partial(copied, state.u))
+        return Outcome(state, self._history, shortfall(state.drops, tolerance))
+
+    def _watch(self, drops: list[float]) -> None:
+        show_drop(drops)
+        if self._good and time.monotonic() > self._deadline:
+            raise _Halt(f"the time limit of {self._plan.max_seconds:g} s ran out")
+
+    def _assess(self, state: State) -> tuple[Correction, Correction | None]:
+        """Estimate the error of a state, and make it the last good one."""
+        self._scout = self._scout or Scout(state.system)
+        chaos, mesh = chaos_correction(state, self._scout, self._watch), None
+        if self._plan.mesh:
+            self._finer = self._finer or FinerLevel(state.system)
+            mesh = self._finer.correction(state, self._watch)
+        step = Step(
+            indices=len(state.indices),
+            spatial_dofs=state.system.free_count,
+            active_variables=int(np.count_nonzero(state.indices.max_degrees())),
+            iterations=len(state.drops) - 1,
+            energy_norm=state.energy,
+            chaos_error=relative(chaos, state),
+            mesh_error=relative(mesh, state) if mesh else None,
+        )
+        self._history += (step,)
+        self._good = Outcome(state, self._history, "")
+        parts = f" (chaos {step.chaos_error:.1e}, mesh {step.mesh_error:.1e})" if mesh else ""
+        note(
+            f"step {len(self._history)}: estimate {step.error_estimate:.2e}{parts} with "
+            f"{step.indices:,} indices and {step.spatial_dofs:,} unknowns in space"
+        )
+        return chaos, mesh
+
+    def _require_progress(self, state: State) -> None:
+        self._watch(state.drops)
+        estimates = [step.error_estimate for step in self._history]
+        if estimates[-1] < _ROUNDING:
+            raise _Halt("the error is at the level of rounding")
+        if len(state.drops) > state.system.data.problem.max_iterations:
+            raise _Halt("the solver reached its limit of iterations")
+        if len(estimates) - np.argmin(estimates) > _STALLED:
+            raise _Halt("the estimate has stopped falling")
+
+    def _advance(self, state: State, chaos: Correction, mesh: Correction | None) -> State:
+        """Enlarge the set, or the mesh, or both, and solve there."""
+        self._require_progress(state)
+        step, system, indices = self._history[-1], state.system, state.indices
+        enough = self._plan.tolerance / (math.sqrt(2) if mesh else 1)
+        floor = max(_COMPARABLE * max(step.chaos_error, step.mesh_error or 0), enough)
+        if step.chaos_error >= floor:
+            new = subset(chaos.indices, slice(len(indices), None))
+            squares = index_norms(system, chaos.change, chaos.indices)[len(indices) :] ** 2
+            needed = 1 - (0.8 * enough / step.chaos_error) ** 2
+            indices = union(indices, subset(new, bulk(squares, min(_CHAOS_BULK, needed))))
+        matrix = None
+        if mesh and self._finer and (step.mesh_error or 0) >= floor:
+            marked = bulk(self._finer.indicators(mesh), _MESH_BULK)
+            self._scout = self._finer = None
+            system, matrix = carry_over(system, refine(system.space.mesh, marked))
+        if system.free_count * len(indices) > self._plan.max_unknowns:
+            raise _Halt(
+                f"the next step would pass the limit of {self._plan.max_unknowns:,} unknowns"
+            )
+
+        def start() -> Floats:
+            u = state.system.zeros(indices)
+            add_columns(u, indices, state.u, state.indices)
+            add_columns(u, indices, chaos.change, chaos.indices)
+            return u if matrix is None else prolonged(matrix, u)
+
+        tolerance = max(_INEXACT * step.error_estimate, 1e-16)
+        return system.solve(indices, tolerance, start, lambda now: self._watch(now.drops))

@@ -1,0 +1,139 @@
+"""The data of a problem, read and factored, ready for its mesh and any refinement of it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sgfem.chaos.forms import RandomFunction
+from sgfem.chaos.variables import Variables
+from sgfem.core.arrays import Floats, batches
+from sgfem.core.errors import naming
+from sgfem.core.progress import tick
+from sgfem.fields.expression import Expression
+from sgfem.fields.factoring import factorize
+from sgfem.fields.karhunen_loeve import KarhunenLoeve, expand_field
+from sgfem.fields.random_field import RandomField
+from sgfem.fields.scope import Scope
+from sgfem.model.conditions import Flux, Transfer, Value
+from sgfem.model.places import ALL, Place, divide, require_cover
+from sgfem.model.problem import Problem
+from sgfem.space.space import Space
+
+_FIELD_POINTS = 20_000  # in the rule over the domain that a field is expanded with
+_SAMPLED = 64  # cells or facets whose points decide the degree of a projection
+
+
+@dataclass(frozen=True, eq=False)
+class Datum:
+    """A random function on a part of the mesh."""
+
+    key: str
+    place: Place
+    expression: Expression
+    function: RandomFunction
+
+
+def _expand(field: RandomField, space: Space, key: str) -> KarhunenLoeve:
+    tick(f"expanding {key}")
+    mesh = space.mesh
+    degree = max(2, 2 * math.ceil((_FIELD_POINTS / mesh.cell_count) ** (1 / mesh.dimension)) - 1)
+    cells = np.arange(mesh.cell_count)
+    rules = [space.sample_points(cells[some], degree) for some in batches(len(cells), 50_000)]
+    points = np.hstack([points.reshape(mesh.dimension, -1) for points, _ in rules])
+    weights = np.concatenate([weights.ravel() for _, weights in rules])
+    corners = space.trace(mesh.boundary(ALL))[1]
+    return expand_field(
+        field, points, weights, np.array([corners.min(axis=1), corners.max(axis=1)]), key
+    )
+
+
+class Data:
+    """Every function of a problem, sorted by the role that it has in the weak form.
+
+    Attributes
+    ----------
+    diffusion
+        Factors of grad u . grad v.
+    absorption
+        Factors of u v: the reaction, and transfer coefficients.
+    sources
+        Factors of v: the load, fluxes, and transfer times ambient.
+    values
+        Prescribed values of u. Where two meet, the later one holds.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        with naming("mesh", within=True):
+            self.space = Space(problem.mesh, problem.order)
+        declared = dict(problem.random)
+        self.fields = {
+            name: _expand(field, self.space, f"field.{name}")
+            for name, field in declared.items()
+            if isinstance(field, RandomField)
+        }
+        for name, expansion in self.fields.items():
+            declared[name] = [declared[name].variable] * len(expansion.eigenvalues)
+        self.variables = Variables.declare(declared)
+        modes = {name: expansion.modes for name, expansion in self.fields.items()}
+        self.scope = Scope(self.variables, problem.mesh.dimension, problem.define, modes)
+        self.diffusion = self._by_region(problem.coefficient, "equation.coefficient")
+        require_cover(
+            problem.mesh, [datum.place for datum in self.diffusion], "equation.coefficient"
+        )
+        self.absorption = self._by_region(problem.reaction, "equation.reaction", skip_zero=True)
+        self.sources = self._by_region(problem.load, "equation.load", skip_zero=True)
+        self.values: list[Datum] = []
+        self._read_boundary()
+
+    @cached_property
+    def projection_error(self) -> float:
+        """The largest error from replacing a function by polynomials."""
+        data = [*self.diffusion, *self.absorption, *self.sources, *self.values]
+        return max(datum.function.projection_error for datum in data)
+
+    def _some_points(self, place: Place) -> Floats:
+        members = place.members(self.space.mesh)
+        members = members[:: len(members) // _SAMPLED + 1]
+        sample = self.space.sample_facets if place.on_boundary else self.space.sample
+        return sample(members, 2).points.reshape(self.space.mesh.dimension, -1)
+
+    def _datum(self, key: str, place: Place, expression: Expression) -> list[Datum]:
+        """The datum, or nothing for a place that the others have left empty."""
+        if not len(place.members(self.space.mesh)):
+            return []
+        function = factorize(expression, self.variables, self._some_points(place), key)
+        return [Datum(key, place, expression, function)]
+
+    def _by_region(self, given: Any, key: str, skip_zero: bool = False) -> list[Datum]:
+        table = (
+            {str(k): v for k, v in given.items()} if isinstance(given, Mapping) else {ALL: given}
+        )
+        data = []
+        for name, place in divide(self.space.mesh, list(table), False, key).items():
+            own = f"{key}.{name}" if isinstance(given, Mapping) else key
+            expression = self.scope.read(table[name], own)
+            if not (skip_zero and expression.is_zero):
+                data += self._datum(own, place, expression)
+        return data
+
+    def _read_boundary(self) -> None:
+        conditions = {str(k): v for k, v in self.problem.boundary.items()} or {ALL: Value(0)}
+        places = divide(self.space.mesh, list(conditions), True, "boundary")
+        read = self.scope.read
+        for name in sorted(conditions, key=lambda name: name != ALL):
+            place, key = places[name], f"boundary.{name}"
+            match conditions[name]:
+                case Value(value):
+                    self.values += self._datum(f"{key}.value", place, read(value, f"{key}.value"))
+                case Flux(flux):
+                    self.sources += self._datum(f"{key}.flux", place, read(flux, f"{key}.flux"))
+                case Transfer(transfer, ambient):
+                    rate = read(transfer, f"{key}.transfer")
+                    inflow = rate * read(ambient, f"{key}.ambient")
+                    self.absorption += self._datum(f"{key}.transfer", place, rate)
+                    self.sources += self._datum(f"{key}.ambient", place, inflow)

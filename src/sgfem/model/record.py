@@ -1,0 +1,87 @@
+"""What a solve reports about itself."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+from sgfem.core.errors import AccuracyWarning
+
+
+@dataclass(frozen=True)
+class Step:
+    """One solve of an adaptive run. Errors are estimates, relative, in the energy norm."""
+
+    indices: int
+    spatial_dofs: int
+    active_variables: int
+    iterations: int
+    energy_norm: float
+    chaos_error: float
+    mesh_error: float | None
+
+    @property
+    def unknowns(self) -> int:
+        """The size of the system."""
+        return self.indices * self.spatial_dofs
+
+    @property
+    def error_estimate(self) -> float:
+        """The two parts together."""
+        return math.hypot(self.chaos_error, self.mesh_error or 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """The course of a solve.
+
+    Attributes
+    ----------
+    stopped
+        Why the tolerance was not reached. Empty if it was.
+    residuals
+        The drop in the preconditioned residual norm, before and after each iteration.
+    chaos_error, mesh_error
+        The parts of the estimated relative error in the energy norm; None where not made.
+    projection_error
+        The relative error from replacing data by polynomials; 0 if all data are exact.
+    history
+        The steps of an adaptive run.
+    weights
+        The weights that "auto" found.
+    method
+        The routes that the solver took, in words.
+    """
+
+    spatial_dofs: int
+    energy_norm: float
+    residuals: tuple[float, ...]
+    iterations: int
+    method: str
+    stopped: str = ""
+    seconds: float = 0.0
+    ranks: int = 1
+    chaos_error: float | None = None
+    mesh_error: float | None = None
+    projection_error: float = 0.0
+    history: tuple[Step, ...] = ()
+    weights: tuple[float, ...] | None = None
+
+    @property
+    def error_estimate(self) -> float | None:
+        """The chaos part and the mesh part together."""
+        if self.chaos_error is None:
+            return None
+        return math.hypot(self.chaos_error, self.mesh_error or 0)
+
+    @property
+    def improve(self) -> str | None:
+        """Which of "chaos" and "mesh" has the larger error."""
+        if self.chaos_error is None or self.mesh_error is None:
+            return None
+        return "chaos" if self.chaos_error > self.mesh_error else "mesh"
+
+
+def warn_if_stopped(record: Record) -> None:
+    """Tell the caller of a public function that its tolerance was not reached."""
+    if record.stopped:
+        warnings.warn(record.stopped, AccuracyWarning, stacklevel=3)

@@ -1,0 +1,177 @@
+"""A problem on one mesh, ready to be solved on any index set."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.chaos.index_set import IndexSet
+from sgfem.chaos.moments import require_degrees, require_mean
+from sgfem.core.arrays import Floats, Integers, batches
+from sgfem.core.errors import naming
+from sgfem.core.progress import tick
+from sgfem.core.team import MpiTeam
+from sgfem.galerkin.distributed import TransposedPreconditioner
+from sgfem.galerkin.factored import FactoredPart
+from sgfem.galerkin.krylov import Krylov, Stop, require_room, show_drop
+from sgfem.galerkin.operator import LinearMap, Operator
+from sgfem.galerkin.pointwise import Expander
+from sgfem.galerkin.preconditioner import MeanPreconditioner
+from sgfem.galerkin.vectors import BATCH, block_vector
+from sgfem.model.data import Data, Datum
+from sgfem.model.division import Division
+from sgfem.model.integral import Integral
+from sgfem.model.soundness import require_level, require_rule, require_sign
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A prescribed value: its unknowns here are `matrix` times the datum at `points`."""
+
+    datum: Datum
+    rows: Integers
+    points: Floats
+    matrix: csr_array
+
+
+@dataclass(frozen=True)
+class State:
+    """A block vector u that solves a system on an index set, or is on its way there."""
+
+    system: "System"
+    indices: IndexSet
+    u: Floats
+    krylov: Krylov
+    drops: list[float]
+
+    @cached_property
+    def energy(self) -> float:
+        """The energy norm of u."""
+        return self.krylov.energy(self.u)
+
+
+Watch = Callable[[State], None]
+
+
+class System:
+    """The spatial side of a problem: its integrals, its fixed unknowns and its mean solve."""
+
+    def __init__(self, data: Data, division: Division) -> None:
+        self.data, self.division = data, division
+        self.space, self.share, self.team = division.space, division.share, division.share.team
+        require_rule(data.problem.quadrature, self.space)
+        self.diffusion = [
+            Integral(data, datum, division, gradient=True) for datum in data.diffusion
+        ]
+        self.absorption = [Integral(data, datum, division) for datum in data.absorption]
+        self.sources = [Integral(data, datum, division) for datum in data.sources]
+        self.fixed = np.zeros(self.space.size, bool)
+        self.traces = [self._trace(datum) for datum in data.values]
+        self.free_count = int(np.count_nonzero(~self.fixed))
+
+    def _trace(self, datum: Datum) -> Trace:
+        dofs, points, matrix = self.space.trace(datum.place.members(self.space.mesh))
+        self.fixed[dofs] = True
+        rows = self.share.local[dofs]
+        return Trace(datum, rows[rows >= 0], points, matrix[np.flatnonzero(rows >= 0)])
+
+    @cached_property
+    def mean_matrix(self) -> csr_array:
+        """The mean of the bilinear form on this member's cells, once the data prove sound."""
+        for integral in self.diffusion + self.absorption:
+            require_sign(integral, self.data.variables, self.space, integral in self.absorption)
+        nothing = csr_array((len(self.share.rows),) * 2)
+        absorption = sum((integral.mean_matrix() for integral in self.absorption), nothing)
+        held = self.share.total_matrix(absorption).diagonal() > 0
+        require_level(self.space, self.fixed | held)
+        return sum((integral.mean_matrix() for integral in self.diffusion), absorption)
+
+    @cached_property
+    def _mean_solver(self) -> MeanPreconditioner:
+        choice = self.data.problem.mean_solver
+        mean = self.share.total_matrix(self.mean_matrix)
+        tick(f"preparing the mean solve on {self.free_count:,} unknowns")
+        return MeanPreconditioner(
+            mean, self.fixed, None if choice == "auto" else choice != "direct"
+        )
+
+    @cached_property
+    def _preconditioner(self) -> LinearMap:
+        if isinstance(self.team, MpiTeam):
+            return TransposedPreconditioner(self._mean_solver, self.share, self.team)
+        return self._mean_solver
+
+    def krylov(self, indices: IndexSet) -> Krylov:
+        """The operator and its preconditioner on an index set."""
+        require_mean(indices, "chaos")
+        require_degrees(indices, self.data.variables, "random.")
+        require_room(self.space.size, len(indices), self.team)
+        preconditioner = self._preconditioner
+        integrals = [each for each in self.diffusion + self.absorption if len(each.members)]
+        return Krylov(
+            Operator(tuple(each.part(indices) for each in integrals)), preconditioner, self.team
+        )
+
+    def method(self, krylov: Krylov) -> str:
+        """The routes of a solver, in words."""
+        factored = any(isinstance(part, FactoredPart) for part in krylov.operator.parts)
+        route = "factored" if any(self.team.gather(factored)) else "expanded"
+        return f"{route} operator, {self._mean_solver.name}"
+
+    def zeros(self, indices: IndexSet) -> Floats:
+        """A block vector."""
+        return block_vector(len(self.share.rows), len(indices))
+
+    def impose(self, u: Floats, indices: IndexSet) -> Floats:
+        """Give u its prescribed values, in place."""
+        for trace in self.traces:
+            with naming(trace.datum.key):
+                expand = Expander(trace.datum.function, indices, self.data.variables.germs)
+                for some in batches(len(trace.rows), BATCH // len(indices)):
+                    matrix = trace.matrix[some]
+                    used = np.unique(matrix.indices)
+                    values = matrix[:, used] @ expand(trace.points[:, used])
+                    u[trace.rows[some], : len(indices)] = values
+        return u
+
+    def load(self, indices: IndexSet) -> Floats:
+        """The right-hand side."""
+        load = self.zeros(indices)
+        for source in self.sources:
+            source.add_load(load, indices)
+        return load
+
+    def residual(self, u: Floats, indices: IndexSet, krylov: Krylov) -> Floats:
+        """The load less the image of u."""
+        load = self.load(indices)
+        krylov.subtract_image(u, load)
+        return load
+
+    def solve(
+        self,
+        indices: IndexSet,
+        tolerance: float,
+        start: Callable[[], Floats] | None = None,
+        watch: Watch | None = None,
+    ) -> State:
+        """Solve, from the block vector that `start` makes or else from zero.
+
+        The drop in the residual counts from a start at zero in either case.
+        """
+        krylov = self.krylov(indices)
+        u = self.impose(self.zeros(indices), indices)
+        residual, reference = self.residual(u, indices, krylov), None
+        if start and (reference := krylov.residual_norm(residual)):
+            del u, residual
+            u = self.impose(start(), indices)
+            residual = self.residual(u, indices, krylov)
+
+        def observe(drops: list[float]) -> None:
+            show_drop(drops)
+            if watch:
+                watch(State(self, indices, u, krylov, drops))
+
+        stop = Stop(tolerance, self.data.problem.max_iterations, reference, observe)
+        return State(self, indices, u, krylov, krylov.improve(u, residual, stop))

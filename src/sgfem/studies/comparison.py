@@ -1,0 +1,225 @@
+"""Compare families of index sets on one problem, over growing sizes."""
+
+import functools
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sgfem.chaos.index_set import IndexSet, subset, union
+from sgfem.chaos.sets import checked_weights, tensor_product, total_degree
+from sgfem.core.arrays import Floats
+from sgfem.core.checks import whole_number
+from sgfem.core.errors import InputError, naming
+from sgfem.core.progress import note, showing_progress
+from sgfem.core.team import Team
+from sgfem.core.threads import using_threads
+from sgfem.galerkin.krylov import require_room, shortfall
+from sgfem.galerkin.vectors import add_columns
+from sgfem.model.data import Data
+from sgfem.model.division import Division
+from sgfem.model.plans import Chaos
+from sgfem.model.problem import Problem
+from sgfem.model.system import State, System
+from sgfem.studies.decay import fit_decay, noise_level
+from sgfem.studies.pilot import pilot_weights, state_norms, supported
+from sgfem.studies.reference import Gauge, Moments
+
+BEST = "best M terms"
+_FAMILIES = {"total-degree": total_degree, "tensor-product": tensor_product}
+_TOLERANCE = 1e-16  # so that what is compared is the sets, down to rounding
+_GROWTH = 1.6  # from one size to the next
+_OVERSHOOT = 1.3  # how far beyond the largest size a set may be
+_DEFAULT_UNKNOWNS, _PER_VARIABLE, _DEFAULT_SIZE = 2_000_000, 15, 1000
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One solve of a study, with the relative L2 errors of its mean and its variance."""
+
+    indices: IndexSet
+    norms: Floats
+    iterations: int
+    seconds: float
+    mean_error: float
+    variance_error: float
+
+
+@dataclass(frozen=True)
+class Study:
+    """The outcome of `study`.
+
+    Attributes
+    ----------
+    trials
+        For each family of sets, by name, its solves in order of size.
+    weights
+        Those of the anisotropic sets.
+    rate, rate_constant, ranks
+        The r and C of norm ~ C rank^-r, fitted over these ranks of the reference solve.
+        They are None if it has too few coefficients.
+    reference
+        What the errors are measured against, in words.
+    recommended, chaos
+        The name of the family that did best, and its largest set, to put in a Problem.
+    """
+
+    trials: Mapping[str, tuple[Trial, ...]]
+    variable_names: tuple[str, ...]
+    weights: Floats
+    rate: float | None
+    rate_constant: float | None
+    ranks: tuple[int, int]
+    reference: str
+    recommended: str
+    chaos: Chaos
+
+
+class _Runner:
+    """Solves one system on set after set, each from the last solution."""
+
+    def __init__(self, system: System, gauge: Gauge) -> None:
+        self._system, self._gauge = system, gauge
+        self._last: State | None = None
+
+    def _start(self, indices: IndexSet) -> Floats:
+        u = self._system.zeros(indices)
+        if self._last:
+            add_columns(u, indices, self._last.u, self._last.indices)
+        return u
+
+    def solve(self, indices: IndexSet) -> tuple[Moments, Callable[..., Trial]]:
+        """The moments, and a trial that lacks only its errors."""
+        began = time.perf_counter()
+        state = self._system.solve(indices, _TOLERANCE, functools.partial(self._start, indices))
+        if stopped := shortfall(state.drops, self._system.data.problem.tolerance):
+            raise InputError(stopped, "solver.max_iterations")
+        self._last, seconds = state, time.perf_counter() - began
+        trial = functools.partial(Trial, indices, state_norms(state), len(state.drops) - 1, seconds)
+        return self._gauge.moments(state), trial
+
+
+def _sizes(largest: int) -> list[int]:
+    steps = int(np.log(largest) / np.log(_GROWTH))
+    return sorted({round(largest / _GROWTH**step) for step in range(steps + 1)} | {1})
+
+
+def _growing(sets: Iterable[IndexSet], largest: int) -> list[IndexSet]:
+    by_size = {len(indices): indices for indices in sets if len(indices) <= _OVERSHOOT * largest}
+    return [by_size[size] for size in sorted(by_size)]
+
+
+def _recommend(trials: Mapping[str, tuple[Trial, ...]], largest: int) -> str:
+    """The family with the smallest errors, on average over the upper half of the sizes."""
+    sizes = np.linspace(0.5, 1, 20) * np.log(largest)
+
+    def score(name: str) -> float:
+        errors = [[trial.mean_error, trial.variance_error] for trial in trials[name]]
+        own = np.log([len(trial.indices) for trial in trials[name]])
+        return float(np.interp(sizes, own, np.log(np.maximum(errors, 1e-14)).sum(axis=1)).mean())
+
+    return min((name for name in trials if name != BEST), key=score)
+
+
+def _compare(system: System, largest: int, reference_size: int, exact: Any, weights: Any) -> Study:
+    variables, gauge = system.data.variables, Gauge(system.data)
+    true, runner, count = (
+        None if exact is None else gauge.exact(exact),
+        _Runner(system, gauge),
+        len(variables),
+    )
+    solved: dict[str, list[tuple[Moments, Callable[..., Trial]]]] = {}
+    choices: dict[str, tuple[str, Any]] = {}
+    everything = []
+
+    def run(name: str, sets: list[IndexSet]) -> None:
+        note(f"{name}: {len(sets)} sets of up to {len(sets[-1]):,} indices")
+        solved[name] = [runner.solve(indices) for indices in sets]
+        everything.append(sets[-1])
+
+    for kind in ("isotropic", "anisotropic"):
+        own = None if kind == "isotropic" else weights
+        for family, build in _FAMILIES.items():
+            name = f"{kind} {family.replace('-', ' ')}"
+            sets = (
+                supported(build(count, weights=own, size=n), variables) for n in _sizes(largest)
+            )
+            run(name, _growing(sets, largest))
+            choices[name] = family, None if own is None else own.tolist()
+    weighted = supported(total_degree(count, weights=weights, size=reference_size), variables)
+    reference = functools.reduce(union, everything, weighted)
+    note(f"reference: {len(reference):,} indices")
+    moments, trial = runner.solve(reference)
+    norms = trial(0, 0).norms
+    order = np.argsort(
+        -np.where(np.arange(len(norms)) == reference.zero, np.inf, norms), kind="stable"
+    )
+    run(BEST, _growing((subset(reference, order[:size]) for size in _sizes(largest)), largest))
+    trials = {
+        name: tuple(trial(*gauge.errors(found, true or moments)) for found, trial in runs)
+        for name, runs in solved.items()
+    }
+    recommended = _recommend(trials, largest)
+    family, own = choices[recommended]
+    usable = int(np.count_nonzero(norms > noise_level(norms, 0)))
+    ranks = (1, min(usable, 100))
+    rate, constant = fit_decay(norms, noise_level(norms, 0), *ranks) if usable > 1 else (None, None)
+    return Study(
+        trials=trials,
+        variable_names=variables.names,
+        weights=weights,
+        rate=rate,
+        rate_constant=constant,
+        ranks=ranks,
+        reference="the exact solution" if true else f"a solve with {len(reference):,} indices",
+        recommended=recommended,
+        chaos=Chaos(family, size=len(trials[recommended][-1].indices), weights=own),
+    )
+
+
+def study(
+    problem: Problem,
+    *,
+    max_size: int | None = None,
+    exact: Any = None,
+    weights: Any = None,
+    reference_size: int | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Compare total degree, tensor product and best-M sets on the mesh of a problem.
+
+    Parameters
+    ----------
+    max_size
+        The size of the largest sets. By default up to 1,000, and less on large meshes.
+    exact
+        The true solution, as a formula or a callable u(x, y), or a dictionary of its "mean"
+        and its "variance". Without it, errors are measured against a reference solve.
+    weights
+        For the anisotropic sets. By default they come from a pilot solve.
+    reference_size
+        The reference set is the anisotropic total degree set of this size, joined with the
+        largest set of each family. By default twice `max_size`.
+    """
+    with using_threads(threads), showing_progress(progress):
+        data = Data(problem)
+        if not (count := len(data.variables)):
+            raise InputError("a study needs at least one random variable", "random")
+        if max_size is None:
+            max_size = min(
+                _DEFAULT_SIZE,
+                2 * _PER_VARIABLE ** min(count, 3),
+                _DEFAULT_UNKNOWNS // data.space.size + 20,
+            )
+        max_size = whole_number(max_size, "study.max_size", 2)
+        reference_size = 2 * max_size if reference_size is None else reference_size
+        reference_size = whole_number(reference_size, "study.reference_size", max_size)
+        require_room(data.space.size, reference_size + max_size, Team(), "study.max_size")
+        system = System(data, Division.even(data.space, Team()))
+        with naming("study", within=True):
+            given = None if weights is None else checked_weights(weights, count)
+        weights = pilot_weights(system) if given is None else given
+        return _compare(system, max_size, reference_size, exact, weights)

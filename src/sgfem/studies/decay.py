@@ -1,0 +1,127 @@
+"""What the norms of a solution's coefficients say about the index set to choose."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sgfem.chaos.index_set import IndexSet, subset
+from sgfem.core.arrays import Floats
+from sgfem.core.checks import whole_number
+from sgfem.core.errors import InputError
+from sgfem.model.solution import Solution
+
+_ROUNDING = 1e-14  # against the largest norm
+_SLOWEST = 0.1  # the weight of a variable whose coefficients do not fall
+
+
+def noise_level(norms: Floats, drop: float) -> float:
+    """The size below which a norm may be rounding, or error left by a solver that got to `drop`."""
+    return max(_ROUNDING, 10 * drop) * float(norms.max())
+
+
+def _slope(x: Floats, y: Floats) -> float:
+    return float(np.polyfit(x, y, 1)[0])
+
+
+def fit_weights(indices: IndexSet, norms: Floats, noise: float) -> Floats:
+    """The weights of `estimate_weights`."""
+    largest = norms.max()
+    if not largest:
+        return np.ones(indices.variables)
+    by_variable, on_axis = indices.sparse.tocsc(), np.diff(indices.sparse.indptr) == 1
+    weights = np.full(indices.variables, -2 * math.log(min(noise / largest, 1e-3)))
+    fitted, guessed = np.zeros((2, indices.variables), bool)
+    for m in range(indices.variables):
+        entries = slice(by_variable.indptr[m], by_variable.indptr[m + 1])
+        rows, degrees = by_variable.indices[entries], by_variable.data[entries]
+        usable = norms[rows] > noise
+        if (usable & on_axis[rows]).any():
+            usable &= on_axis[rows]
+        peaks = np.zeros(degrees.max(initial=0) + 1)
+        np.maximum.at(peaks, degrees[usable], norms[rows[usable]] / largest)
+        seen = np.flatnonzero(peaks)
+        if len(seen) > 1:
+            weights[m], fitted[m] = max(-2 * _slope(seen, np.log(peaks[seen])), _SLOWEST), True
+        elif len(seen):
+            weights[m], guessed[m] = -2 * math.log(peaks[seen[0]]) / seen[0], True
+    # One large coefficient is no reason to give a variable more degrees than any other.
+    weights[guessed] = np.maximum(weights[guessed], weights[fitted].min() if fitted.any() else 1)
+    return weights
+
+
+def estimate_weights(solution: Solution) -> Floats:
+    """For each variable, the rate g in ||u_mu||^2 ~ exp(-g mu) along its axis.
+
+    The fit runs over degrees 1 and up, and leaves out coefficients at rounding level. A
+    variable with no effect, or that the set lacks, gets the large weight that puts its first
+    coefficient at that level.
+    """
+    norms = solution.coefficient_norms()
+    return fit_weights(solution.indices, norms, noise_level(norms, solution.record.residuals[-1]))
+
+
+def fit_decay(norms: Floats, noise: float, first: int, last: int) -> tuple[float, float]:
+    """The r and C of norm ~ C rank^-r."""
+    first = whole_number(first, "first", 1)
+    ordered = np.sort(norms[norms > noise])[::-1][first - 1 : whole_number(last, "last", first + 1)]
+    if len(ordered) < 2:
+        count = np.count_nonzero(norms > noise)
+        cause = (
+            f"only {count} coefficients are above rounding level, too few to fit from rank {first}"
+        )
+        raise InputError(cause, "first")
+    slope, intercept = np.polyfit(np.log(first + np.arange(len(ordered))), np.log(ordered), 1)
+    return -float(slope), math.exp(intercept)
+
+
+def decay_rate(solution: Solution, first: int = 10, last: int = 100) -> float:
+    """The rate r in norm ~ rank^-r, fitted over these ranks, counted from 1.
+
+    Coefficients at rounding level are left out.
+    """
+    norms = solution.coefficient_norms()
+    return fit_decay(norms, _ROUNDING * norms.max(), first, last)[0]
+
+
+@dataclass(frozen=True)
+class Compression:
+    """A solution cut down to its largest coefficients.
+
+    Attributes
+    ----------
+    error
+        What was dropped, relative to the whole, in the mean square of the gradient's norm.
+    variance_lost
+        The share of the variance that was dropped, summed over the spatial unknowns.
+    """
+
+    solution: Solution
+    error: float
+    variance_lost: float
+
+
+def compress(solution: Solution, count: int) -> Compression:
+    """Keep the mean and the next largest coefficients, `count` in all.
+
+    The record still describes the solve, except that it has no error estimate.
+    """
+    norms, zero = solution.coefficient_norms(), solution.indices.zero
+    order = np.argsort(-np.where(np.arange(len(norms)) == zero, np.inf, norms), kind="stable")
+    kept, dropped = np.split(order, [whole_number(count, "count", 1)])
+    u, share = solution.coefficients, solution._share
+    squares = share.team.sum(np.einsum("ik,ik,i->k", u, u, share.owned))
+    smaller = replace(
+        solution,
+        indices=subset(solution.indices, kept),
+        coefficients=u.take(kept, axis=1),
+        record=replace(solution.record, chaos_error=None, mesh_error=None),
+        _fluxes={
+            n: f._replace(coefficients=f.coefficients[kept]) for n, f in solution._fluxes.items()
+        },
+        _norms=norms[kept],
+    )
+    error = np.linalg.norm(norms[dropped]) / (np.linalg.norm(norms) or 1)
+    return Compression(
+        smaller, float(error), squares[dropped].sum() / (squares[order[1:]].sum() or 1)
+    )

@@ -1,0 +1,44 @@
+"""Find the weights of a problem by a small solve."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from sgfem.chaos.index_set import IndexSet, from_distinct, subset, union
+from sgfem.chaos.sets import total_degree
+from sgfem.chaos.variables import Variables
+from sgfem.core.arrays import Floats
+from sgfem.model.functionals import gradient_norms
+from sgfem.model.system import State, System
+from sgfem.studies.decay import fit_weights, noise_level
+
+_CORE = 100  # about this many indices of low total degree
+_FEW, _LONG_AXIS, _SHORT_AXIS = 20, 6, 3  # With up to _FEW variables, axes are long.
+
+
+def supported(indices: IndexSet, variables: Variables) -> IndexSet:
+    """The indices whose polynomials exist for these distributions."""
+    limits = np.array([germ.max_degree for germ in variables.germs], float)
+    entries = indices.sparse.tocoo()
+    beyond = entries.row[entries.data > limits[entries.col]]
+    return subset(indices, np.setdiff1d(np.arange(len(indices)), beyond))
+
+
+def state_norms(state: State) -> Floats:
+    """The norms of `Solution.coefficient_norms`."""
+    return gradient_norms(state.system.space, state.system.share, state.u)[: len(state.indices)]
+
+
+def state_weights(state: State) -> Floats:
+    """The weights of `estimate_weights`."""
+    norms = state_norms(state)
+    return fit_weights(state.indices, norms, noise_level(norms, state.drops[-1]))
+
+
+def pilot_weights(system: System) -> Floats:
+    """The weights from a solve on the axes and a small isotropic set."""
+    count = len(system.data.variables)
+    top = _LONG_AXIS if count <= _FEW else _SHORT_AXIS
+    units = sp.eye_array(count, dtype=np.int32, format="csr")
+    axes = from_distinct(sp.vstack([degree * units for degree in range(1, top + 1)], "csr"))
+    core = total_degree(count, size=_CORE) if count > 2 else total_degree(count, top)
+    return state_weights(system.solve(supported(union(core, axes), system.data.variables), 1e-10))

@@ -1,0 +1,112 @@
+import math
+
+import numpy as np
+import pytest
+from support import UNIT, example, gauss, rod
+
+import sgfem as sg
+from sgfem.adapt import loop
+
+
+def true_error(energy_norm, true_square):
+    return math.sqrt(1 - energy_norm**2 / true_square)
+
+
+def effectivities(solution, true_square):
+    steps = solution.record.history
+    return np.array([s.error_estimate / true_error(s.energy_norm, true_square) for s in steps])
+
+
+def test_the_estimate_follows_the_true_error_of_example_1():
+    y, weights = gauss(120)
+    true = 2 / 3 * weights @ (1 / (1 + (1 + y[:, None] + 2**-1.5 * y) ** 6)) @ weights
+    solution = sg.solve(example("paper-example-1", chaos=sg.Adapt(1e-5, mesh=False)))
+    assert effectivities(solution, true) == pytest.approx(1, abs=0.15)
+    assert solution.error_estimate <= 1e-5
+
+
+def test_the_estimate_follows_the_true_error_on_the_square():
+    solution = sg.solve(example("adaptive-square", chaos=sg.Adapt(1e-2)))
+    assert effectivities(solution, 0.190117126**2) == pytest.approx(1, abs=0.3)
+    assert 2 < solution.record.history[-1].active_variables < 20
+
+
+@pytest.mark.parametrize(
+    "coefficient", ["1 + k^2", "1.1 + k * p * q", "1 + 0.98 * k", "1.5 + (35*k^4 - 30*k^2 + 3) / 8"]
+)
+def test_awkward_coefficients_do_not_stall_it(coefficient):
+    y, weights = gauss(100)
+    names = dict(zip("kpq", np.meshgrid(y, y, y, indexing="ij")))
+    inverse = 1 / eval(coefficient.replace("^", "**"), names)
+    true = inverse @ weights @ weights @ weights / 12
+    problem = rod(random=dict.fromkeys("kpq", UNIT), coefficient=coefficient)
+    solution = sg.solve(problem.replace(chaos=sg.Adapt(1e-3, mesh=False)))
+    assert solution.converged
+    assert true_error(solution.energy_norm, true) < 1e-3 / 0.7
+
+
+def test_random_data_with_no_mean_are_found():
+    random = {"f": sg.Normal(0, 1), "t": sg.Normal(0, 2)}
+    boundary = {"left": sg.Value(0), "right": sg.Value("t")}
+    problem = rod(
+        random=random, coefficient=1, load="8 * f", boundary=boundary, chaos=sg.Adapt(1e-6)
+    )
+    assert sg.solve(problem).variance(0.5) == pytest.approx(2)
+
+
+def test_a_fixed_set_says_which_part_to_improve():
+    coarse_set = sg.solve(rod(chaos=sg.Chaos(degree=1), estimate=None))
+    true = true_error(coarse_set.energy_norm, math.log(3) / 24)
+    assert coarse_set.error_estimate == pytest.approx(true, rel=0.02)
+    coarse_mesh = sg.solve(rod(order=1, estimate=None))
+    assert coarse_mesh.error_estimate == pytest.approx(1 / 4, rel=0.05)
+    assert (coarse_set.record.improve, coarse_mesh.record.improve) == ("chaos", "mesh")
+    assert sg.solve(rod()).error_estimate is None
+
+
+def test_local_refinement_beats_the_singularity():
+    problem = example("adaptive-l-shape", random={}, define={}, coefficient=1, chaos=sg.Adapt(3e-3))
+    steps = sg.solve(problem).record.history
+    rate = -np.polyfit(*np.log([(s.spatial_dofs, s.mesh_error) for s in steps[3:]]).T, 1)[0]
+    assert rate > 0.85  # Uniform refinement gives 1/3.
+
+
+@pytest.mark.parametrize("shape", ["tetrahedron", "hex"])
+def test_named_boundaries_survive_in_three_dimensions(shape):
+    boundary = {"left": sg.Value(0), "right": sg.Flux(0)}
+    mesh = sg.box([0, 0, 0], [1, 1, 1], 1, shape)
+    solution = sg.solve(rod(mesh=mesh, order=1, boundary=boundary, chaos=sg.Adapt(0.15)))
+    assert solution.mesh.cell_count > 8 * mesh.cell_count
+    assert solution.flux("left").mean() == pytest.approx(-1)
+    assert true_error(solution.energy_norm, math.log(3) / 6) < 0.15 / 0.7
+
+
+@pytest.mark.parametrize(
+    ("limit", "reason"),
+    [
+        ({"max_unknowns": 500}, "500 unknowns"),
+        ({"max_seconds": 1e-3}, "time"),
+        ({"max_memory_gb": 0.01}, "memory"),
+    ],
+)
+def test_a_limit_ends_the_run_with_the_last_good_solution(limit, reason):
+    with pytest.warns(sg.AccuracyWarning, match=f"not reached.*{reason}"):
+        solution = sg.solve(example("paper-example-2", chaos=sg.Adapt(1e-9, **limit)))
+    assert not solution.converged
+    assert solution.error_estimate == solution.record.history[-1].error_estimate
+    assert len(solution.indices) == solution.record.history[-1].indices
+
+
+def test_an_interrupted_run_can_be_continued(monkeypatch, tmp_path):
+    def interrupt(text):
+        if text.startswith("step 4"):
+            raise KeyboardInterrupt
+
+    problem = rod(order=1, chaos=sg.Adapt(2e-3))
+    with monkeypatch.context() as patch, pytest.warns(sg.AccuracyWarning, match="interrupted"):
+        patch.setattr(loop, "note", interrupt)
+        sg.solve(problem).save(tmp_path / "stopped.npz")
+    continued, whole = sg.solve(problem, start=tmp_path / "stopped.npz"), sg.solve(problem)
+    assert continued.converged
+    assert len(continued.record.history) == pytest.approx(len(whole.record.history), abs=1)
+    assert true_error(continued.energy_norm, math.log(3) / 24) < 2.1e-3
