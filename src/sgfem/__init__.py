@@ -21,8 +21,15 @@ _EXPORTS = {
         "ProjectionError",
         "TooLargeError",
     ],
-    "chaos.families": ["Beta", "Gamma", "Lognormal", "Normal", "TruncatedNormal", "Uniform"],
-    "chaos.measured": ["Samples"],
+    "chaos.distributions": [
+        "Beta",
+        "Gamma",
+        "Lognormal",
+        "Normal",
+        "Samples",
+        "TruncatedNormal",
+        "Uniform",
+    ],
     "chaos.index_set": ["IndexSet"],
     "chaos.sets": [
         "best_terms",

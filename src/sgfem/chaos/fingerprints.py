@@ -42,8 +42,10 @@ def _accumulate(starts: Array, variables: Array, powers: Array, salt: Array, pri
 
 def parts(rows: csr_array) -> tuple[Array, Array, Array]:
     """Row starts, variables and exponents, in the one type that kernels are compiled for."""
-    starts, variables, powers = rows.indptr, rows.indices, rows.data
-    return np.asarray(starts, "i4"), np.asarray(variables, "i4"), np.asarray(powers, "i4")
+    starts, variables, powers = (
+        np.asarray(a, "i4") for a in (rows.indptr, rows.indices, rows.data)
+    )
+    return starts.view("u4"), variables.view("u4"), powers  # Unsigned spares a test at each use.
 
 
 def fingerprints(rows: csr_array) -> Array:
@@ -54,15 +56,16 @@ def fingerprints(rows: csr_array) -> Array:
 
 
 @inline
-def slot_of(slots: Array, prints: Array, first: Any, second: Any) -> int:
+def slot_of(slots: Array, prints: Array, first: Any, second: Any) -> Any:
     """The slot that holds a fingerprint, or the free one where it would go."""
-    mask = len(slots) - 1
-    slot = np.int64((first ^ second) >> np.uint64(24)) & mask
+    mask = np.uint64(len(slots) - 1)
+    slot = ((first ^ second) >> np.uint64(24)) & mask
     while slots[slot] != ABSENT:
-        if prints[slots[slot], 0] == first and prints[slots[slot], 1] == second:
+        held = np.uint32(slots[slot])
+        if prints[held, 0] == first and prints[held, 1] == second:
             break
-        slot = (slot + 1) & mask
-    return int(slot)
+        slot = (slot + np.uint64(1)) & mask
+    return slot
 
 
 @kernel

@@ -12,7 +12,6 @@ from sgfem.chaos.fingerprints import (
     Table,
     fingerprints,
     look_up,
-    parts,
     salts,
     tabulate,
 )
@@ -49,7 +48,8 @@ def sparse_rows(rows: Any, key: str, signed: bool = False) -> sp.csr_array:
             f"{matrix.data[entry]:g}; expected whole numbers from {least} to {MAX_DEGREE:,}",
             key,
         )
-    return sp.csr_array(parts(matrix)[::-1], shape=matrix.shape)
+    narrow = (part.astype(np.int32) for part in (matrix.data, matrix.indices, matrix.indptr))
+    return sp.csr_array(tuple(narrow), shape=matrix.shape)
 
 
 class IndexSet:
@@ -211,4 +211,7 @@ def widen(indices: IndexSet, variables: int) -> IndexSet:
     """The same indices, padded with zeros to that many variables."""
     if variables == indices.variables:
         return indices
-    return from_distinct(sp.csr_array(parts(indices.sparse)[::-1], (len(indices), variables)))
+    rows = indices.sparse
+    return from_distinct(
+        sp.csr_array((rows.data, rows.indices, rows.indptr), (len(indices), variables))
+    )

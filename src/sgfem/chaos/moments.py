@@ -1,34 +1,28 @@
 """Moment matrices and triple products on an index set."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from sgfem.chaos.gaps import Factors
 from sgfem.chaos.germs import Germ
 from sgfem.chaos.index_set import IndexSet, sparse_rows, widen
-from sgfem.chaos.join import Entries, Factors, Join
+from sgfem.chaos.join import Couplings, join
 from sgfem.chaos.polynomials import power_band, triple_bands
 from sgfem.chaos.variables import Variables
-from sgfem.core.arrays import Floats, Integers
+from sgfem.core.arrays import Array, Integers
 from sgfem.core.errors import InputError
+from sgfem.core.grouping import group
 from sgfem.core.memory import require_memory
-
-
-class Couplings(NamedTuple):
-    """The nonzeros of a list of matrices, in no particular order."""
-
-    terms: Integers
-    rows: Integers
-    columns: Integers
-    values: Floats
 
 
 def _factors(terms: csr_array, degrees: Integers, germs: Sequence[Germ], monomial: bool) -> Factors:
     """The univariate matrices that the terms need, for indices up to `degrees`."""
     users: dict[Germ, list[int]] = {}
-    for variable in np.unique(terms.indices):
+    for variable in np.flatnonzero(np.bincount(terms.indices)).tolist():
         users.setdefault(germs[variable], []).append(variable)
     base, width, reach, step = np.zeros((4, terms.nnz), np.int64)
     bands, filled = [np.empty(0)], 0
@@ -55,24 +49,31 @@ def _factors(terms: csr_array, degrees: Integers, germs: Sequence[Germ], monomia
     return Factors(np.concatenate(bands), base, width, reach, step)
 
 
-def _entries(
+def _pieces(
     rows: IndexSet, columns: IndexSet, terms: csr_array, germs: Sequence[Germ], monomial: bool
-) -> Entries:
+) -> list[Couplings]:
     if not (terms.shape[0] and len(rows) and len(columns)):
         none = np.empty(0, np.int32)
-        return Entries(np.zeros(terms.shape[0] + 1, np.int64), none, none, np.empty(0))
-    degrees = np.maximum(rows.max_degrees(), columns.max_degrees())
-    entries = Join(rows, columns, terms, _factors(terms, degrees, germs, monomial)).entries()
-    if not np.isfinite([entries.values.min(initial=0), entries.values.max(initial=0)]).all():
+        return [Couplings(none, none, none, np.empty(0))]
+    degrees = rows.max_degrees()
+    if rows is not columns:
+        degrees = np.maximum(degrees, columns.max_degrees())
+    pieces = join(rows, columns, terms, _factors(terms, degrees, germs, monomial))
+    if not all(np.isfinite(piece.values).all() for piece in pieces):
         raise InputError("some moments are too large for double precision", "terms")
-    return entries
+    return pieces
 
 
-def _with_mirror(rows: Integers, columns: Integers, *others: Any) -> list[Any]:
-    """Add the entries across the diagonal."""
-    off = rows != columns
-    halves = [(rows, columns), (columns, rows), *((other, other) for other in others)]
-    return [np.concatenate([half, mirrored[off]]) for half, mirrored in halves]
+def _joined(pieces: list[Couplings], mirror: bool) -> Couplings:
+    """All the entries in one list and, with `mirror`, those across the diagonal too."""
+    if mirror:
+        turned = (piece._replace(rows=piece.columns, columns=piece.rows) for piece in pieces)
+        pieces = pieces + [_selected(piece, piece.rows != piece.columns) for piece in turned]
+    return Couplings._make(map(np.concatenate, zip(*pieces)))
+
+
+def _selected(piece: Couplings, chosen: Array) -> Couplings:
+    return Couplings._make(part[chosen] for part in piece)
 
 
 def couplings(
@@ -83,11 +84,10 @@ def couplings(
     monomial: bool = False,
 ) -> Couplings:
     """E[term Phi_row Phi_column], where a term is Phi_mu, or y^mu if `monomial`."""
-    starts, *entries = _entries(rows, columns, terms, germs, monomial)
-    require_memory(120 * starts[-1], f"an operator with {starts[-1]:,} couplings between indices")
-    entries.append(np.repeat(np.arange(terms.shape[0], dtype=np.int32), np.diff(starts)))
-    row, column, value, term = _with_mirror(*entries) if rows is columns else entries
-    return Couplings(term, row, column, value)
+    pieces = _pieces(rows, columns, terms, germs, monomial)
+    count = sum(len(piece.values) for piece in pieces)
+    require_memory(150 * count, f"an operator with {count:,} couplings between indices")
+    return _joined(pieces, rows is columns)
 
 
 def require_degrees(indices: IndexSet, variables: Variables, key: str = "") -> None:
@@ -110,17 +110,20 @@ class MomentMatrices:
     `G[k]` is the matrix of term k, as a `scipy.sparse.csr_array`.
     """
 
-    def __init__(self, size: int, half: Entries) -> None:
-        self._size, self._half = size, half
+    def __init__(self, size: int, count: int, halves: list[Couplings]) -> None:
+        self._size, self._count, self._halves = size, count, halves
 
     def __len__(self) -> int:
-        return len(self._half.starts) - 1
+        return self._count
+
+    @cached_property
+    def _by_term(self) -> list[tuple[Integers, Integers]]:
+        return [group(half.terms, self._count) for half in self._halves]
 
     def __getitem__(self, term: int) -> csr_array:
         term = range(len(self))[term]
-        starts, *entries = self._half
-        own = slice(starts[term], starts[term + 1])
-        rows, columns, values = _with_mirror(*(part[own] for part in entries))
+        own = (order[starts[term] : starts[term + 1]] for order, starts in self._by_term)
+        _, rows, columns, values = _joined([*map(_selected, self._halves, own)], mirror=True)
         return csr_array((values, (rows, columns)), shape=(self._size, self._size))
 
     def __iter__(self) -> Iterator[csr_array]:
@@ -132,7 +135,7 @@ class MomentMatrices:
     @property
     def nnz(self) -> int:
         """The number of nonzeros in all the matrices together."""
-        return len(self._half.rows) + int(np.count_nonzero(self._half.rows != self._half.columns))
+        return sum(len(h.rows) + int(np.count_nonzero(h.rows != h.columns)) for h in self._halves)
 
 
 def align(indices: Any, terms: Any, distributions: Any) -> tuple[IndexSet, csr_array, Variables]:
@@ -149,9 +152,8 @@ def align(indices: Any, terms: Any, distributions: Any) -> tuple[IndexSet, csr_a
 
 def _matrices(indices: Any, terms: Any, distributions: Any, monomial: bool) -> MomentMatrices:
     indices, terms, variables = align(indices, terms, distributions)
-    return MomentMatrices(
-        len(indices), _entries(indices, indices, terms, variables.germs, monomial)
-    )
+    halves = _pieces(indices, indices, terms, variables.germs, monomial)
+    return MomentMatrices(len(indices), terms.shape[0], halves)
 
 
 def moment_matrices(indices: IndexSet, terms: Any, distributions: Any) -> MomentMatrices:

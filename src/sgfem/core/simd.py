@@ -88,6 +88,25 @@ def load_column(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def gather(_: Any, array: Any, places: Any, offset: Any) -> Any:
+    """The items of an array at the unsigned places that start at an offset."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        items, numbers = (
+            context.make_array(kind)(context, builder, value).data
+            for kind, value in zip(signature.args[:2], arguments)
+        )
+        numbers, result = builder.gep(numbers, [arguments[2]]), _VECTOR(ir.Undefined)
+        for lane in range(LANES):
+            place = builder.zext(builder.load(builder.gep(numbers, [_LANE(lane)])), ir.IntType(64))
+            value = builder.load(builder.gep(items, [place]))
+            result = builder.insert_element(result, value, _LANE(lane))
+        return result
+
+    return vector(array, places, types.int64), emit
+
+
+@intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     """Write a vector at an offset."""
 

@@ -4,11 +4,12 @@ A triangular solve, a Gauss-Seidel sweep and a grid transfer all set one slot af
 to a combination of slots. So one kernel runs them all, for many right-hand sides at once.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import depth_first_order, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from sgfem.core.arrays import Array, Floats, Integers, offsets
@@ -54,9 +55,12 @@ class _Writer:
         sources = np.concatenate([slots for _, slots in products])[rows.indices]
         self.stages.append((targets, np.diff(rows.indptr), sources, rows.data))
 
-    def cycle(self, inputs: Integers, outputs: Integers) -> Cycle:
+    def read(self, inputs: Integers) -> None:
+        self.inputs = inputs
+
+    def cycle(self, outputs: Integers) -> Cycle:
         targets, counts, sources, values = map(np.concatenate, zip(*self.stages))
-        return Cycle(inputs, outputs, targets, offsets(counts), sources, values, self.slots)
+        return Cycle(self.inputs, outputs, targets, offsets(counts), sources, values, self.slots)
 
 
 def _not_positive() -> NotPositiveError:
@@ -66,38 +70,53 @@ def _not_positive() -> NotPositiveError:
     )
 
 
-def _factorize(writer: _Writer, matrix: sp.csr_array, slots: Integers) -> None:
-    """Solve in place with L D L^T."""
+def _postorder(lower: sp.csc_array) -> Integers:
+    """An order of elimination that finishes one subtree before the next, and so stays in cache."""
+    size = lower.shape[0]
+    lower.sort_indices()
+    second = np.minimum(lower.indptr[:-1] + 1, lower.nnz - 1)
+    parents = np.where(np.diff(lower.indptr) > 1, lower.indices[second], size)
+    tree = sp.csr_array((np.ones(size), (parents, np.arange(size))), (size + 1, size + 1))
+    return depth_first_order(tree, size, return_predecessors=False)[:0:-1]
+
+
+def _factorize(writer: _Writer, matrix: sp.csr_array, feed: Callable[[Integers], None]) -> Integers:
+    """Solve in place with L D L^T. Returns the slot of each unknown."""
     try:
         lu = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
     except RuntimeError:
         raise _not_positive() from None
-    order, pivots = np.argsort(lu.perm_c), lu.U.diagonal()
-    if (lu.perm_r != lu.perm_c).any() or (
-        pivots <= _SMALLEST_PIVOT * matrix.diagonal()[order]
-    ).any():
+    places, pivots = lu.perm_c.copy(), lu.U.diagonal()
+    if (lu.perm_r != places).any() or (pivots[places] <= _SMALLEST_PIVOT * matrix.diagonal()).any():
         raise _not_positive()
     lower = -sp.csc_array(lu.L)
     del lu
+    order, slots = _postorder(lower), writer.allocate(len(pivots))
+    lower, unknowns = lower[:, order][order], slots[np.argsort(order)[places]]
+    feed(unknowns)
     lower.setdiag(1)
-    writer.assign(slots[order], (lower, slots[order]))
-    lower.setdiag(1 / pivots)
-    writer.assign(slots[order], (lower.T, slots[order]), backward=True)
+    writer.assign(slots, (lower, slots))
+    lower.setdiag(1 / pivots[order])
+    writer.assign(slots, (lower.T, slots), backward=True)
+    return unknowns
 
 
-def _v_cycle(writer: _Writer, levels: list, b: Integers) -> Integers:
-    """One sweep forward, the coarse correction and one sweep back. Returns the solution's slots."""
+def _v_cycle(writer: _Writer, levels: list, feed: Callable[[Integers], None]) -> Integers:
+    """One sweep forward, the coarse correction and one sweep back. Returns the solution's slots.
+
+    `feed` is given the slots of the right-hand side, to fill them.
+    """
     matrix = sp.csr_array(levels[0].A)
     if len(levels) == 1:
-        _factorize(writer, matrix, b)
-        return b
+        return _factorize(writer, matrix, feed)
     prolong = sp.csr_array(levels[0].P)
     scale = sp.diags_array(1 / matrix.diagonal())
     lower, upper = -sp.tril(matrix, -1, "csr"), -sp.triu(matrix, 1, "csr")
-    x, coarse = writer.allocate(len(b)), writer.allocate(prolong.shape[1])
+    b, x = writer.allocate(matrix.shape[0]), writer.allocate(matrix.shape[0])
+    feed(b)
     writer.assign(x, (scale, b), (scale @ lower, x))
-    writer.assign(coarse, (prolong.T @ upper, x))  # After that sweep the residual is upper @ x.
-    correction = _v_cycle(writer, levels[1:], coarse)
+    # After that sweep, the residual is upper @ x.
+    correction = _v_cycle(writer, levels[1:], lambda to: writer.assign(to, (prolong.T @ upper, x)))
     writer.assign(x, (sp.eye_array(len(b)), x), (prolong, correction))
     writer.assign(x, (scale, b), (scale @ (lower + upper), x), backward=True)
     return x
@@ -117,10 +136,8 @@ def plan_cycle(matrix: sp.csr_array, multigrid: bool) -> Cycle:
     if not (matrix.diagonal() > 0).all():
         raise _not_positive()
     writer = _Writer()
-    b = writer.allocate(matrix.shape[0])
     if not multigrid:
-        _factorize(writer, matrix, b)
-        return writer.cycle(b, b)
+        return writer.cycle(_factorize(writer, matrix, writer.read))
     import pyamg
 
     narrow = (matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32))
@@ -129,4 +146,4 @@ def plan_cycle(matrix: sp.csr_array, multigrid: bool) -> Cycle:
         smooth=("jacobi", {"weighting": "local"}),  # unlike the default, it draws no random numbers
         max_coarse=_COARSEST,
     )
-    return writer.cycle(b, _v_cycle(writer, hierarchy.levels, b))
+    return writer.cycle(_v_cycle(writer, hierarchy.levels, writer.read))

@@ -86,7 +86,7 @@ class TransposedPreconditioner:
         self._add = csr_array(
             (np.ones(len(copies)), (self._rows, copies)), (share.total, len(copies))
         )
-        self._width = max(team.gather(16 * thread_count()) + [_MESSAGE // share.total])
+        self._width = max(*team.gather(16 * thread_count()), _MESSAGE // share.total)
 
     def apply(self, u: Floats, out: Floats) -> None:
         """Overwrite out with the solution for the right-hand sides u."""

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sgfem.chaos.moments import Couplings
+from sgfem.chaos.join import Couplings
 from sgfem.core.arrays import Array, Floats, Integers, offsets, ramps
 from sgfem.core.grouping import group
 from sgfem.core.kernels import kernel
-from sgfem.core.simd import LANES, aligned_zeros, fma, item, load, splat, store
+from sgfem.core.simd import LANES, aligned_zeros, fma, gather, item, load, splat, store
 from sgfem.core.threads import spread
 
 _ABREAST = 4  # terms that share one pass over a row
@@ -30,10 +30,16 @@ class MatrixStack(NamedTuple):
 
 @kernel
 def _multiply(
-    rows: Array, stack: MatrixStack, plan: tuple[Array, ...], u: Floats, work: Floats, out: Floats
+    rows: Array,
+    stack: MatrixStack,
+    plan: tuple[Array, ...],
+    u: Floats,
+    scratch: tuple[Floats, Floats],
+    out: Floats,
 ) -> None:
     starts, columns, values = stack
-    blocks, terms, first, slots, moments = plan
+    blocks, terms, first, slots, moments, targets = plan
+    work, totals = scratch
     count, width = values.shape[1], u.shape[1]
     for row in rows:
         # This row of A_t u, for each term t and each block of modes that G_t reads.
@@ -53,16 +59,30 @@ def _multiply(
             store(work, LANES * (at + 2), sum2)
             store(work, LANES * (at + 3), sum3)
         # Then all the G_t at once, while that is in the cache.
-        for mode in range(len(first) - 1):
-            total = 0.0
-            for entry in range(item(first, mode), item(first, mode + 1)):
-                total += item(moments, entry) * item(work, item(slots, entry))
-            out[row, mode] += total
+        for batch in range(len(first) - 1):
+            sum0 = splat(0.0)
+            for at in range(item(first, batch), item(first, batch + 1), LANES):
+                sum0 = fma(load(moments, at), gather(work, slots, at), sum0)
+            store(totals, LANES * batch, sum0)
+        for mode in range(len(targets)):
+            out[row, mode] += item(totals, item(targets, mode))
 
 
 def expanded_cost(rows: float, nonzeros: float, batches: float, couplings: float) -> float:
     """Processor cycles for one product."""
     return 10 * nonzeros * batches + 3 * rows * couplings
+
+
+def _abreast(couplings: Couplings, slots: Integers, modes: int) -> tuple[Array, ...]:
+    """The rows of the G_t together, in batches of eight rows of like length, one to a lane."""
+    order, starts = group(couplings.rows, modes)
+    lengths = np.diff(starts)
+    longest_first = np.argsort(-lengths, kind="stable")
+    first, targets = offsets(LANES * lengths[longest_first[::LANES]]), np.argsort(longest_first)
+    places = np.repeat(first[targets // LANES] + targets % LANES, lengths) + LANES * ramps(lengths)
+    sources, moments = np.zeros(first[-1], np.uint32), aligned_zeros(first[-1])
+    sources[places], moments[places] = slots[order], couplings.values[order]
+    return first, sources, moments, targets
 
 
 class ExpandedPart:
@@ -77,18 +97,16 @@ class ExpandedPart:
         places = np.repeat(_ABREAST * offsets(batches)[:-1], lengths) + ramps(lengths)
         terms = np.zeros(_ABREAST * batches.sum(), np.int32)
         terms[places] = pairs % count
-        order, first = group(couplings.rows, modes)
-        slots = (LANES * places[pair_of] + lane)[order].astype(np.int32)
         blocks = np.repeat(LANES * blocks, batches)
-        self._plan = (blocks, terms, first, slots, couplings.values[order])
+        self._plan = (blocks, terms, *_abreast(couplings, LANES * places[pair_of] + lane, modes))
         self._stack, self._rows = stack, np.flatnonzero(np.diff(stack.starts))
-        self.cost = expanded_cost(len(self._rows), len(stack.columns), len(blocks), len(slots))
+        self.cost = expanded_cost(len(self._rows), len(stack.columns), len(blocks), len(lane))
 
     def add(self, u: Floats, out: Floats) -> None:
         """Add the image of u to out."""
 
         def task(start: int, stop: int) -> None:
-            work = aligned_zeros(LANES * len(self._plan[1]))
+            work = aligned_zeros(LANES * len(self._plan[1]) + 1), aligned_zeros(out.shape[1])
             _multiply(self._rows[start:stop], self._stack, self._plan, u, work, out)
 
         spread(task, len(self._rows), self.cost)

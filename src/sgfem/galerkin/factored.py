@@ -126,8 +126,8 @@ class Samples:
         """Groups of cells that threads can work on at the same time."""
         colours = np.zeros(len(self.dofs), np.int32)
         _colour(self.dofs, np.zeros(self.dofs.max() + 1, np.int32), colours)
-        order, starts = group(colours - 1, 1)
-        return np.split(order, starts[1:-1])
+        order, starts = group(colours - 1, colours.max())
+        return np.split(order.astype(np.int64), starts[1:-1])
 
 
 def factored_cost(tiles: float, local: int, modes: float, summands: float) -> float:

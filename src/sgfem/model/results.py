@@ -1,6 +1,7 @@
 """Turn the state of a solver into a solution, and a solution back into a start."""
 
 import hashlib
+import math
 import reprlib
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
@@ -13,7 +14,7 @@ from sgfem.core.arrays import Floats
 from sgfem.core.checks import number_array
 from sgfem.core.errors import InputError, MeshError
 from sgfem.galerkin.krylov import shortfall
-from sgfem.galerkin.vectors import add_columns, unpadded
+from sgfem.galerkin.vectors import add_columns, combine, dot, unpadded
 from sgfem.model.data import Data
 from sgfem.model.fluxes import boundary_fluxes
 from sgfem.model.problem import Problem
@@ -77,7 +78,6 @@ def _solution(state: State, coefficients: Floats, notes: dict[str, Any], **more:
     system, data = state.system, state.system.data
     record = {
         "spatial_dofs": system.free_count,
-        "energy_norm": state.energy,
         "residuals": tuple(state.drops),
         "iterations": len(state.drops) - 1,
         "method": system.method(state.krylov),
@@ -105,13 +105,20 @@ def _solution(state: State, coefficients: Floats, notes: dict[str, Any], **more:
 def snapshot(state: State, **notes: Any) -> Solution:
     """A view of an unfinished solve, for a checkpoint."""
     stopped = f"The tolerance was not reached: a checkpoint at a residual of {state.drops[-1]:.1e}."
-    return _solution(state, state.u[:, : len(state.indices)], {"stopped": stopped} | notes)
+    return _solution(
+        state,
+        state.u[:, : len(state.indices)],
+        {"stopped": stopped, "energy_norm": state.energy} | notes,
+    )
 
 
 def finish(state: State, **notes: Any) -> Solution:
     """The solution, with `notes` in its record. It takes over the memory of the state."""
-    notes["energy_norm"] = state.energy
-    fluxes = boundary_fluxes(state, state.system.residual(state.u, state.indices, state.krylov))
+    residual = state.krylov.image(state.u)
+    energy = math.sqrt(max(state.system.team.sum(dot(state.u, residual)), 0))
+    combine(1.0, state.system.load(state.indices), -1.0, residual)
+    fluxes = boundary_fluxes(state, residual)
+    notes["energy_norm"] = energy
     return _solution(state, unpadded(state.u, len(state.indices)), notes, _fluxes=fluxes)
 
 

@@ -1,0 +1,185 @@
+"""Probability laws, each known by the three-term recurrence of its orthonormal polynomials.
+
+With t the law's own coordinate, t phi_k = b[k] phi_{k+1} + a[k] phi_k + b[k-1] phi_{k-1}.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sgfem.core.arrays import Floats
+from sgfem.core.memory import require_memory
+
+_SYMMETRY_TERMS = 12  # A law whose recurrence has no diagonal this far counts as symmetric.
+
+
+class Law(ABC):
+    """A law on the real line."""
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The ends of the support."""
+        return -math.inf, math.inf
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether it is symmetric about its mean."""
+        return False
+
+    @property
+    def moments(self) -> float:
+        """The highest moment that exists and can be computed."""
+        return math.inf
+
+    @property
+    def atoms(self) -> Floats | None:
+        """The possible values of a discrete law."""
+        return None
+
+    @abstractmethod
+    def recurrence(self, count: int) -> tuple[Floats, Floats]:
+        """The first a and b. They are zero from where the moments or the atoms run out."""
+
+    @abstractmethod
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        """Independent samples."""
+
+
+@dataclass(frozen=True)
+class Hermite(Law):
+    """The standard normal law."""
+
+    symmetric = True
+
+    def recurrence(self, count: int) -> tuple[Floats, Floats]:
+        return np.zeros(count), np.sqrt(np.arange(1.0, count + 1))
+
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        return random.standard_normal(count)
+
+
+@dataclass(frozen=True)
+class Jacobi(Law):
+    """The beta law, on [-1, 1]."""
+
+    alpha: float
+    beta: float
+    bounds = (-1.0, 1.0)
+
+    @property
+    def symmetric(self) -> bool:
+        return self.alpha == self.beta
+
+    def recurrence(self, count: int) -> tuple[Floats, Floats]:
+        p, q, k = self.alpha, self.beta, np.arange(1.0, count)
+        s = 2 * k + p + q
+        a = (p - q) * (p + q - 2) / ((s - 2) * s)
+        squares = 4 * (k + 1) * (k + p) * (k + q) * (k + p + q - 1) / (s * s * (s + 1) * (s - 1))
+        variance = 4 * p * q / ((p + q) ** 2 * (p + q + 1))
+        return np.append((p - q) / (p + q), a)[:count], np.sqrt(np.append(variance, squares))[
+            :count
+        ]
+
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        if self.alpha == self.beta == 1:
+            return random.uniform(-1, 1, count)
+        return 2 * random.beta(self.alpha, self.beta, count) - 1
+
+
+@dataclass(frozen=True)
+class Laguerre(Law):
+    """The gamma law of scale 1."""
+
+    shape: float
+    bounds = (0.0, math.inf)
+
+    def recurrence(self, count: int) -> tuple[Floats, Floats]:
+        k = np.arange(float(count))
+        return 2 * k + self.shape, np.sqrt((k + 1) * (k + self.shape))
+
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        return random.standard_gamma(self.shape, count)
+
+
+@dataclass(frozen=True, eq=False)
+class Measure(Law):
+    """Weights on rising nodes: a discrete law, or a fine quadrature rule for a continuous one.
+
+    Attributes
+    ----------
+    roots
+        The square roots of the weights, which reach twice as far into a tail.
+    exact_moments
+        The highest moment of the law that the nodes reproduce.
+    """
+
+    nodes: Floats
+    roots: Floats
+    support: tuple[float, float]
+    exact_moments: float
+    discrete: bool
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.support
+
+    @property
+    def moments(self) -> float:
+        return self.exact_moments
+
+    @property
+    def atoms(self) -> Floats | None:
+        return self.nodes if self.discrete else None
+
+    @cached_property
+    def symmetric(self) -> bool:  # type: ignore[override]
+        a, b = self.recurrence(int(min(_SYMMETRY_TERMS, len(self.nodes), (self.moments + 1) / 2)))
+        return len(a) > 1 and bool(np.ptp(a) < 1e-13 * b.max())
+
+    @cached_property
+    def _known(self) -> list[Floats]:
+        """The longest recurrence so far."""
+        return [np.empty(0), np.empty(0)]
+
+    def recurrence(self, count: int) -> tuple[Floats, Floats]:
+        if count > len(self._known[0]):
+            length = max(count, 2 * len(self._known[0]))
+            steps = int(min(length, len(self.nodes), (self.moments + 1) / 2))
+            a, b, _ = lanczos(self.nodes, self.roots, steps, self.discrete)
+            b[int(min(self.moments / 2, len(self.nodes) - 1)) :] = 0
+            self._known[:] = (np.pad(part, (0, length - steps)) for part in (a, b))
+        return self._known[0][:count], self._known[1][:count]
+
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        weights, shares = self.roots**2, random.random(count)
+        below = np.cumsum(weights)
+        if self.discrete:
+            return self.nodes[np.searchsorted(below, shares * below[-1])]
+        return np.interp(shares, below - weights / 2, self.nodes)
+
+
+def lanczos(
+    nodes: Floats, roots: Floats, steps: int, careful: bool
+) -> tuple[Floats, Floats, Floats]:
+    """The recurrence of a measure, and how much of each polynomial lies on the two end nodes.
+
+    When the steps come near the number of nodes, `careful` is needed to keep orthogonality.
+    """
+    require_memory(8.0 * careful * steps * len(nodes), f"polynomials on {len(nodes):,} values")
+    a, b, ends = np.zeros(steps), np.zeros(steps), np.zeros((steps, 2))
+    kept = np.zeros((steps if careful else 0, len(nodes)))
+    previous, current = np.zeros_like(roots), roots / np.linalg.norm(roots)
+    centre = current**2 @ nodes
+    for k in range(steps):
+        following = (nodes - centre) * current - b[k - 1] * previous
+        a[k], ends[k] = following @ current, current[[0, -1]] ** 2
+        following -= a[k] * current
+        if careful:
+            kept[k] = current
+            following -= (kept[: k + 1] @ following) @ kept[: k + 1]
+        b[k] = np.linalg.norm(following)
+        previous, current = current, following / (b[k] or 1)
+    return a + centre, b, ends
