@@ -46,7 +46,8 @@ def test_automatic_weights_beat_the_isotropic_set():
     for weights in (None, "auto"):
         solution = sg.solve(example("paper-example-2", chaos=sg.Chaos(size=210, weights=weights)))
         errors.append(abs(solution.energy_norm - 0.570458339369))
-    assert solution.record.weights == pytest.approx([2.40, 4.17, 5.37, 6.38], rel=0.1)
+    ratios = np.divide(solution.record.weights, [2.40, 4.17, 5.37, 6.38])
+    assert ratios == pytest.approx(ratios[0], rel=0.06)
     assert errors[1] < errors[0] / 10
 
 

@@ -33,7 +33,7 @@ from sgfem.space.refinement import refine
 
 _CHAOS_BULK, _MESH_BULK = 0.7, 0.5  # shares of the squared error that a step goes after
 _COMPARABLE = 0.7  # A part is improved if it is at least this share of the larger one.
-_INEXACT = 1e-3  # the solver's tolerance on the way, against the estimate
+_INEXACT = 1e-2  # the solver's tolerance on the way, against the squared error that energies show
 _ROUNDING = 1e-13
 _STALLED = 12  # steps without a new smallest estimate
 
@@ -175,5 +175,6 @@ class Adaptation:
             add_columns(u, indices, chaos.change, chaos.indices)
             return u if matrix is None else prolonged(matrix, u)
 
-        tolerance = max(_INEXACT * step.error_estimate, 1e-16)
+        error, final = step.error_estimate, system.data.problem.tolerance
+        tolerance = min(_INEXACT * error, max(_INEXACT * error**2, final))
         return system.solve(indices, tolerance, start, lambda now: self._watch(now.drops))

@@ -1,1 +1,1 @@
-"""The sgfem command."""
+"""The sgfem command. Numerics are imported inside each command, so that help comes at once."""

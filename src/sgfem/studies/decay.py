@@ -16,8 +16,8 @@ _SLOWEST = 0.1  # the weight of a variable whose coefficients do not fall
 
 
 def noise_level(norms: Floats, drop: float) -> float:
-    """The size below which a norm may be rounding, or error left by a solver that got to `drop`."""
-    return max(_ROUNDING, 10 * drop) * float(norms.max())
+    """Rounding level, or one coefficient's share of the residual of a solve that got to `drop`."""
+    return max(_ROUNDING, drop / math.sqrt(len(norms))) * float(norms.max())
 
 
 def _slope(x: Floats, y: Floats) -> float:

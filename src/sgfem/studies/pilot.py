@@ -12,7 +12,7 @@ from sgfem.model.system import State, System
 from sgfem.studies.decay import fit_weights, noise_level
 
 _CORE = 100  # about this many indices of low total degree
-_FEW, _LONG_AXIS, _SHORT_AXIS = 20, 6, 3  # With up to _FEW variables, axes are long.
+_ON_AXES, _SHORTEST, _LONGEST = 60, 3, 12  # indices on all the axes together, and on each
 
 
 def supported(indices: IndexSet, variables: Variables) -> IndexSet:
@@ -37,7 +37,7 @@ def state_weights(state: State) -> Floats:
 def pilot_weights(system: System) -> Floats:
     """The weights from a solve on the axes and a small isotropic set."""
     count = len(system.data.variables)
-    top = _LONG_AXIS if count <= _FEW else _SHORT_AXIS
+    top = min(max(_ON_AXES // max(count, 1), _SHORTEST), _LONGEST)
     units = sp.eye_array(count, dtype=np.int32, format="csr")
     axes = from_distinct(sp.vstack([degree * units for degree in range(1, top + 1)], "csr"))
     core = total_degree(count, size=_CORE) if count > 2 else total_degree(count, top)

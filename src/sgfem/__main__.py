@@ -1,0 +1,5 @@
+"""Run the command as `python -m sgfem`."""
+
+from sgfem.cli.app import main
+
+main()

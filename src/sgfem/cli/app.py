@@ -1,0 +1,62 @@
+"""The commands, and how their errors reach the user."""
+
+import logging
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from sgfem import __version__
+from sgfem.cli.check import check
+from sgfem.cli.launch import launched_rank
+from sgfem.cli.matrices import matrices
+from sgfem.cli.options import REFUSED, say
+from sgfem.cli.solve import solve
+from sgfem.cli.study import study
+from sgfem.core.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (solve, study, check, matrices):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"sgfem {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _sgfem(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Stochastic Galerkin finite elements for diffusion problems with uncertain data."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"warning: {message}")
+
+
+def main() -> None:
+    """Run the command line."""
+    warnings.showwarning = _show_warning
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    if launched_rank():
+        logging.getLogger("sgfem").disabled = True
+    try:
+        app(prog_name="sgfem")
+    except InputError as error:
+        say(f"error: {error}")
+        sys.exit(REFUSED)
+    except MemoryError as error:
+        say(f"error: the machine ran out of memory. {error}")
+        sys.exit(REFUSED)

@@ -1,0 +1,39 @@
+"""Arguments, exit statuses and printing that the commands share."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sgfem.cli.launch import launched_rank
+
+NOT_REACHED, REFUSED = 1, 2
+
+ProblemFile = Annotated[Path, typer.Argument(metavar="PROBLEM.toml", help="The problem file.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
+Threads = Annotated[
+    int | None, typer.Option(metavar="N", help="Threads to use. By default, one per core.")
+]
+
+
+def say(message: str) -> None:
+    """Print to standard error, from one rank."""
+    if launched_rank() == 0:
+        print(message, file=sys.stderr, flush=True)
+
+
+def print_json(data: Any) -> None:
+    """Print one object on one line."""
+    print(json.dumps(data, allow_nan=False), flush=True)
+
+
+def print_table(rows: Iterable[Sequence[str]]) -> None:
+    """Print rows of text in aligned columns."""
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip(), flush=True)

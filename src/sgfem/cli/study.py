@@ -1,0 +1,56 @@
+"""sgfem study"""
+
+from typing import Annotated, Any
+
+import typer
+
+from sgfem.cli.launch import require_alone
+from sgfem.cli.options import Json, Out, ProblemFile, Threads, print_json, print_table, say
+from sgfem.core.files import prepare_folder
+
+
+def _print(summary: dict[str, Any]) -> None:
+    largest = {trial["set"]: trial for trial in summary["trials"]}
+    rows = [
+        (name, f"{t['indices']:,}", f"{t['mean_error']:.1e}", f"{t['variance_error']:.1e}")
+        for name, t in largest.items()
+    ]
+    print(f"Relative L2 errors against {summary['reference']}:\n")
+    print_table([("Set", "Indices", "Mean", "Variance"), *rows])
+    if summary["rate"] is not None:
+        first, last = summary["ranks"]
+        print(
+            f"\nCoefficient norms fall at the rate {summary['rate']:.2f} over ranks {first} to {last}."
+        )
+    chaos = summary["chaos"]
+    print(f"\nRecommended: {summary['recommended']}\n")
+    print(f'[chaos]\nset = "{chaos["set"]}"\nsize = {chaos["size"]}')
+    if "weights" in chaos:
+        print(f"weights = [{', '.join(f'{weight:.4g}' for weight in chaos['weights'])}]")
+
+
+def study(
+    problem: ProblemFile,
+    out: Out = None,
+    json: Json = False,
+    threads: Threads = None,
+    max_size: Annotated[
+        int | None, typer.Option(metavar="N", help="The size of the largest index sets.")
+    ] = None,
+) -> None:
+    """Compare families of index sets on a problem, and recommend one."""
+    require_alone("study")
+    from sgfem.io.problem_file import read_problem
+    from sgfem.io.study_files import study_summary, write_study
+    from sgfem.studies.comparison import study as run
+
+    stated, arguments = read_problem(problem)
+    if max_size is not None:
+        arguments |= {"max_size": max_size, "reference_size": None}
+    if out:
+        prepare_folder(out)
+    result = run(stated, **arguments, threads=threads, progress=True)
+    (print_json if json else _print)(study_summary(result))
+    if out:
+        write_study(result, out)
+        say(f"Plots and tables are in {out}.")

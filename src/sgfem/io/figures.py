@@ -1,0 +1,57 @@
+"""The look that all plots share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from cycler import cycler
+from matplotlib.figure import Figure
+
+# The palette of Okabe and Ito, which readers with colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
+MARKERS = ("s", "^", "o", "D", ".", "v", "P")
+PANEL = (4.4, 3.4)  # inches
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.markersize": 4,
+    "lines.linewidth": 1.2,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 160,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Figures must be both drawn and saved inside this block."""
+    with matplotlib.rc_context(_STYLE):
+        yield
+
+
+def panels(count: int, across: int = 2) -> tuple[Figure, list[Any]]:
+    """A figure with that many axes."""
+    across = min(across, count)
+    down = -(-count // across)
+    figure = Figure((PANEL[0] * across, PANEL[1] * down), layout="constrained")
+    return figure, [figure.add_subplot(down, across, n + 1) for n in range(count)]
+
+
+def plain(name: str) -> str:
+    """A user's name as text that Matplotlib will not read as mathematics."""
+    return name.replace("$", r"\$")
+
+
+def draw_norms(axes: Any, norms: Any, **style: Any) -> None:
+    """The norms of the coefficients in falling order."""
+    ordered = sorted((norm for norm in norms if norm > 0), reverse=True)
+    axes.plot(range(1, len(ordered) + 1), ordered, **style)
+    axes.set(xscale="log", xlabel="rank", ylabel=r"$\|\nabla u_\mu\|$")
+    if ordered:
+        axes.set_yscale("log")

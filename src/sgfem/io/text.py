@@ -1,0 +1,37 @@
+"""Read a text file in whichever encoding an editor saved it."""
+
+import codecs
+from pathlib import Path
+
+from sgfem.core.errors import FileError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, name in _MARKS:
+        if raw.startswith(mark):
+            return name
+    if 4 * raw.count(0) > len(raw):  # UTF-16 with no mark: every other byte of ASCII is zero.
+        return "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def read_text(path: Path) -> str:
+    """The text, with plain newlines. Bytes that are not Unicode are read as Windows-1252."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise FileError(f"cannot be read: {error.strerror or error}", str(path)) from error
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
