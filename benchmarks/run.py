@@ -1,0 +1,34 @@
+"""Run the benchmarks and print their tables: python benchmarks/run.py [NAME ...]"""
+
+import sys
+
+from accuracy import adaptive_sets, effectivity, local_refinement, sample_run
+from kernels import kernels
+from matrices import chaospy, matrix_growth, stokhos
+from scaling import fields, mpi, solver_growth
+from solves import baseline, sampling, startup
+
+from sgfem.core.errors import unknown
+
+SPEED = [
+    stokhos,
+    chaospy,
+    baseline,
+    sampling,
+    matrix_growth,
+    solver_growth,
+    fields,
+    kernels,
+    startup,
+    mpi,
+]
+ACCURACY = [effectivity, adaptive_sets, local_refinement, sample_run]
+JOBS = {job.__name__: job for job in SPEED + ACCURACY}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        if name not in JOBS:
+            sys.exit(unknown("benchmark", name, JOBS))
+    for name in sys.argv[1:] or JOBS:
+        print(f"## {name}: {JOBS[name].__doc__}\n", flush=True)
+        JOBS[name]()

@@ -1,0 +1,128 @@
+"""Whole solves, against a SciPy solver and against sampling."""
+
+import json
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from harness import EXAMPLES, HERE, THREADS, agree, execute, fastest, measure, table
+
+import sgfem as sg
+
+CELLS, TARGET = 64, 1e-5
+
+
+def ours(name: str) -> dict[str, Any]:
+    """From reading the file to having the solution."""
+    seconds, solution = fastest(lambda: sg.solve(sg.load_problem(EXAMPLES / f"{name}.toml")))
+    return {**solution.summary(), "seconds": seconds}
+
+
+def baseline() -> None:
+    """Whole solves, against the SciPy baseline"""
+
+    def rows() -> Iterator[list[Any]]:
+        for name, job in [("paper-example-3", "nonaffine-1d"), ("cosine-speed", "affine-2d")]:
+            peer = json.loads(
+                execute([sys.executable, HERE / "peers" / "scipy_baseline.py", job])[0]
+            )
+            one, two = (measure(ours, name, threads=n) for n in THREADS)
+            agree(two["energy_norm"], peer["energy_norm"], 1e-9, name)
+            times = [run["seconds"] for run in (peer, one, two)]
+            yield [name, *times, times[0] / times[1], times[0] / times[2]]
+
+    table(["Problem", "SciPy s", "1 thread s", "2 threads s", "Ratio, 1", "Ratio, 2"], rows())
+
+
+def _cosine(chaos: Any, tolerance: float) -> Any:
+    problem = sg.load_problem(EXAMPLES / "cosine-speed.toml")
+    mesh = sg.rectangle([0, 0], [1, 1], CELLS)
+    return sg.solve(problem.replace(mesh=mesh, chaos=chaos, tolerance=tolerance))
+
+
+def _error(variance: Any, reference: str) -> float:
+    true = np.load(reference)["variance"]
+    return float(np.linalg.norm(variance - true) / np.linalg.norm(true))
+
+
+def galerkin(reference: str, weighted: bool) -> dict[str, Any]:
+    """The first set of a ladder that reaches the target. Its time includes the pilot solve."""
+    points = np.load(reference)["points"]
+    ladder = [sg.Chaos(size=25 * 2**n, weights="auto") for n in range(8)]
+    for chaos in ladder if weighted else [sg.Chaos(degree=n) for n in range(1, 8)]:
+        seconds, solution = fastest(lambda chaos=chaos: _cosine(chaos, TARGET / 10), 2)
+        if (error := _error(solution.variance(points), reference)) <= TARGET:
+            break
+    return {"seconds": seconds, "error": error, "size": len(solution.indices)}
+
+
+def collocation(reference: str, rule: str) -> dict[str, Any]:
+    """The first level of a sparse grid that reaches the target."""
+    from peers.sampling import Cosine, sparse_grid
+
+    def run(level: int) -> tuple[Any, int]:
+        nodes, weights = sparse_grid(level, rule)
+        return Cosine(CELLS).variance(nodes, weights), len(weights)
+
+    for level in range(1, 7):
+        seconds, (variance, size) = fastest(lambda level=level: run(level), 1)
+        if (error := _error(variance, reference)) <= TARGET:
+            break
+    return {"seconds": seconds, "error": error, "size": size}
+
+
+def quasi_monte_carlo(reference: str) -> dict[str, Any]:
+    """1,024 Sobol points, extrapolated to the target at the ideal rate of 1 / n."""
+    from peers.sampling import Cosine, sobol_points
+
+    problem, count = Cosine(CELLS), 1024
+    runs = [fastest(lambda n=n: problem.variance(*sobol_points(count, n)), 1) for n in range(2)]
+    factor = np.sqrt(np.mean([_error(variance, reference) ** 2 for _, variance in runs])) / TARGET
+    return {
+        "seconds": factor * min(s for s, _ in runs),
+        "error": TARGET,
+        "size": int(factor * count),
+    }
+
+
+def sampling() -> None:
+    """Variance to 1e-5 on the cosine benchmark, against collocation and quasi-Monte Carlo"""
+    from peers.sampling import Cosine
+
+    points = Cosine(CELLS).points
+    variance = _cosine(sg.Chaos(size=3000, weights="auto"), 1e-12).variance(points)
+    with tempfile.TemporaryDirectory() as folder:
+        reference = str(Path(folder, "reference.npz"))
+        np.savez(reference, points=points, variance=variance)
+        runs = {
+            "sgfem, weights auto, 2 threads": measure(galerkin, reference, True),
+            "sgfem, weights auto, 1 thread": measure(galerkin, reference, True, threads=1),
+            "sgfem, isotropic, 2 threads": measure(galerkin, reference, False),
+            "sparse grid, Gauss": measure(collocation, reference, "gaussian"),
+            "sparse grid, Patterson": measure(collocation, reference, "patterson"),
+            "quasi-Monte Carlo, extrapolated": measure(quasi_monte_carlo, reference),
+        }
+    best = next(iter(runs.values()))["seconds"]
+    rows = (
+        [name, r["size"], r["error"], r["seconds"], r["seconds"] / best] for name, r in runs.items()
+    )
+    table(["Method", "Indices or solves", "Error", "s", "Against the first row"], rows)
+
+
+def startup() -> None:
+    """Time to a first answer, as a whole process"""
+    command = [sys.executable, "-m", "sgfem"]
+    small = [*command, "solve", EXAMPLES / "paper-example-1.toml"]
+    with tempfile.TemporaryDirectory() as cache:
+        first = execute(small, NUMBA_CACHE_DIR=cache)[1]
+        again = min(execute(small, NUMBA_CACHE_DIR=cache)[1] for _ in range(5))
+    helped = min(execute([*command, "--help"])[1] for _ in range(5))
+    rows = [
+        ["paper-example-1, compiling", first],
+        ["paper-example-1, cached", again],
+        ["--help", helped],
+    ]
+    table(["Run", "s"], rows)
