@@ -3,6 +3,7 @@
 Spaces are nested, so the true error follows from energies: e^2 = 1 - (ours / true)^2.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -108,10 +109,12 @@ def local_refinement() -> None:
 def sample_run() -> None:
     """The first step with a true absolute energy error of 3.06e-3 on the square"""
     rows: list[list[Any]] = []
-    for order in (1, 2):
-        problem = _problem("adaptive-square", order=order, chaos=sg.Adapt(1.2e-2))
+    for shape, order in itertools.product(("triangle", "quad"), (1, 2)):
+        mesh = sg.rectangle([0, 0], [1, 1], 4, shape)
+        problem = _problem("adaptive-square", mesh=mesh, order=order, chaos=sg.Adapt(1.5e-2))
         for step in sg.solve(problem).record.history:
             if (error := SQUARE * _error(step.energy_norm, SQUARE)) <= 3.06e-3:
-                rows.append([order, step.indices, step.spatial_dofs, step.unknowns, f"{error:.2e}"])
+                sizes = [step.indices, step.spatial_dofs, step.unknowns]
+                rows.append([shape, order, *sizes, f"{error:.2e}"])
                 break
-    table(["Order", "Indices", "In space", "Unknowns", "Error"], rows)
+    table(["Cells", "Order", "Indices", "In space", "Unknowns", "Error"], rows)

@@ -79,7 +79,7 @@ def example(number: int, folder: Path) -> None:
 
 
 def family_member(variables: int, decay: float, power: int, degree: int | None = None) -> Any:
-    """The solution for the paper's space-dependent coefficient; by default on over 3,000 indices."""
+    """The solution for the space-dependent coefficient; by default on over 3,000 indices."""
     degrees = (k for k in itertools.count() if math.comb(variables + k, k) > 3000)
     modes = f"sum(m^-{decay} * sin(m*pi*x) * y[m] for m in range(1, {variables + 1}))"
     problem = sg.Problem(
@@ -134,7 +134,7 @@ def rates_at_50(folder: Path) -> None:
 
 def _timings(variables: int, power: int, top: int) -> list[list[Any]]:
     terms, rows = sg.total_degree(variables, power), []
-    for degree in np.unique(np.rint(top * 16.0 ** np.linspace(-1.5 / variables, 0, 7))).tolist():
+    for degree in np.unique(np.rint(top * 16.0 ** np.linspace(-2.2 / variables, 0, 7))).tolist():
         indices = sg.total_degree(variables, degree)
         if rows and rows[-1][4] * len(indices) / rows[-1][3] > _MOST_NONZEROS:
             break

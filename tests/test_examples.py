@@ -1,17 +1,26 @@
 """Every problem file in examples/ gives its known figures."""
 
+import itertools
 import tomllib
 
+import numpy as np
 import pytest
+import scipy.stats
 from support import EXAMPLES, ROOT, example
 
 import sgfem as sg
+from sgfem.chaos.polynomials import gauss_rule
+from sgfem.core.team import Team
+from sgfem.model.data import Data
+from sgfem.model.division import Division
+from sgfem.model.system import System
+from sgfem.studies.verification import ordinary_solve
 
 EXPECTED = tomllib.loads((ROOT / "tests" / "expected.toml").read_text())
 
 
 def test_no_example_is_left_out():
-    assert {path.stem for path in EXAMPLES.glob("*.toml")} == set(EXPECTED)
+    assert {path.stem for path in EXAMPLES.glob("*.toml")} == {*EXPECTED, "bracket", "groundwater"}
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -21,3 +30,37 @@ def test_example(name):
     assert summary["converged"]
     for key, wanted in EXPECTED[name]["figures"].items():
         assert figures[key] == pytest.approx(wanted, rel=EXPECTED[name]["rtol"], abs=0), key
+
+
+def ordinary_system(problem):
+    data = Data(problem)
+    return System(data, Division.even(data.space, Team()))
+
+
+def test_bracket_agrees_with_ordinary_solves_at_gauss_nodes():
+    problem = example("bracket")
+    probe, system = sg.solve(problem).at(problem.probes[0]), ordinary_system(problem)
+    rules = [gauss_rule(germ, n) for germ, n in zip(system.data.variables.germs, (2, 5, 4, 2))]
+    nodes, weights = (np.array([*itertools.product(*parts)]) for parts in zip(*rules))
+    row = system.space.evaluation(np.transpose(problem.probes))
+    values = np.ravel([row @ ordinary_solve(system, germs)[0] for germs in nodes])
+    mean = weights.prod(axis=1) @ values
+    assert probe.mean() == pytest.approx(mean, rel=2e-5)
+    assert probe.variance() == pytest.approx(weights.prod(axis=1) @ (values - mean) ** 2, rel=2e-3)
+    assert (probe.mean(), probe.variance()) == pytest.approx(
+        (81.57568, 111.4285)
+    )  # as in the README
+
+
+def test_groundwater_outflow_agrees_with_monte_carlo():
+    problem, count = example("groundwater"), 400
+    outflow, system = -sg.solve(problem).flux("right"), ordinary_system(problem)
+    draws = np.random.default_rng(1).standard_normal((count, 20))
+    # Under a head of 1, the outflow equals the energy.
+    sampled = np.array([u @ a @ u for u, a in (ordinary_solve(system, y) for y in draws)])
+    squares = (sampled - sampled.mean()) ** 2
+    assert outflow.mean() == pytest.approx(sampled.mean(), abs=3 * sampled.std() / count**0.5)
+    assert outflow.variance() == pytest.approx(squares.mean(), abs=3 * squares.std() / count**0.5)
+    assert scipy.stats.ks_2samp(outflow.sample(20_000), sampled).pvalue > 0.01
+    # Sample by sample, they differ by the first term that degree 3 drops from a lognormal.
+    assert np.median(np.abs(outflow(draws) / sampled - 1)) < np.log(sampled).std() ** 4 / 24**0.5

@@ -56,7 +56,7 @@ def test_every_public_name_is_in_the_reference():
     [
         ("import sgfem.cli.app", {"numpy", "numba", "pydantic"}),
         (
-            "import sgfem as sg; sg.moment_matrices(sg.total_degree(2, 2), [[1, 0]], sg.Normal(0, 1))",
+            "import sgfem as sg; sg.moment_matrices([[0], [1]], [[1]], sg.Normal(0, 1))",
             {"skfem", "matplotlib", "meshio"},
         ),
     ],

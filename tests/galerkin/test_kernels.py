@@ -130,12 +130,25 @@ def test_direct_solve(columns):
     assert not out[fixed].any()
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_direct_solve_where_entries_of_the_factor_cancel(seed):
+    random = np.random.default_rng(seed)
+    lower = np.eye(12) + np.tril(
+        random.integers(-1, 2, (12, 12)) * (random.random((12, 12)) < 0.4), -1
+    )
+    stored = sp.csr_array(np.ones((12, 12)))  # so that zeros are entries too
+    stored.data[:] = (lower @ lower.T).ravel()
+    r, out = random_block(random, 12, 1), block_vector(12, 1)
+    MeanPreconditioner(stored, np.zeros(12, bool)).apply(r, out)
+    np.testing.assert_allclose(stored @ out, r, atol=1e-10)
+
+
 def test_multigrid_cycle_is_that_of_pyamg():
     import pyamg
 
     matrix, sweep = laplacian(80), "gauss_seidel"
     r, out = random_block(np.random.default_rng(3), 6400, 3), block_vector(6400, 3)
-    MeanPreconditioner(matrix, np.zeros(6400, bool), multigrid=True).apply(r, out)
+    MeanPreconditioner(matrix, np.zeros(6400, bool), "multigrid").apply(r, out)
     cycle = pyamg.smoothed_aggregation_solver(
         matrix,
         smooth=("jacobi", {"weighting": "local"}),

@@ -101,6 +101,13 @@ def test_multigrid_agrees_with_the_factorization():
     np.testing.assert_allclose(direct.coefficients, multigrid.coefficients, atol=1e-10)
 
 
+@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("shape", ["triangle", "quad"])
+def test_the_mean_solve_is_exact(shape, order):
+    problem = rod(mesh=sg.rectangle([0, 0], [1, 1], 50, shape), order=order, max_iterations=3)
+    assert sg.solve(problem.replace(chaos=sg.Chaos(degree=0))).iterations == 1
+
+
 def test_the_order_of_the_indices_does_not_matter():
     backward = sg.IndexSet(sg.total_degree(1, 14).to_array()[::-1])
     assert sg.solve(rod(chaos=backward)).mean(0.5) == pytest.approx(LOG3 / 16, rel=1e-12)

@@ -30,6 +30,16 @@ def test_an_entry_of_the_table_of_rates():
     assert sg.decay_rate(sg.solve(problem)) == pytest.approx(4.0, abs=0.06)
 
 
+def test_a_steep_rate_needs_a_tight_solve():
+    coefficient = "2 + sin(pi*x) * y[1] + 2^-8 * sin(2*pi*x) * y[2]"
+    problem = example("paper-example-1", coefficient=coefficient, chaos=sg.Chaos(degree=76))
+    assert sg.decay_rate(sg.solve(problem.replace(tolerance=1e-15))) == pytest.approx(
+        12.5, abs=0.06
+    )
+    with pytest.warns(sg.AccuracyWarning, match="lower its tolerance"):
+        sg.decay_rate(sg.solve(problem))
+
+
 def test_weights_of_idle_even_and_linear_variables():
     random = dict.fromkeys(["idle", "even", "linear"], UNIT)
     problem = rod(

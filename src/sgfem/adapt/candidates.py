@@ -53,7 +53,7 @@ class Scout:
             datum.function.form, np.sqrt(total[:-1] / total[-1]), self._symmetric
         )
         terms = terms.select(terms.sizes > 0)
-        return terms.scaled(1 / (np.linalg.norm(terms.sizes) or 1))
+        return terms.scaled(1 / float(np.linalg.norm(terms.sizes) or 1))
 
     def _outside(self, found: Weighted, indices: IndexSet) -> Weighted:
         """Those that are new, and whose polynomials exist."""

@@ -122,7 +122,7 @@ class FinerLevel:
                 squares = ((sample.shapes @ gram[:, None]) * sample.shapes).sum(axis=(2, 3))
                 weights = sample.weights * mean(points).reshape(squares.shape)
                 np.add.at(energies, cells[some], (weights * squares).sum(axis=1))
-        return np.bincount(self._refinement.parents, np.maximum(energies, 0))
+        return np.bincount(self._refinement.parents, np.maximum(energies, 0)).astype(float)
 
 
 def relative(correction: Correction, state: State) -> float:

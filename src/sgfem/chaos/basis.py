@@ -37,7 +37,7 @@ def values_at(indices: IndexSet, germs: Sequence[Germ], coefficients: Floats, xi
         for some in batches(stop - start, _TABLE // (first[-1] + 16)):
             own, results = xi[start:stop][some], out[start:stop][some]
             table = np.empty((first[-1], len(own)))
-            for m in used:
+            for m in used.tolist():
                 table[first[m] : first[m + 1]] = evaluate(germs[m], degrees[m], own[:, m])[1:]
             for block in batches(len(own), max(32, _BASIS // len(indices))):
                 basis = np.empty((len(indices), block.stop - block.start))

@@ -76,7 +76,7 @@ class Normal(_Family):
 
 @dataclass(frozen=True)
 class TruncatedNormal(_Family):
-    """A normal distribution of this `mean` and `std`, cut to `low` and `high`, which may be infinite."""
+    """A normal distribution of this `mean` and `std`, cut to bounds that may be infinite."""
 
     mean: float
     std: float
@@ -133,7 +133,7 @@ class Lognormal(_Family):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.mean - self.low < 1 / _LARGEST:
-            cause = f"this is the mean of the variable, not of its logarithm; it must exceed {self.low:g}"
+            cause = f"the mean of the variable itself, not of its log, must exceed {self.low:g}"
             raise DistributionError(cause, "mean")
 
     def _germ(self) -> Germ:

@@ -65,7 +65,7 @@ class Expansion:
         return _plain(self.coefficients[..., self.indices.zero].copy())
 
     def _summed_squares(self, selection: csr_array) -> Floats:
-        """For each column of a matrix over the indices, the squares of the coefficients it marks."""
+        """For each column of a matrix over the indices, the sum of the squares that it marks."""
         sums = np.empty((len(self._rows), selection.shape[1]))
         for some in batches(len(sums), _SQUARED // len(self.indices)):
             sums[some] = self._rows[some] ** 2 @ selection
@@ -164,7 +164,7 @@ class Expansion:
         return self._by_samples(np.quantile, levels, count, seed)
 
     def exceedance(self, threshold: Any, count: int = _SAMPLES, seed: int = 0) -> Any:
-        """The probability p of a value above the threshold. Its standard error is sqrt(p / count)."""
+        """The probability p of a value above the threshold, to within about sqrt(p / count)."""
 
         def above(samples: Floats, at: Floats) -> Any:
             return 1 - np.searchsorted(samples, at, "right") / len(samples)

@@ -40,7 +40,7 @@ class Couplings(NamedTuple):
 
 
 class _Arrivals(NamedTuple):
-    """Lowerings, sorted by gamma and then by gap. Those that arrive at gamma g start at starts[g]."""
+    """Lowerings by gamma and then by gap. Those that arrive at gamma g begin at starts[g]."""
 
     starts: Array
     gammas: Array

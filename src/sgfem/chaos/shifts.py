@@ -88,7 +88,7 @@ def shifts(term: Any) -> Integers:
 
 def _neighbours(indices: IndexSet, moves: sp.csr_array) -> sp.csr_array:
     table = table_of(indices)
-    pairs = []
+    pairs: list[Any] = []
     for move in fingerprints(moves):
         columns = look_up(table, table.prints + move)
         rows = np.flatnonzero(columns != ABSENT)

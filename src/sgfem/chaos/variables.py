@@ -34,7 +34,7 @@ def _adopted(given: Any, key: str, known: dict[int, Distribution]) -> list[Distr
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """Distributions in order, in named groups. The members of an indexed group are y[1], y[2], ..."""
+    """Distributions in order, in named groups. An indexed group y has y[1], y[2], and so on."""
 
     distributions: tuple[Distribution, ...]
     groups: dict[str, range]
@@ -60,7 +60,7 @@ class Variables:
 
     @classmethod
     def of(cls, distributions: Any, count: int) -> "Variables":
-        """The variables y[1] to y[count], from one distribution for all or a list of one for each."""
+        """y[1] to y[count], from one distribution for all or a list of one for each."""
         members = _adopted(distributions, "distributions", {})
         if not isinstance(distributions, list | tuple):
             members *= count

@@ -1,5 +1,7 @@
 """The commands, and how their errors reach the user."""
 
+import atexit
+import gc
 import logging
 import sys
 import warnings
@@ -47,6 +49,10 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main() -> None:
     """Run the command line."""
+    # Sweeping the objects of the big libraries, while importing and at exit, is a quarter of a
+    # short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -23,7 +23,7 @@ def check(
     json: Json = False,
     threads: Threads = None,
 ) -> None:
-    """Compare a solution with ordinary solves at sampled values of the variables."""
+    """Compare a solution with ordinary solves at sampled inputs."""
     require_alone("check")
     import sgfem as sg
     from sgfem.core.checks import positive_number

@@ -65,12 +65,13 @@ def matrices(
     distribution: Annotated[
         list[str] | None,
         Option(
-            help='As in "beta alpha=2 beta=5"; once, or once per variable. Uniform on [-1, 1] by default.'
+            help='As in "beta alpha=2 beta=5"; once, or once per variable. '
+            "Uniform on [-1, 1] by default."
         ),
     ] = None,
     triple: Annotated[bool, Option("--triple", help="Write triple products instead.")] = False,
 ) -> None:
-    """Write an index set and its moment matrices, for use from other languages."""
+    """Write an index set and its moment matrices to a file."""
     require_alone("matrices")
     import sgfem as sg
     from sgfem.io.matrix_files import require_target, write_matrices

@@ -19,9 +19,7 @@ def _print(summary: dict[str, Any]) -> None:
     print_table([("Set", "Indices", "Mean", "Variance"), *rows])
     if summary["rate"] is not None:
         first, last = summary["ranks"]
-        print(
-            f"\nCoefficient norms fall at the rate {summary['rate']:.2f} over ranks {first} to {last}."
-        )
+        print(f"\nNorms fall at the rate {summary['rate']:.2f} over ranks {first} to {last}.")
     chaos = summary["chaos"]
     print(f"\nRecommended: {summary['recommended']}\n")
     print(f'[chaos]\nset = "{chaos["set"]}"\nsize = {chaos["size"]}')

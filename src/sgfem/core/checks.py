@@ -12,7 +12,8 @@ from sgfem.core.errors import InputError
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e308
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return real and abs(value) < 1e308
 
 
 def whole_number(value: Any, key: str, least: int = 0) -> int:

@@ -14,8 +14,9 @@ from scipy.sparse.linalg import splu
 
 from sgfem.core.arrays import Array, Floats, Integers, offsets
 from sgfem.core.errors import NotPositiveError
+from sgfem.core.kernels import kernel
 
-_WIDEST_FRONT = 1200  # up to this bandwidth, a factorization beats multigrid on the clock
+_MOST_DIRECT = {1: np.inf, 2: 300_000, 3: 3000}  # unknowns up to which a factorization is faster
 _COARSEST = 500
 _SMALLEST_PIVOT = 1e-14  # relative to the diagonal
 
@@ -70,12 +71,24 @@ def _not_positive() -> NotPositiveError:
     )
 
 
-def _postorder(lower: sp.csc_array) -> Integers:
+@kernel
+def _elimination_tree(starts: Array, columns: Array, ancestors: Array, parents: Array) -> None:
+    """Liu's algorithm. Unlike the first entry of each column, it holds where entries cancel."""
+    for row in range(len(parents)):
+        for entry in range(starts[row], starts[row + 1]):
+            node = columns[entry]
+            while node < row:
+                above, ancestors[node] = ancestors[node], row
+                if above == len(parents):
+                    parents[node] = row
+                node = above
+
+
+def _postorder(lower: sp.csr_array) -> Integers:
     """An order of elimination that finishes one subtree before the next, and so stays in cache."""
     size = lower.shape[0]
-    lower.sort_indices()
-    second = np.minimum(lower.indptr[:-1] + 1, lower.nnz - 1)
-    parents = np.where(np.diff(lower.indptr) > 1, lower.indices[second], size)
+    ancestors, parents = np.full((2, size), size)
+    _elimination_tree(lower.indptr, lower.indices, ancestors, parents)
     tree = sp.csr_array((np.ones(size), (parents, np.arange(size))), (size + 1, size + 1))
     return depth_first_order(tree, size, return_predecessors=False)[:0:-1]
 
@@ -89,15 +102,16 @@ def _factorize(writer: _Writer, matrix: sp.csr_array, feed: Callable[[Integers],
     places, pivots = lu.perm_c.copy(), lu.U.diagonal()
     if (lu.perm_r != places).any() or (pivots[places] <= _SMALLEST_PIVOT * matrix.diagonal()).any():
         raise _not_positive()
-    lower = -sp.csc_array(lu.L)
+    lower = -sp.csr_array(lu.L)
     del lu
     order, slots = _postorder(lower), writer.allocate(len(pivots))
-    lower, unknowns = lower[:, order][order], slots[np.argsort(order)[places]]
+    lower, unknowns = lower[order][:, order], slots[np.argsort(order)[places]]
     feed(unknowns)
     lower.setdiag(1)
     writer.assign(slots, (lower, slots))
-    lower.setdiag(1 / pivots[order])
-    writer.assign(slots, (lower.T, slots), backward=True)
+    upper = lower.T.tocsr()
+    upper.setdiag(1 / pivots[order])
+    writer.assign(slots, (upper, slots), backward=True)
     return unknowns
 
 
@@ -122,13 +136,18 @@ def _v_cycle(writer: _Writer, levels: list, feed: Callable[[Integers], None]) ->
     return x
 
 
-def prefers_multigrid(matrix: sp.csr_array) -> bool:
-    """Whether a factorization would be too dense, judged by the bandwidth after reordering."""
-    if matrix.shape[0] <= 4 * _WIDEST_FRONT:
-        return False
+def _apparent_dimension(matrix: sp.csr_array) -> int:
+    """3 if the bandwidth after reordering is well above the root of the size, as in a solid."""
     place = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=True))
     nearest = np.minimum.reduceat(place[matrix.indices], matrix.indptr[:-1])
-    return bool((place - nearest).mean() > _WIDEST_FRONT)
+    return 3 if (place - nearest).mean() ** 2 > 8 * len(place) else 2
+
+
+def prefers_multigrid(matrix: sp.csr_array, dimension: int | None = None) -> bool:
+    """Whether a factorization would be too dense."""
+    if matrix.shape[0] <= _MOST_DIRECT[3] or not (matrix.diagonal() > 0).all():
+        return False
+    return matrix.shape[0] > _MOST_DIRECT[dimension or _apparent_dimension(matrix)]
 
 
 def plan_cycle(matrix: sp.csr_array, multigrid: bool) -> Cycle:

@@ -55,7 +55,7 @@ def _cholesky(germ: Germ, degree: int, c: Floats) -> Floats:
             missing = np.arange(min(degree, germ.max_degree) + 1, degree + 1, dtype=int)
             grams[:, missing, missing] = 1  # These polynomials vanish; any pivot will do.
             try:
-                return np.linalg.cholesky(grams)
+                return np.asarray(np.linalg.cholesky(grams), float)
             except np.linalg.LinAlgError:
                 break
         coarse = fine  # type: ignore[assignment]

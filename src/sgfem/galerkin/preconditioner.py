@@ -42,10 +42,12 @@ class MeanPreconditioner:
     That keeps every correction of the solver at zero where the solution is prescribed.
     """
 
-    def __init__(self, mean: csr_array, fixed: Array, multigrid: bool | None = None) -> None:
+    def __init__(
+        self, mean: csr_array, fixed: Array, method: str = "auto", dimension: int | None = None
+    ) -> None:
         self._free, self._fixed = np.flatnonzero(~fixed), np.flatnonzero(fixed)
         matrix = mean[self._free][:, self._free]
-        multigrid = prefers_multigrid(matrix) if multigrid is None else multigrid
+        multigrid = prefers_multigrid(matrix, dimension) if method == "auto" else method != "direct"
         self.name = "mean matrix by " + ("multigrid" if multigrid else "factorization")
         self._cycle = plan_cycle(matrix, multigrid) if len(self._free) else None
         self._spare: list[Floats] = []

@@ -49,7 +49,7 @@ def _draw_cut(axes: Any, grid: PlotGrid, values: Floats, **style: Any) -> Any:
     corners = np.where(crossed[..., None], corners, first[:, None])[..., :2]
     arms = corners - centres[:, None, :2]
     order = np.argsort(np.arctan2(arms[..., 1], arms[..., 0]), axis=1)
-    polygons = np.take_along_axis(corners, order[..., None], axis=1)
+    polygons: Any = np.take_along_axis(corners, order[..., None], axis=1)
     drawn = PolyCollection(polygons, array=centres[:, 3], antialiased=False, **style)
     axes.add_collection(drawn)
     axes.autoscale_view()
@@ -70,9 +70,21 @@ def _draw(axes: Any, grid: PlotGrid, values: Floats, title: str, **style: Any) -
     axes.figure.colorbar(drawn, cax=axes.inset_axes([1.04, 0, 0.04, 1]))
 
 
+def _panels(grid: PlotGrid, count: int) -> tuple[Figure, list[Any]]:
+    """Panels that are about as flat as the domain."""
+    figure, axes = panels(count)
+    figure.get_layout_engine().set(wspace=0.08)  # type: ignore[union-attr, call-arg]
+    if grid.points.shape[1] > 1:
+        width, height = np.ptp(grid.points[:, :2], axis=0)
+        figure.set_figheight(
+            figure.get_figheight() * np.clip(0.25 + 0.8 * height / width, 0.5, 1.2)
+        )
+    return figure, axes
+
+
 def moments_figure(grid: PlotGrid, fields: dict[str, Floats]) -> Figure:
     """The mean and the standard deviation."""
-    figure, (left, right) = panels(2)
+    figure, (left, right) = _panels(grid, 2)
     _draw(left, grid, fields["mean"], "Mean", cmap="viridis")
     _draw(right, grid, fields["std"], "Standard deviation", cmap="magma")
     return figure
@@ -87,7 +99,7 @@ def sobol_figure(grid: PlotGrid, fields: dict[str, Floats]) -> Figure | None:
     names = sorted(filter(defined.get, totals), key=weights.__getitem__, reverse=True)
     if len(names) < 2:
         return None
-    figure, axes = panels(min(len(names), _SOBOL_PANELS))
+    figure, axes = _panels(grid, min(len(names), _SOBOL_PANELS))
     for own, name in zip(axes, names):
         _draw(own, grid, totals[name], f"Total Sobol index of {name}", cmap="cividis", clim=(0, 1))
     return figure

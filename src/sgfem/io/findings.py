@@ -56,7 +56,9 @@ def _fields(solution: Solution, grid: PlotGrid, norms: Floats) -> dict[str, Floa
 
 def _quantities(solution: Solution) -> tuple[list[str], Expansion]:
     named = [(f"u at {point_text(point)}", solution.at(point)) for point in solution._probes]
-    for name in list(dict.fromkeys(["all", *solution.mesh.regions]))[:_NAMED_PARTS]:
+    mesh = solution.mesh
+    parts = [name for name, cells in mesh.regions.items() if len(cells) < mesh.cell_count]
+    for name in ["all", *parts][:_NAMED_PARTS]:
         named.append((f"average over {name}", solution.average(name)))
     for name in list(solution._fluxes)[:_NAMED_PARTS]:
         named.append((f"flux in through {name}", solution.flux(name)))

@@ -72,7 +72,9 @@ def _sets(planes: dict[str, tuple[Integers, Floats]], names: list[str]) -> Figur
     square = 0.46 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
     for own, (family, (exponents, norms)) in zip(axes, planes.items()):
         shades = np.log10(np.maximum(norms, floor))
-        tiles = PolyCollection(exponents[:, None] + square, array=shades, clim=limits, linewidths=0)
+        tiles = PolyCollection(
+            list(exponents[:, None] + square), array=shades, clim=limits, linewidths=0
+        )
         own.add_collection(tiles)
         own.set(title=family, xlim=(-1, corner[0] + 1), ylim=(-1, corner[1] + 1))
         for label, name in zip((own.set_xlabel, own.set_ylabel), names):

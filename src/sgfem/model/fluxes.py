@@ -21,6 +21,7 @@ from sgfem.model.system import State
 from sgfem.space.mesh import is_interior
 from sgfem.space.space import Sample
 
+_NOISE = (1e-9, 1e-6)  # the least and the most of the largest flux that counts as solver error
 _NEGLIGIBLE = 1e-9  # as a value of a test function that is about 1 where it counts
 
 
@@ -106,5 +107,7 @@ def boundary_fluxes(state: State, residual: Floats) -> dict[str, BoundaryFlux]:
             parts = [np.zeros(meter.count), *meter.prescribed(facets), *meter.natural(facets)]
             gross = max(gross, np.abs(parts).max())
             totals[name] = team.sum(np.sum(parts, axis=0))
-    scale = float(team.sum(gross))
-    return {name: BoundaryFlux(total, scale) for name, total in totals.items()}
+    free = ~state.system.fixed[state.system.share.rows]
+    imbalance, gross = np.linalg.norm(team.sum(free @ residual)), team.sum(gross)
+    noise = float(np.clip(100 * imbalance, _NOISE[0] * gross, _NOISE[1] * gross))
+    return {name: BoundaryFlux(total, noise) for name, total in totals.items()}

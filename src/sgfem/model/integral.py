@@ -131,7 +131,7 @@ class Integral:
             return False
         links = count_couplings(indices, indices, terms, self._germs)
         passes = (min(len(terms) * padded(count) / LANES, links) + count / 4) / 4
-        rows = np.count_nonzero(np.diff(self.pattern[0]))
+        rows = int(np.count_nonzero(np.diff(self.pattern[0])))
         tiles = len(self.members) * padded(points * components) / LANES
         factored = factored_cost(tiles, local, count, 2.5 * count * _factored_terms(form))
         return expanded_cost(rows, nonzeros, passes, links) < factored

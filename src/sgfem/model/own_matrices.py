@@ -170,7 +170,7 @@ class GalerkinSystem:
         )
 
     def operator(self) -> LinearOperator:
-        """The sum of G^mu (x) A_mu. A vector holds the spatial unknowns of one index after another."""
+        """The sum of G^mu (x) A_mu, on vectors with the unknowns of one index after another."""
         size, count = self._size, len(self._indices)
 
         def multiply(vector: Floats) -> Floats:

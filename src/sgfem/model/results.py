@@ -76,7 +76,7 @@ def _statement(problem: Problem) -> dict[str, str]:
 
 def _solution(state: State, coefficients: Floats, notes: dict[str, Any], **more: Any) -> Solution:
     system, data = state.system, state.system.data
-    record = {
+    record: dict[str, Any] = {
         "spatial_dofs": system.free_count,
         "residuals": tuple(state.drops),
         "iterations": len(state.drops) - 1,

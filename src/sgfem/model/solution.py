@@ -34,10 +34,10 @@ class FieldSpectrum(NamedTuple):
 
 
 class BoundaryFlux(NamedTuple):
-    """The chaos coefficients of a flux, and the size of the terms that were summed for it."""
+    """The chaos coefficients of a flux, and the standard deviation that may be solver error."""
 
     coefficients: Floats
-    scale: float
+    noise: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -196,7 +196,7 @@ class Solution:
         facets = self._elements.mesh.boundary(boundary)
         for name, flux in self._fluxes.items():
             if np.array_equal(facets, self.mesh.boundary(name)):
-                return self._expansion(*flux)
+                return Expansion(self.indices, self._variables, *flux)
         raise MeshError(
             f"{boundary!r} has no flux: it lies inside the mesh and has no value condition, "
             "or the solution is a checkpoint",

@@ -51,7 +51,7 @@ def _contents(solution: Solution) -> dict[str, Array]:
         "origin": solution._origin,
         "variables": variables,
         "fields": {name: kept.variance_fraction for name, kept in solution.fields.items()},
-        "fluxes": {name: flux.scale for name, flux in solution._fluxes.items()},
+        "fluxes": {name: flux.noise for name, flux in solution._fluxes.items()},
     }
     arrays = {
         "indices.starts": rows.indptr,
@@ -162,8 +162,8 @@ def _restore(archive: Any, team: Team) -> Solution:
         _share=share,
         _space=space,
         _fluxes={
-            name: BoundaryFlux(values, scale)
-            for values, (name, scale) in zip(archive["fluxes"], header["fluxes"].items())
+            name: BoundaryFlux(values, noise)
+            for values, (name, noise) in zip(archive["fluxes"], header["fluxes"].items())
         },
         _probes=archive["probes"],
         _statement=header["statement"],

@@ -93,9 +93,7 @@ class System:
         choice = self.data.problem.mean_solver
         mean = self.share.total_matrix(self.mean_matrix)
         tick(f"preparing the mean solve on {self.free_count:,} unknowns")
-        return MeanPreconditioner(
-            mean, self.fixed, None if choice == "auto" else choice != "direct"
-        )
+        return MeanPreconditioner(mean, self.fixed, choice, self.space.mesh.dimension)
 
     @cached_property
     def _preconditioner(self) -> LinearMap:

@@ -1,14 +1,15 @@
 """What the norms of a solution's coefficients say about the index set to choose."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sgfem.chaos.index_set import IndexSet, subset
-from sgfem.core.arrays import Floats
+from sgfem.core.arrays import Floats, Integers
 from sgfem.core.checks import whole_number
-from sgfem.core.errors import InputError
+from sgfem.core.errors import AccuracyWarning, InputError
 from sgfem.model.solution import Solution
 
 _ROUNDING = 1e-14  # against the largest norm
@@ -20,7 +21,7 @@ def noise_level(norms: Floats, drop: float) -> float:
     return max(_ROUNDING, drop / math.sqrt(len(norms))) * float(norms.max())
 
 
-def _slope(x: Floats, y: Floats) -> float:
+def _slope(x: Integers, y: Floats) -> float:
     return float(np.polyfit(x, y, 1)[0])
 
 
@@ -67,9 +68,7 @@ def fit_decay(norms: Floats, noise: float, first: int, last: int) -> tuple[float
     ordered = np.sort(norms[norms > noise])[::-1][first - 1 : whole_number(last, "last", first + 1)]
     if len(ordered) < 2:
         count = np.count_nonzero(norms > noise)
-        cause = (
-            f"only {count} coefficients are above rounding level, too few to fit from rank {first}"
-        )
+        cause = f"only {count} coefficients are nonzero, too few to fit from rank {first}"
         raise InputError(cause, "first")
     slope, intercept = np.polyfit(np.log(first + np.arange(len(ordered))), np.log(ordered), 1)
     return -float(slope), math.exp(intercept)
@@ -78,10 +77,18 @@ def fit_decay(norms: Floats, noise: float, first: int, last: int) -> tuple[float
 def decay_rate(solution: Solution, first: int = 10, last: int = 100) -> float:
     """The rate r in norm ~ rank^-r, fitted over these ranks, counted from 1.
 
-    Coefficients at rounding level are left out.
+    Zero coefficients are left out. The smallest in the fit must be above the error that the
+    solver left, so a steep decay needs a solver tolerance near 1e-15.
     """
-    norms = solution.coefficient_norms()
-    return fit_decay(norms, _ROUNDING * norms.max(), first, last)[0]
+    norms, drop = solution.coefficient_norms(), solution.record.residuals[-1]
+    rate = fit_decay(norms, 0, first, last)[0]
+    fitted = np.sort(norms[norms > 0])[::-1][: int(last)]
+    if drop > _ROUNDING and fitted[-1] < noise_level(norms, drop):
+        doubt = (
+            "the rate is fitted to coefficients below the solver's residual; lower its tolerance"
+        )
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+    return rate
 
 
 @dataclass(frozen=True)

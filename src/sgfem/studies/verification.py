@@ -66,7 +66,7 @@ def ordinary_solve(system: System, germs: Floats) -> tuple[Floats, csr_array]:
         u[trace.rows] = trace.matrix @ _values(trace.datum, trace.points, germs)[:, 0]
     free = np.flatnonzero(~system.fixed)
     inner, rest = matrix[free][:, free], (load[:, 0] - matrix @ u)[free]
-    if prefers_multigrid(inner):
+    if prefers_multigrid(inner, system.space.mesh.dimension):
         import pyamg
 
         inner.indices, inner.indptr = inner.indices.astype("i4"), inner.indptr.astype("i4")
@@ -96,7 +96,8 @@ def check(
         system = System(data, Division.even(solution._elements, Team()))
         random = np.random.default_rng(whole_number(seed, "seed"))
         germs = data.variables.sample(random, whole_number(samples, "samples", 1))
-        values, expansion, squares = data.variables.to_values(germs), solution.nodal(), []
+        values, expansion = data.variables.to_values(germs), solution.nodal()
+        squares: list[list[float]] = []
         for germ, y in zip(germs, values):
             tick(f"sample {len(squares) + 1} of {samples}")
             u, matrix = ordinary_solve(system, germ)
