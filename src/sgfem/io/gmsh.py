@@ -5,6 +5,7 @@ and it drops all but the first group of an entity.
 """
 
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from sgfem.core.arrays import Array, Floats, Integers
-from sgfem.core.errors import FileError, MeshError
+from sgfem.core.errors import AccuracyWarning, FileError, MeshError
 from sgfem.io.gmsh_sections import Format, Numbers, read_sections
 from sgfem.io.mesh_blocks import Block, MeshFile, rows_by_tag
 
@@ -167,5 +168,11 @@ def read_gmsh(path: Path) -> MeshFile:
             raise FileError(f"is damaged in its ${name} section. Save the mesh again") from None
     if not blocks or not sum(len(tags) for tags, _ in nodes):
         raise FileError("holds no nodes or no elements: it is cut short, or was saved unmeshed")
+    if old and names and not any(block.groups for block in blocks):
+        message = (
+            f"{path} names physical groups, but none has elements. Gmsh drops them from "
+            "format 2.2 when Mesh.SaveAll is set: unset it, or save in format 4.1"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
     tags, points = (np.concatenate(parts) for parts in zip(*nodes))
     return MeshFile(points, list(_renumbered(blocks, tags)), names)

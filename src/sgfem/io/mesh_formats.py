@@ -26,9 +26,12 @@ def _read_quietly(path: Path) -> Any:
 
     printed = io.StringIO()
     try:
-        with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(io.StringIO()):
-            with warnings.catch_warnings(action="ignore"):
-                return meshio.read(path)
+        with (
+            contextlib.redirect_stdout(printed),
+            contextlib.redirect_stderr(io.StringIO()),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            return meshio.read(path)
     except ImportError as error:
         raise FileError(f"this format needs a package: pip install {error.name}") from None
     except (Exception, SystemExit) as error:
@@ -40,7 +43,7 @@ def _read_quietly(path: Path) -> Any:
 def _tag_arrays(raw: Any) -> dict[str, list[Integers]]:
     """The cell data that sort cells into groups."""
     usual = [key for key in _USUAL_TAGS if key in raw.cell_data]
-    arrays = {}
+    arrays: dict[str, list[Integers]] = {}
     for key in usual[:1] or raw.cell_data:
         parts = [np.ravel(part) for part in raw.cell_data[key]]
         if [len(part) for part in parts] != [len(block) for block in raw.cells]:

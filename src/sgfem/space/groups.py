@@ -36,7 +36,7 @@ class Groups:
 
     def find(self, kind: str, name: str | int) -> Integers | None:
         """The members of a group, or None if `name` is "all" and no group has that name."""
-        for candidate in (str(name), self.numbers.get(str(name))):
+        for candidate in (str(name), self.numbers.get(str(name), str(name))):
             if candidate in self.members:
                 return self.members[candidate]
         if str(name) == "all":

@@ -10,7 +10,7 @@ from sgfem.space.grid import Grid, cofactors, describe_point
 _POINTS = 4096  # that are located at once
 _NEWTON_STEPS = 25
 _NEAR = 1e-7  # of a cell's size: a point this close to it counts as inside
-_NEAR_CURVE = 0.05  # of a cell's bulge, as the true boundary is not quite the cell's parabola
+_NEAR_CURVE = 2e-3  # the same for a curved cell, whose parabolas only approach the true boundary
 _OVERSHOOT = 2  # a bound on how far a quadratic exceeds its values at the nodes
 
 
@@ -81,7 +81,8 @@ class Locator:
             bulge = np.linalg.norm(grid.curved - straight, axis=0).max(axis=1)
         rounding = 8 * np.finfo(float).eps * np.maximum(-low, high).max(axis=0)
         self._grid = grid
-        self._reach = _NEAR * (high - low).max(axis=0) + _NEAR_CURVE * bulge + rounding
+        size = (high - low).max(axis=0)
+        self._reach = np.where(bulge > _NEAR * size, _NEAR_CURVE, _NEAR) * size + rounding
         margin = self._reach + _OVERSHOOT * bulge
         self._low, self._high = low - margin, high + margin
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sgfem.core.arrays import Floats, Integers
+from sgfem.core.arrays import Array, Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Shape:
         return self.corners[ends] - self.corners[self.facets[:, :1]]
 
     @functools.cached_property
-    def normals(self) -> Integers:
+    def normals(self) -> Array:
         """Each facet's outward normal. Its length is the area that the tangents span."""
         if self.dimension == 1:
             return np.array([[-1], [1]])
@@ -56,7 +56,7 @@ class Shape:
             return self.tangents[:, 0, ::-1] * [1, -1]
         return np.cross(self.tangents[:, 0], self.tangents[:, 1])
 
-    def on_facets(self, points: Floats) -> np.ndarray:
+    def on_facets(self, points: Floats) -> Array:
         """Whether points shaped (..., dimension) lie on each facet: (..., facets)."""
         levels = (self.normals * self.corners[self.facets[:, 0]]).sum(axis=1)
         return np.abs(points @ self.normals.T - levels) < 1e-14

@@ -62,7 +62,7 @@ class Split:
     def facet_parents(self, fine: Grid) -> Integers:
         """The coarse facet that each fine facet lies in, or -1."""
         shape, facets = fine.shape, fine.facets
-        within = shape.on_facets(self.patterns)[:, shape.facets].all(axis=2)
+        within = np.all(shape.on_facets(self.patterns)[:, shape.facets], axis=2)
         sides = np.where(within.any(axis=2), within.argmax(axis=2), -1)
         sides = sides[self.kinds[facets.cell], facets.side]
         found = self.coarse.facets.of_cells[self.parents[facets.cell], sides]
