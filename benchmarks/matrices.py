@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from harness import HERE, THREADS, agree, execute, fastest, measure, table
+from harness import HERE, THREADS, agree, execute, fastest, measure, resident_mb, table
 
 import sgfem as sg
 
@@ -34,20 +34,23 @@ def ours(
         return getattr(sg, builder)(indices, terms, sg.Uniform(-1, 1))
 
     build(1)
-    seconds, matrices = fastest(build, 5)
+    idle = resident_mb()
+    first = fastest(build, 1)[0]
+    peak = resident_mb("VmHWM")
+    seconds, matrices = fastest(build, 15 if first < 0.1 else 3)
+    regrouping = fastest(lambda: matrices[0], 1)[0]
     checksum = sum(float((matrix.data**2).sum()) for matrix in matrices)
     size = matrices[0].shape[0]
-    return {"seconds": seconds, "nonzeros": matrices.nnz, "checksum": checksum, "indices": size}
+    counts = {"nonzeros": matrices.nnz, "checksum": checksum, "indices": size}
+    return {"seconds": seconds, "regrouping": regrouping, "idle": idle, "peak": peak, **counts}
 
 
 def _stokhos(program: Path, case: tuple[int, int, int]) -> dict[str, float]:
     runs = []
-    for _ in range(1 if case[0] == 100 else 5):
-        output, _, megabytes = execute([program, *case])
-        run = {key: float(value) for key, value in (word.split("=") for word in output.split())}
-        runs.append(
-            run | {"seconds": run["basis_seconds"] + run["tensor_seconds"], "mb": megabytes}
-        )
+    for _ in range(1 if case[0] == 100 else 15):
+        words = (word.split("=") for word in execute([program, *case])[0].split())
+        run = {key: float(value) for key, value in words}
+        runs.append(run | {"seconds": run["basis_seconds"] + run["tensor_seconds"]})
     return min(runs, key=lambda run: run["seconds"])
 
 
@@ -63,7 +66,10 @@ def stokhos() -> None:
             agree(two["checksum"], peer["checksum"], 1e-10, "sum of squares")
             ratios.append([peer["seconds"] / run["seconds"] for run in (one, two)])
             times = [1e3 * run["seconds"] for run in (peer, one, two)]
-            yield [case, two["nonzeros"], *times, *ratios[-1], peer["mb"], two["mb"]]
+            memory = [
+                f"{run['peak'] - run['idle']:,.0f} ({run['peak']:,.0f})" for run in (peer, two)
+            ]
+            yield [case, two["nonzeros"], *times, *ratios[-1], *memory]
         yield ["geometric mean", *[""] * 4, *map(statistics.geometric_mean, zip(*ratios)), "", ""]
 
     with tempfile.TemporaryDirectory() as folder:
@@ -129,5 +135,18 @@ def matrix_growth() -> None:
     for case in cases:
         one, two = (measure(ours, *case, "moment_matrices", threads=n) for n in THREADS)
         each = [1e9 * run["seconds"] / run["nonzeros"] for run in (one, two)]
-        rows.append([case, two["indices"], two["nonzeros"], two["seconds"], *each, two["mb"]])
-    table(["Case", "Indices", "Nonzeros", "s", "ns each, 1 thread", "ns each, 2", "Peak MB"], rows)
+        times = [two["seconds"], two["regrouping"]]
+        rows.append([case, two["indices"], two["nonzeros"], *times, *each, two["mb"]])
+    table(
+        [
+            "Case",
+            "Indices",
+            "Nonzeros",
+            "s",
+            "First G[k] s",
+            "ns each, 1 thread",
+            "ns each, 2",
+            "Peak MB",
+        ],
+        rows,
+    )

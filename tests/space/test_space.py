@@ -39,9 +39,9 @@ def poisson_errors(space):
     matrix = coo_array((blocks.ravel(), (rows.ravel(), columns.ravel()))).tocsr()
     source = (WAVE[: mesh.dimension] ** 2).sum() * exact(values.points) * values.weights
     load = np.bincount(values.dofs.ravel(), (source @ values.shapes[0, :, 0]).ravel())
-    held, points, trace = space.trace(mesh.boundary("all"))
+    held, points = space.trace(mesh.boundary("all"))
     u, free = np.zeros(space.size), np.setdiff1d(np.arange(space.size), held)
-    u[held] = trace @ exact(points)
+    u[held] = exact(points)
     u[free] = spsolve(matrix[free][:, free], (load - matrix @ u)[free])
     misses = (
         sampled(values, u) - exact(values.points)[..., None],

@@ -40,7 +40,10 @@ class Scout:
             merged(terms(system.diffusion + system.absorption)), self._symmetric
         )
         self._sources = terms(system.sources)
-        self._sources += [self._terms(trace.datum, [trace.points]) for trace in system.traces]
+        for trace in system.traces:
+            self._sources.append(
+                self._terms(trace.datum, [trace.points] if len(trace.rows) else [])
+            )
 
     def _terms(self, datum: Datum, batches: Iterable[Floats]) -> Weighted:
         """The terms of a datum, with sizes relative to the whole."""

@@ -81,10 +81,16 @@ def _number(wanted: Array, slots: Array, prints: Array, add: bool, numbers: Arra
     return count
 
 
+def empty_table(room: int) -> Table:
+    """A table with room for that many fingerprints."""
+    spare = min(8 * room + 256, 40_000) + room  # Collisions cost more than a small table's size.
+    slots = np.full(1 << (room + spare).bit_length(), ABSENT, np.int32)
+    return Table(slots, np.empty((room, 2), np.uint64))
+
+
 def tabulate(prints: Array) -> tuple[Table, Integers]:
     """A table of the distinct fingerprints in order of appearance, and the place of each."""
-    slots = np.full(1 << (3 * len(prints) // 2 + 16).bit_length(), ABSENT, np.int32)
-    distinct = np.empty_like(prints)
+    slots, distinct = empty_table(len(prints))
     numbers = np.empty(len(prints), np.int32)
     count = _number(prints, slots, distinct, True, numbers)
     return Table(slots, distinct[:count]), numbers

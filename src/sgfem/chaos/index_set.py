@@ -127,7 +127,13 @@ class IndexSet:
 
     def max_degrees(self) -> Integers:
         """The highest exponent of each variable."""
-        return max_degrees(self.sparse)
+        return self._max_degrees.copy()
+
+    @cached_property
+    def _max_degrees(self) -> Integers:
+        degrees = np.zeros(self.variables, np.int32)
+        np.maximum.at(degrees, self.sparse.indices, self.sparse.data)
+        return degrees
 
     def position(self, index: Any) -> int:
         """Where an index stands, counted from 0. Trailing zeros may be left out."""
@@ -154,13 +160,6 @@ class IndexSet:
         """The indices outside the set that one step up in one variable reaches."""
         steps = sp.eye_array(self.variables, dtype=np.int32, format="csr")
         return difference(from_distinct(translate(self.sparse, steps)[0]), self)
-
-
-def max_degrees(rows: sp.csr_array) -> Integers:
-    """The highest exponent in each column."""
-    degrees = np.zeros(rows.shape[1], np.int32)
-    np.maximum.at(degrees, rows.indices, rows.data)
-    return degrees
 
 
 def from_distinct(rows: sp.csr_array) -> IndexSet:

@@ -14,19 +14,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sgfem.chaos.fingerprints import ABSENT, look_up, parts, slot_of, tabulate
-from sgfem.chaos.gaps import Bridges, Factors, Gaps, gaps_of, lowerings
+from sgfem.chaos.fingerprints import ABSENT, parts, slot_of
+from sgfem.chaos.gaps import Bridges, Factors, Gaps, gaps_of
 from sgfem.chaos.index_set import IndexSet
+from sgfem.chaos.lowering import Lowerings, lowerings
 from sgfem.chaos.translation import Rows
 from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.errors import TooLargeError
-from sgfem.core.grouping import group
 from sgfem.core.kernels import inline, kernel
 from sgfem.core.memory import readable, require_memory
 from sgfem.core.threads import spread, thread_count
 
 _BYTES_PER_ENTRY, _MOST_ENTRIES = 24, 2**31
-_SAMPLE = 4000  # lowerings from which the number of nonzeros is estimated
+_SAMPLE, _LEAST_STRIDE = 4000, 60  # lowerings from which the number of nonzeros is estimated
 _RUN = 256  # lowerings that a thread takes in a row
 
 
@@ -37,36 +37,6 @@ class Couplings(NamedTuple):
     rows: Integers
     columns: Integers
     values: Floats
-
-
-class _Arrivals(NamedTuple):
-    """Lowerings by gamma and then by gap. Those that arrive at gamma g begin at starts[g]."""
-
-    starts: Array
-    gammas: Array
-    gaps: Array
-    indices: Array
-
-
-def _by_arrival(owners: Array, gaps: Array, gammas: Array, count: int) -> _Arrivals:
-    order = group(gaps, gaps.max() + 1)[0]
-    within, starts = group(gammas.take(order), count)
-    order = order.take(within)
-    sorted_parts = (part.take(order).view(np.uint32) for part in (gammas, gaps, owners))
-    return _Arrivals(starts.astype(np.uint32), *sorted_parts)
-
-
-def _arrivals(rows: IndexSet, columns: IndexSet, gaps: Gaps) -> tuple[_Arrivals, _Arrivals]:
-    owners, lowered_by, prints = lowerings(columns, gaps)
-    table, gammas = tabulate(prints)
-    nowhere = len(table.prints)  # for a gamma at which no column arrives
-    right = _by_arrival(owners, lowered_by, gammas, nowhere + 1)
-    if rows is columns:
-        return right, right
-    owners, lowered_by, prints = lowerings(rows, gaps)
-    gammas = look_up(table, prints)
-    gammas[gammas == ABSENT] = nowhere
-    return _by_arrival(owners, lowered_by, gammas, nowhere + 1), right
 
 
 @inline
@@ -81,7 +51,7 @@ def _pair(
     turns: tuple[int, int, int],
     half: bool,
     indices: Rows,
-    sides: tuple[_Arrivals, _Arrivals],
+    sides: tuple[Lowerings, Lowerings],
     gaps: Gaps,
     bridges: Bridges,
     gamma: Array,
@@ -89,7 +59,7 @@ def _pair(
 ) -> int:
     """Count the nonzeros from runs of lowerings, and store as many as there is room for."""
     (first, stride, run), (left, right) = turns, sides
-    (slots, prints), degrees, ends = gaps.table, gaps.degrees, gaps.rows[0]
+    (slots, prints), degrees, supports = gaps.table, gaps.degrees, gaps.supports
     starts, terms, factor_starts, variables, base, width, bands = bridges
     count, last, loaded = np.uint64(0), np.uint64(len(out.values) - 1), ABSENT
     for start in range(first * run, len(left.gaps), stride * run):
@@ -109,8 +79,7 @@ def _pair(
                 if q:
                     word, other = prints[p, 0] + prints[q, 0], prints[p, 1] + prints[q, 1]
                     gap = slots[slot_of(slots, prints, word, other)]
-                    apart = ends[p + 1] - ends[p] + ends[q + 1] - ends[q]
-                    if gap == ABSENT or ends[gap + 1] - ends[gap] < apart:
+                    if gap == ABSENT or supports[gap] < supports[p] + supports[q]:
                         continue
                 for bridge in range(starts[gap], starts[gap + 1]):
                     value = 1.0
@@ -129,7 +98,8 @@ def join(rows: IndexSet, columns: IndexSet, terms: csr_array, factors: Factors) 
     When `rows` is `columns`, only one of each two entries that mirror each other is listed.
     """
     gaps, bridges = gaps_of(terms, factors)
-    sides = _arrivals(rows, columns, gaps)
+    found = lowerings([rows] if rows is columns else [rows, columns], gaps)
+    sides = (found[0], found[-1])
     given = (rows is columns, parts(rows.sparse), sides, gaps, bridges)
 
     def run(turns: tuple[int, int, int], room: int) -> tuple[int, Couplings]:
@@ -137,7 +107,7 @@ def join(rows: IndexSet, columns: IndexSet, terms: csr_array, factors: Factors) 
         out = Couplings(term, row, column, np.empty(room + 1))
         return _pair(turns, *given, np.zeros(rows.variables + 16, np.int64), out), out
 
-    stride = len(sides[0].gaps) // _SAMPLE | 1
+    stride = max(len(sides[0].gaps) // _SAMPLE, _LEAST_STRIDE) | 1
     estimate = stride * run((stride // 2, stride, 1), 0)[0]
     what = f"moment matrices with about {readable(estimate)} entries on {len(rows):,} indices"
     require_memory(_BYTES_PER_ENTRY * estimate, what)
@@ -146,7 +116,7 @@ def join(rows: IndexSet, columns: IndexSet, terms: csr_array, factors: Factors) 
     shares = thread_count() if estimate > 10 * _SAMPLE else 1
 
     def piece(share: int) -> Couplings:
-        room = int(1.3 * estimate / shares)
+        room = int(1.3 * estimate / shares) + _SAMPLE
         count, out = run((share, shares, _RUN), room)
         if count > room:
             out = run((share, shares, _RUN), count)[1]

@@ -140,5 +140,6 @@ class Budget:
         starts = np.zeros(count + 1, np.int32)
         variables, powers = np.empty(entries, np.int32), np.empty(entries, np.int32)
         self._walk(limit, (starts, variables, powers))
-        variables = np.flatnonzero(self.caps >= 1).astype(np.int32)[variables]
+        if not (self.caps >= 1).all():
+            variables = np.flatnonzero(self.caps >= 1).astype(np.int32)[variables]
         return from_distinct(csr_array((powers, variables, starts), (count, len(self.weights))))

@@ -33,11 +33,8 @@ class _Meter:
         self.degree = max(2 * self.space.order, *(each.degree for each in self.system.diffusion))
         held = [datum.place.members(self.mesh) for datum in self.system.data.values]
         self.held = np.concatenate([np.empty(0, int), *held])
-        self.one = np.zeros(self.space.size)
         self.programs: dict[Integral, Program] = {}
         if len(self.held):
-            dofs, points, matrix = self.space.trace(self.held)
-            self.one[dofs] = matrix @ np.ones(points.shape[1])
             self.around = self.space.sample_facets(self.held, 2 * self.space.order)
 
     def times(self, integral: Integral, sample: Sample) -> Floats:
@@ -63,7 +60,7 @@ class _Meter:
         measures = np.einsum("fq,fqi->fi", around.weights, around.shapes[:, :, 0] ** 2)
         own = np.bincount(around.dofs[inside].ravel(), measures[inside].ravel(), size)
         whole = np.bincount(around.dofs.ravel(), measures.ravel(), size)
-        test = self.one * own / np.maximum(whole, np.finfo(float).tiny)
+        test = self.system.fixed * own / np.maximum(whole, np.finfo(float).tiny)
         rows = np.flatnonzero(test[self.system.share.rows])
         yield -test[self.system.share.rows[rows]] @ self.residual[rows, : self.count]
         misses = (

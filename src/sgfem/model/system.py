@@ -28,12 +28,11 @@ from sgfem.model.soundness import require_level, require_rule, require_sign
 
 @dataclass(frozen=True)
 class Trace:
-    """A prescribed value: its unknowns here are `matrix` times the datum at `points`."""
+    """A prescribed value: its rows here, and the points at which they take the datum."""
 
     datum: Datum
     rows: Integers
     points: Floats
-    matrix: csr_array
 
 
 @dataclass(frozen=True)
@@ -72,10 +71,10 @@ class System:
         self.free_count = int(np.count_nonzero(~self.fixed))
 
     def _trace(self, datum: Datum) -> Trace:
-        dofs, points, matrix = self.space.trace(datum.place.members(self.space.mesh))
+        dofs, points = self.space.trace(datum.place.members(self.space.mesh))
         self.fixed[dofs] = True
         rows = self.share.local[dofs]
-        return Trace(datum, rows[rows >= 0], points, matrix[np.flatnonzero(rows >= 0)])
+        return Trace(datum, rows[rows >= 0], points[:, rows >= 0])
 
     @cached_property
     def mean_matrix(self) -> csr_array:
@@ -128,10 +127,7 @@ class System:
             with naming(trace.datum.key):
                 expand = Expander(trace.datum.function, indices, self.data.variables.germs)
                 for some in batches(len(trace.rows), BATCH // len(indices)):
-                    matrix = trace.matrix[some]
-                    used = np.unique(matrix.indices)
-                    values = matrix[:, used] @ expand(trace.points[:, used])
-                    u[trace.rows[some], : len(indices)] = values
+                    u[trace.rows[some], : len(indices)] = expand(trace.points[:, some])
         return u
 
     def load(self, indices: IndexSet) -> Floats:

@@ -4,7 +4,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.checks import whole_number
@@ -124,14 +124,14 @@ class Space:
             shapes[some] = values
         return Sample(points, weights, self.cell_dofs[cells], shapes)
 
-    def trace(self, facets: Integers) -> tuple[Integers, Floats, csr_array]:
-        """The dofs on facets, points, and the matrix from data at the points to these dofs."""
+    def trace(self, facets: Integers) -> tuple[Integers, Floats]:
+        """The dofs on facets, and the points at which they are the function's value."""
         grid, nodes = self._grid, self.element.nodes
         cells, sides = grid.facets.cell[facets], grid.facets.side[facets]
         local = np.array([np.flatnonzero(on) for on in grid.shape.on_facets(nodes.T).T])
         dofs, first = np.unique(self.cell_dofs[cells[:, None], local[sides]], return_index=True)
         points = grid.map_each(cells, nodes[:, local], sides).reshape(len(nodes), -1)
-        return dofs, points[:, first], eye_array(len(dofs), format="csr")
+        return dofs, points[:, first]
 
     @functools.cached_property
     def _locator(self) -> Locator:

@@ -63,7 +63,7 @@ def ordinary_solve(system: System, germs: Floats) -> tuple[Floats, csr_array]:
         for _, sample, points in integral.samples():
             add_loads(load, sample, _values(integral.datum, points, germs))
     for trace in system.traces:
-        u[trace.rows] = trace.matrix @ _values(trace.datum, trace.points, germs)[:, 0]
+        u[trace.rows] = _values(trace.datum, trace.points, germs)[:, 0]
     free = np.flatnonzero(~system.fixed)
     inner, rest = matrix[free][:, free], (load[:, 0] - matrix @ u)[free]
     if prefers_multigrid(inner, system.space.mesh.dimension):
