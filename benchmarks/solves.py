@@ -12,7 +12,8 @@ from harness import EXAMPLES, HERE, THREADS, agree, execute, fastest, measure, t
 
 import sgfem as sg
 
-CELLS, TARGET = 64, 1e-5
+CELLS, TARGET = 32, 1e-5
+LADDER = [round(25 * 2 ** (n / 2)) for n in range(14)]
 
 
 def ours(name: str) -> dict[str, Any]:
@@ -51,7 +52,7 @@ def _error(variance: Any, reference: str) -> float:
 def galerkin(reference: str, weighted: bool) -> dict[str, Any]:
     """The first set of a ladder that reaches the target. Its time includes the pilot solve."""
     points = np.load(reference)["points"]
-    ladder = [sg.Chaos(size=25 * 2**n, weights="auto") for n in range(8)]
+    ladder = [sg.Chaos(size=n, weights="auto") for n in LADDER]
     for chaos in ladder if weighted else [sg.Chaos(degree=n) for n in range(1, 8)]:
         seconds, solution = fastest(lambda chaos=chaos: _cosine(chaos, TARGET / 10), 2)
         if (error := _error(solution.variance(points), reference)) <= TARGET:
@@ -61,13 +62,18 @@ def galerkin(reference: str, weighted: bool) -> dict[str, Any]:
 
 def collocation(reference: str, rule: str) -> dict[str, Any]:
     """The first level of a sparse grid that reaches the target."""
-    from peers.sampling import Cosine, sparse_grid
+    from peers.sampling import Cosine, sparse_grid, weighted_grid
+
+    ratios = np.load(reference)["weights"]
 
     def run(level: int) -> tuple[Any, int]:
-        nodes, weights = sparse_grid(level, rule)
+        if rule == "weighted":
+            nodes, weights = weighted_grid(sg.total_degree(10, weights=ratios, size=level))
+        else:
+            nodes, weights = sparse_grid(level, rule)
         return Cosine(CELLS).variance(nodes, weights), len(weights)
 
-    for level in range(1, 7):
+    for level in LADDER if rule == "weighted" else range(1, 6):
         seconds, (variance, size) = fastest(lambda level=level: run(level), 1)
         if (error := _error(variance, reference)) <= TARGET:
             break
@@ -93,16 +99,18 @@ def sampling() -> None:
     from peers.sampling import Cosine
 
     points = Cosine(CELLS).points
-    variance = _cosine(sg.Chaos(size=3000, weights="auto"), 1e-12).variance(points)
+    true = _cosine(sg.Chaos(size=3000, weights="auto"), 1e-12)
     with tempfile.TemporaryDirectory() as folder:
         reference = str(Path(folder, "reference.npz"))
-        np.savez(reference, points=points, variance=variance)
+        np.savez(
+            reference, points=points, variance=true.variance(points), weights=true.record.weights
+        )
         runs = {
             "sgfem, weights auto, 2 threads": measure(galerkin, reference, True),
             "sgfem, weights auto, 1 thread": measure(galerkin, reference, True, threads=1),
             "sgfem, isotropic, 2 threads": measure(galerkin, reference, False),
-            "sparse grid, Gauss": measure(collocation, reference, "gaussian"),
-            "sparse grid, Patterson": measure(collocation, reference, "patterson"),
+            "chaospy sparse grid, Patterson": measure(collocation, reference, "patterson"),
+            "sparse grid, Gauss, given our weights": measure(collocation, reference, "weighted"),
             "quasi-Monte Carlo, extrapolated": measure(quasi_monte_carlo, reference),
         }
     best = next(iter(runs.values()))["seconds"]

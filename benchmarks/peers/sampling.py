@@ -3,6 +3,8 @@
 The terms are assembled once on one pattern, so a sample costs a product and a factorization.
 """
 
+import collections
+import itertools
 import math
 from typing import Any
 
@@ -66,6 +68,21 @@ def sparse_grid(level: int, rule: str) -> tuple[Any, Any]:
     law = chaospy.Iid(chaospy.Uniform(-1, 1), VARIABLES)
     nodes, weights = chaospy.generate_quadrature(level, law, rule=rule, sparse=True)
     return nodes.T, weights
+
+
+def weighted_grid(levels: Any) -> tuple[Any, Any]:
+    """The Smolyak combination of Gauss rules over a downward closed set of levels."""
+    factors = dict.fromkeys(map(tuple, levels), 1)
+    for m in range(VARIABLES):
+        above = {level: (*level[:m], level[m] + 1, *level[m + 1 :]) for level in factors}
+        factors = {level: f - factors.get(above[level], 0) for level, f in factors.items()}
+    rule: dict[tuple[float, ...], float] = collections.defaultdict(float)
+    for level, factor in factors.items():
+        axes = [zip(*np.polynomial.legendre.leggauss(n + 1)) for n in level]
+        for point in itertools.product(*axes) if factor else ():
+            node, weights = zip(*point)
+            rule[node] += factor * math.prod(weights) / 2**VARIABLES
+    return np.array(list(rule)), np.array(list(rule.values()))
 
 
 def sobol_points(count: int, seed: int) -> tuple[Any, Any]:

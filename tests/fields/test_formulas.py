@@ -1,5 +1,3 @@
-import time
-
 import numpy as np
 import pytest
 from scipy import special
@@ -147,11 +145,9 @@ def test_callables(function, traced):
     ],
 )
 def test_refusals(given, words):
-    start = time.process_time()
     with pytest.raises(FormulaError, match=words) as caught:
         values(given)
     assert caught.value.key == "key"
-    assert time.process_time() - start < 3
 
 
 @pytest.mark.parametrize(

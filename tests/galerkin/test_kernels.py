@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from sgfem.chaos.polynomials import evaluate, gauss_rule
 from support import UNIT
 
 import sgfem as sg
 from sgfem.chaos.forms import Exponential, Product, Series, Sum
 from sgfem.chaos.moments import couplings
+from sgfem.chaos.polynomials import evaluate, gauss_rule
 from sgfem.core.grouping import group
 from sgfem.core.threads import using_threads
 from sgfem.galerkin.expanded import ExpandedPart, MatrixStack

@@ -66,6 +66,17 @@ def test_an_exponential_times_and_plus_polynomials():
     assert 8 * solution.mean(0.5) == pytest.approx(expected, rel=1e-10)
 
 
+def test_a_projected_function_of_a_normal_variable():
+    y, weights = np.polynomial.hermite_e.hermegauss(150)
+    problem = rod(random={"k": sg.Normal(0, 1)}, coefficient="2 + tanh(k)", estimate=True)
+    for chaos in (sg.Chaos(degree=14), sg.Adapt(3e-3)):
+        solution = sg.solve(problem.replace(chaos=chaos))
+        expected = np.average(1 / (2 + np.tanh(y)), weights=weights)
+        assert 8 * solution.mean(0.5) == pytest.approx(expected, rel=2 * solution.error_estimate**2)
+    with pytest.raises(sg.DistributionError, match="rounding would swamp"):
+        sg.solve(problem.replace(chaos=sg.Chaos(degree=60)))
+
+
 def test_a_random_boundary_value_keeps_its_small_spread():
     boundary = {"left": sg.Value("t")}
     problem = rod(random={"t": sg.Normal(10, 0.1)}, coefficient=1, load=0, boundary=boundary)

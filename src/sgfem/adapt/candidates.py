@@ -21,6 +21,7 @@ from sgfem.model.system import System
 _PER_INDEX, _AT_LEAST = 3, 100  # candidates
 _MOVES_PER_CANDIDATE = 40
 _LAYERS = 3
+_CAUTIOUS_STRIDE = 6  # degrees ahead of the set, in a variable where high ones lose digits
 _NEGLIGIBLE = 1e-3  # against the strongest candidate
 
 
@@ -30,6 +31,7 @@ class Scout:
     def __init__(self, system: System) -> None:
         self._variables, self._team = system.data.variables, system.team
         self._symmetric = symmetry(self._variables.germs)
+        self._strides = np.where(system.data.fragile, _CAUTIOUS_STRIDE, np.inf)
 
         def terms(integrals: list) -> list[Weighted]:
             return [
@@ -63,12 +65,15 @@ class Scout:
         found = found.select(positions(from_distinct(found.rows), indices) == ABSENT)
         limits = np.array([germ.max_degree for germ in self._variables.germs], float)
         entries = found.rows.tocoo()
+        hasty = entries.row[entries.data > (indices.max_degrees() + self._strides)[entries.col]]
         beyond = entries.data > limits[entries.col]
         for row, m in zip(entries.row[beyond], entries.col[beyond]):
             if self._variables.germs[m].atoms is None and found.sizes[row] == found.sizes.max():
                 cause = f"it has too few moments for polynomials beyond degree {limits[m]:g}"
                 raise DistributionError(cause, f"random.{self._variables.names[m]}")
-        return found.select(np.setdiff1d(np.arange(len(found.sizes)), entries.row[beyond]))
+        return found.select(
+            np.setdiff1d(np.arange(len(found.sizes)), [*entries.row[beyond], *hasty])
+        )
 
     def candidates(self, indices: IndexSet, norms: Floats) -> tuple[IndexSet, float]:
         """The strongest neighbours of a solution with these norms, and their share of them all."""

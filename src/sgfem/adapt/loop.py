@@ -21,7 +21,7 @@ from sgfem.adapt.estimate import (
 )
 from sgfem.chaos.index_set import IndexSet, subset, union
 from sgfem.core.arrays import Floats, Integers
-from sgfem.core.errors import TooLargeError
+from sgfem.core.errors import DistributionError, TooLargeError
 from sgfem.core.memory import limiting_memory
 from sgfem.core.progress import note
 from sgfem.galerkin.krylov import shortfall, show_drop
@@ -88,7 +88,7 @@ class Adaptation:
             return self._outcome("the run was interrupted")
         except (TooLargeError, MemoryError) as error:
             return self._outcome(f"memory ran short: {str(error) or 'an allocation failed'}")
-        except _Halt as halt:
+        except (_Halt, DistributionError) as halt:
             return self._outcome(str(halt))
         return self._polished(state)
 

@@ -72,7 +72,8 @@ def gaps_of(terms: csr_array, factors: Factors) -> tuple[Gaps, Bridges]:
     one = representatives(*tabulate(prints))
     one = one[np.argsort(degrees[one], kind="stable")]
     table, (lengths, entries) = tabulate(prints[one])[0], _entries_of(below.indptr, one)
-    rows = (offsets(lengths).astype(np.uint32), *(part[entries] for part in parts(below)[1:]))
+    _, variables, powers = parts(below)
+    rows = (offsets(lengths).astype(np.uint32), variables[entries], powers[entries])
     supports = np.diff(offsets(below.data != 0)[below.indptr])[one]
 
     factor = _entries_of(terms.indptr, owners)[1]

@@ -1,6 +1,6 @@
 """An ordered set of multi-indices, stored sparsely."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from functools import cached_property
 from typing import Any
 
@@ -31,7 +31,7 @@ def sparse_rows(rows: Any, key: str, signed: bool = False) -> sp.csr_array:
     if isinstance(rows, IndexSet):
         return rows.sparse
     if not sp.issparse(rows):
-        rows = number_array(list(rows) if isinstance(rows, Iterator) else rows, key)
+        rows = number_array(list(rows) if isinstance(rows, Iterator | Set) else rows, key)
     if rows.ndim != 2:
         raise InputError(f"expected one row per index, got an array of shape {rows.shape}", key)
     matrix = sp.csr_array(rows, copy=True)

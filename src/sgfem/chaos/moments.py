@@ -120,7 +120,9 @@ class MomentMatrices:
     def _by_term(self) -> list[tuple[Integers, Integers]]:
         return [group(half.terms, self._count) for half in self._halves]
 
-    def __getitem__(self, term: int) -> csr_array:
+    def __getitem__(self, term: int | slice) -> Any:
+        if isinstance(term, slice):
+            return [self[each] for each in range(len(self))[term]]
         term = range(len(self))[term]
         own = (order[starts[term] : starts[term + 1]] for order, starts in self._by_term)
         _, rows, columns, values = _joined([*map(_selected, self._halves, own)], mirror=True)

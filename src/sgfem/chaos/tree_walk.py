@@ -86,7 +86,7 @@ def _estimate_count(weights: Floats, growth: Floats, caps: Array, budget: float)
     counts[0] = 1
     with np.errstate(over="ignore", invalid="ignore"):
         for weight, cap in zip(weights, caps):
-            costs = np.rint(weight * growth[: cap + 1] * bins / budget).astype(int)
+            costs = (weight * growth[: cap + 1] * bins / budget).astype(int)
             before, counts = counts, np.zeros(bins + 1)
             for cost, times in zip(*np.unique(costs[costs <= bins], return_counts=True)):
                 counts[cost:] += times * before[: bins + 1 - cost]

@@ -2,8 +2,9 @@
 
 import atexit
 import gc
-import logging
+import io
 import sys
+import time
 import warnings
 from typing import Annotated, Any
 
@@ -47,6 +48,13 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     say(f"warning: {message}")
 
 
+def _refuse(message: str) -> None:
+    say(f"error: {message}")
+    if launched_rank():
+        time.sleep(1)  # A launcher may end all ranks at the first exit, before the message is out.
+    sys.exit(REFUSED)
+
+
 def main() -> None:
     """Run the command line."""
     # Sweeping the objects of the big libraries, while importing and at exit, is a quarter of a
@@ -56,13 +64,11 @@ def main() -> None:
     warnings.showwarning = _show_warning
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    if launched_rank():
-        logging.getLogger("sgfem").disabled = True
+    if launched_rank():  # The first rank speaks for all, as it learns of every error.
+        sys.stdout = sys.stderr = io.StringIO()
     try:
         app(prog_name="sgfem")
     except InputError as error:
-        say(f"error: {error}")
-        sys.exit(REFUSED)
+        _refuse(str(error))
     except MemoryError as error:
-        say(f"error: the machine ran out of memory. {error}")
-        sys.exit(REFUSED)
+        _refuse(f"the machine ran out of memory. {error}")

@@ -8,8 +8,6 @@ from typing import Annotated, Any
 
 import typer
 
-from sgfem.cli.launch import launched_rank
-
 NOT_REACHED, REFUSED = 1, 2
 
 ProblemFile = Annotated[Path, typer.Argument(metavar="PROBLEM.toml", help="The problem file.")]
@@ -21,9 +19,8 @@ Threads = Annotated[
 
 
 def say(message: str) -> None:
-    """Print to standard error, from one rank."""
-    if launched_rank() == 0:
-        print(message, file=sys.stderr, flush=True)
+    """Print to standard error."""
+    print(message, file=sys.stderr, flush=True)
 
 
 def print_json(data: Any) -> None:

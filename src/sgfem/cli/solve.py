@@ -135,8 +135,7 @@ def solve(
             solution, record=replace(solution.record, seconds=solution.record.seconds + reading)
         )
         summary = solution.summary()
-        if team.rank == 0:
-            (print_json if json else _print)(summary)
+        (print_json if json else _print)(summary)
         if not solution.converged:
             say(solution.record.stopped)
         if out:

@@ -7,7 +7,7 @@ import reprlib
 import sys
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 from sgfem.core.errors import FormulaError
 from sgfem.fields.formula import Definition
@@ -20,7 +20,7 @@ def tree_of(value: Any, key: str, wanted: str = "a number or a formula") -> ast.
         return parse(value, key)
     if not isinstance(value, numbers.Real) or isinstance(value, bool):
         raise FormulaError(f"expected {wanted}, got {reprlib.repr(value)}", key)
-    if not abs(value) <= sys.float_info.max:
+    if not -sys.float_info.max < cast(float, value) < sys.float_info.max:
         raise FormulaError("expected a finite number, not NaN or one beyond 1.8e308", key)
     return ast.Constant(float(value))
 

@@ -64,7 +64,7 @@ class _Factorizer:
         match node.op, node.args:
             case "germ", _:
                 return plain(Polynomial({((node.data, 1),): ONE}))
-            case "tidy", (value, _):
+            case "variable" | "tidy", (value, *_):
                 return self.factor(value)
             case "+", _:
                 terms = [self.factor(n).scaled(constant(k)) for n, k in chained(node, "+").items()]

@@ -7,8 +7,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from sgfem.core.errors import FormulaError
-from sgfem.fields.graph import ONE, ZERO, Node, apply, constant, negate, product, subtract, total
-from sgfem.fields.syntax import BINARY, COMPARE, SYNONYMS, left_chain, quoted
+from sgfem.fields.graph import (
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    constant,
+    make,
+    negate,
+    product,
+    subtract,
+    total,
+)
+from sgfem.fields.syntax import BINARY, COMPARE, SYNONYMS, left_chain, quoted, too_deep
 
 MAX_STEPS = 400_000
 
@@ -42,12 +53,20 @@ def _truth(node: Node) -> Node:
 
 
 class Builder:
-    """Reads one formula, and the definitions that it calls."""
+    """Reads formulas, and the definitions that they call, within one budget of steps."""
 
-    def __init__(self, names: Names, key: str) -> None:
-        self._names, self._key, self._first_key = names, key, key
+    def __init__(self, names: Names) -> None:
+        self._names, self._key, self._first_key = names, "", ""
         self._steps = 0
         self._calls: dict[tuple[str, tuple[Node, ...]], Node] = {}
+
+    def read(self, tree: ast.expr, key: str, parameters: tuple[str, ...] = ()) -> Node:
+        """The graph of a checked tree. Parameters are left open, as if they were coordinates."""
+        self._key = self._first_key = key
+        try:
+            return self.build(tree, {name: make("coordinate", (), name) for name in parameters})
+        except RecursionError:
+            raise too_deep(key) from None
 
     def build(self, tree: ast.expr, bound: Bound) -> Node:
         """The graph of a tree, in which parameters and loop indices have the `bound` values."""

@@ -20,20 +20,8 @@ Interval = tuple[Any, Any]
 _ANYTHING = (-np.inf, np.inf)
 _RISING = {
     *("asin", "asinh", "atan", "atanh", "acosh", "cbrt", "ceil", "erf", "exp", "expm1", "floor"),
-    *(
-        "log",
-        "log10",
-        "log1p",
-        "log2",
-        "max",
-        "min",
-        "round",
-        "sign",
-        "sinh",
-        "sqrt",
-        "tanh",
-        "tidy",
-    ),
+    *("log", "log10", "log1p", "log2", "max", "min", "round", "sign", "sinh", "sqrt", "tanh"),
+    *("tidy", "variable"),
 }
 
 

@@ -26,5 +26,5 @@ def variable_values(variables: Variables) -> list[Node]:
             # Undo the rounding of the map to the germ and back, so that `y == 1` can hold.
             largest = np.abs(germ.to_value(germ.atoms)).max() or 1
             value = apply("tidy", value, constant(_ATOM_DIGITS - math.ceil(math.log10(largest))))
-        values.append(value)
+        values.append(apply("variable", value))
     return values

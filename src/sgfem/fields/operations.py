@@ -85,5 +85,6 @@ OPERATIONS: dict[str, Operation] = {
     **{name: _condition(compare) for name, compare in COMPARISONS.items()},
     "^": _power,
     "where": _where,
+    "variable": lambda value: value,  # keeps a variable whole, for messages
     "tidy": lambda value, decimals: np.round(value, int(decimals)),
 }

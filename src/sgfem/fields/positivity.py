@@ -71,7 +71,8 @@ def _search_near(expression: Expression, points: Floats, low: Floats, allow_zero
     found = search.least(points, low)
     point = points[:, [found.point]]
     evaluate(expression, point, found.germs)
-    if Plan([_upper_bound(expression.root)]).value(point, found.germs) < -_NOISE * typical.max():
+    slack = _NOISE * typical.max() if allow_zero else 0
+    if Plan([_upper_bound(expression.root)]).value(point, found.germs) < -slack:
         raise _refusal(expression, points, found, allow_zero)
     if allow_zero:
         return
@@ -92,7 +93,7 @@ def _search_far(expression: Expression, points: Floats, low: Floats, allow_zero:
     """Follow the unbounded germs in which the expression is a polynomial, however far."""
     root, germs = expression.root, expression.declared.germs
     others = [node for node in ordered([root]) if node.random and not _keeps_polynomials(node)]
-    free = np.isinf(box(germs, np.inf)).any(axis=0)
+    free = np.array([np.isinf(germ.support).any() for germ in germs])
     free[list(germs_of(*others))] = False
     if not free[list(expression.variables)].any():
         return
@@ -113,7 +114,7 @@ def _keeps_polynomials(node: Node) -> bool:
             return power.is_constant and power.data.is_integer() and power.data > 0
         case ("/", (_, fixed)) | ("where", (fixed, _, _)):
             return not fixed.random
-    return node.op in ("germ", "+", "*")
+    return node.op in ("germ", "variable", "+", "*")
 
 
 def _upper_bound(root: Node) -> Node:

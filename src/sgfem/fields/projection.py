@@ -1,160 +1,75 @@
-"""Project a smooth function of a few germs onto polynomials, and measure the error."""
+"""Replace a smooth function of a few germs by a polynomial, or say why that cannot be done."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from sgfem.chaos.germs import Germ
-from sgfem.core.arrays import Array, Floats, batches
+from sgfem.core.arrays import Array, Floats
 from sgfem.core.errors import ProjectionError
 from sgfem.fields.evaluation import Plan
-from sgfem.fields.expression import Expression, not_finite
+from sgfem.fields.expression import Expression
 from sgfem.fields.graph import ZERO, Node, apply, constant, rows_of
-from sgfem.fields.influence import differ, influential, trial_germs
+from sgfem.fields.influence import influential
 from sgfem.fields.polynomial import Polynomial
+from sgfem.fields.projector import MAX_COUNT, Projector, significant
 from sgfem.fields.smoothness import has_pole, kink
-from sgfem.fields.tensor_rule import TensorRule, norms
+from sgfem.fields.tensor_rule import TensorRule
 from sgfem.fields.wording import listed, place, spelled
 
 MAX_VARIABLES = 6
 MAX_ERROR = 1e-6
-MAX_COUNT = 192  # nodes in one variable
-MAX_NODES = {False: 500_000, True: 50_000}  # by whether the function depends on x
-MAX_TERMS = 5000
 
-_ROUNDING = 1e-14
-_FIRST_COUNT = 6
 _SAMPLE = 128  # points
-_VALUES = 2_000_000  # in one evaluation
-_NEGLIGIBLE_ROOT = 1e-15  # of a weight: more than 11 standard deviations of a normal germ
-_EXACT_FORMS = (
-    "polynomials and exp of affine functions, which are exact for any number of variables"
-)
+_EXACT = "a formula of polynomials and exp of affine functions, which is exact at any size"
 
 
-def _refusal(expression: Expression, node: Node, fault: str) -> ProjectionError:
-    return ProjectionError(f"{spelled(node, expression.declared)} {fault}", expression.key)
+def project(expression: Expression, points: Floats, mask: Node) -> tuple[Polynomial, float]:
+    """The expression as a polynomial where `mask` holds, and its relative L2 error."""
+    chosen = np.flatnonzero(Plan([mask]).table(points)[0])
+    points = points[:, chosen] if len(chosen) else points
+    points = points[:, :: math.ceil(points.shape[1] / _SAMPLE)]
+    points = points if expression.root.spatial else points[:, :1]
+    used, exact = _checked(expression, points)
+    with np.errstate(all="ignore"):
+        rule, coefficients, error = Projector(expression, used, exact).fit(points)
+    if not error <= MAX_ERROR:
+        fault = (
+            "cannot be followed by polynomials in the random variables: the relative error stays "
+            f"at {error:.1e}, above {MAX_ERROR:g}. Narrow the ranges of the variables to keep "
+            f"clear of poles, roots and kinks, or use {_EXACT}"
+        )
+        raise _refusal(expression, expression.root, fault)
+    kept = significant(coefficients)
+    if expression.root.spatial:
+        masked = replace(expression, root=apply("where", mask, expression.root, ZERO))
+        nodes = _functions_of_x(Projector(masked, used, exact), rule, kept, points)
+    else:
+        nodes = [constant(value) for value in coefficients[kept][:, 0]]
+    degrees = np.argwhere(kept).tolist()
+    indices = (tuple((m, k) for m, k in zip(used, row) if k) for row in degrees)
+    return Polynomial(dict(zip(indices, nodes))), error
 
 
-def _sizes(tensor: Floats) -> Floats:
-    """The norm at each point, but not so small that noise at a zero would count as error."""
-    sizes = norms(tensor)
-    return np.maximum(sizes, max(1e-6 * np.nanmax(sizes, initial=0), 1e-300))
+def _functions_of_x(
+    projector: Projector, rule: TensorRule, kept: Array, sample: Floats
+) -> list[Node]:
+    """The kept coefficients, which check at each point that they are enough there too."""
+    expression = projector.expression
+    allowed = max(MAX_ERROR, 10 * projector.rows(rule, kept, sample)[1].max())
 
-
-def _most_nodes(germ: Germ) -> float:
-    return germ.max_degree + (germ.atoms is not None and germ.max_degree + 1 == len(germ.atoms))
-
-
-class _Projector:
-    """The transforms of one expression in the germs that it depends on."""
-
-    def __init__(self, expression: Expression, used: list[int], exact: set[int]) -> None:
-        self.expression, self.used, self.exact = expression, used, exact
-        self.germs = expression.declared.germs
-        self.budget = MAX_NODES[expression.root.spatial]
-        self.trials = trial_germs(expression)
-
-    def values(self, rule: TensorRule, points: Floats) -> Floats:
-        """The weighted values. Faults are raised, except where the weight is negligible."""
-        germs = {m: rule.nodes.get(m, self.trials[0][m, 0]) for m in self.expression.variables}
-        values = np.empty((*rule.shape, points.shape[1]))
-        values[...] = self.expression.plan.value(points, germs)
-        if (faulty := ~np.isfinite(values)).any():
-            if (weights := faulty * rule.roots).max() > _NEGLIGIBLE_ROOT:
-                at = np.unravel_index(weights.argmax(), values.shape)
-                chosen = {m: rule.nodes[m].flat[i] for m, i in zip(self.used, at)}
-                where = place(points[:, at[-1]], chosen, self.expression.declared)
-                raise not_finite(values[at], where, self.expression.key)
-            values[faulty] = 0
-        return values * rule.roots
-
-    def tails(self, coefficients: Floats) -> dict[int, Floats]:
-        """The relative size of the last two degrees at each point, for each inexact germ."""
-        sizes = _sizes(coefficients)
-        return {
-            m: norms(np.moveaxis(coefficients, axis, 0)[-2:]) / sizes
-            for axis, m in enumerate(self.used)
-            if m not in self.exact or coefficients.shape[axis] < _most_nodes(self.germs[m])
-        }
-
-    def raised(self, counts: dict[int, int], chosen: list[int]) -> dict[int, int]:
-        """More nodes for each of the chosen germs in turn, as far as the limits allow."""
-        counts = dict(counts)
-        for m in chosen:
-            wanted = counts[m] + 2 * max(counts[m] // (2 + 2 * len(counts)), 1)
-            more = int(min(wanted, MAX_COUNT, _most_nodes(self.germs[m])))
-            if math.prod(counts.values()) // counts[m] * more <= self.budget:
-                counts[m] = more
-        return counts
-
-    def error(self, coefficients: Floats, points: Floats) -> float:
-        """The largest relative L2 error at a point, by a finer rule with other nodes."""
-        even = 2 * int(self.budget ** (1 / max(len(self.used), 1)) / 2)
-        counts = {
-            m: int(min(max(n + 2, min(2 * n + 64, even)), _most_nodes(self.germs[m])))
-            for m, n in zip(self.used, coefficients.shape)
-        }
-        rule, misses = TensorRule(self.germs, counts), []
-        for some in batches(points.shape[1], _VALUES // rule.size):
-            approximate = rule.values(coefficients[..., some])
-            misses.append(norms(self.values(rule, points[:, some]) - approximate))
-        return float(np.max(np.concatenate(misses) / _sizes(coefficients)))
-
-    def fit(self, points: Floats) -> tuple[TensorRule, Floats, float]:
-        """A rule, the coefficients that matter, and their error."""
-        counts = {m: int(min(_FIRST_COUNT, _most_nodes(self.germs[m]))) for m in self.used}
-        while True:
-            rule = TensorRule(self.germs, counts)
-            coefficients = rule.coefficients(self.values(rule, points))
-            tails = {m: tail.max() for m, tail in self.tails(coefficients).items()}
-            enough = max(_ROUNDING, 1e-3 * max(tails.values(), default=0))
-            worst = sorted(tails, key=lambda m: -tails[m])
-            counts = self.raised(counts, [m for m in worst if not tails[m] <= enough])
-            if counts == rule.counts:
-                coefficients *= _significant(coefficients)[..., None]
-                error = self.error(coefficients, points)
-                if error > 100 * max([_ROUNDING, *tails.values()]):  # The tails hid something.
-                    counts = self.raised(self.raised(counts, worst), worst)
-                if counts == rule.counts:
-                    return rule, coefficients, error
-
-    def rows(self, rule: TensorRule, kept: Array, allowed: float, points: Floats) -> Floats:
-        """The kept coefficients at any points, after a check that they are enough there too."""
-        rows, lost = np.empty((kept.sum(), points.shape[1])), np.empty(points.shape[1])
-        for some in batches(points.shape[1], _VALUES // rule.size):
-            coefficients = rule.coefficients(self.values(rule, points[:, some]))
-            rows[:, some] = coefficients[kept]
-            lost[some] = self.left_out(coefficients, kept)
-        missed = lost > allowed * _sizes(rows)
-        if len(self.used) < len(self.expression.variables):
-            base, moved = (draws[:, -2:, None].copy() for draws in self.trials)
-            moved[self.used] = base[self.used]
-            value = self.expression.plan.value
-            missed |= differ(value(points, base), value(points, moved)).any(axis=0)
-        if missed.any():
-            where = place(points[:, missed.argmax()], {}, self.expression.declared)
+    def checked_rows(points: Floats) -> Floats:
+        rows, errors = projector.rows(rule, kept, points)
+        if errors.max(initial=0) > allowed:
+            where = place(points[:, errors.argmax()], {}, expression.declared)
             fault = (
                 f"depends on the random variables much more sharply {where} than in most of "
-                "the domain. Make that part a region of its own, or write it as a formula"
+                f"the domain. Make that part a region of its own, or use {_EXACT}"
             )
-            raise _refusal(self.expression, self.expression.root, fault)
+            raise _refusal(expression, expression.root, fault)
         return rows
 
-    def left_out(self, coefficients: Floats, kept: Array) -> Floats:
-        """An estimate of the absolute error at each point, from the dropped and the last terms."""
-        tails = sum(self.tails(coefficients).values()) * _sizes(coefficients)
-        return norms(coefficients * ~kept[..., None]) + tails
-
-
-def _significant(coefficients: Floats) -> Array:
-    """Which terms to keep: the mean, and the largest of those above rounding level."""
-    shares = (np.abs(coefficients) / _sizes(coefficients)).max(axis=-1)
-    cut = np.sort(shares, axis=None)[-MAX_TERMS - 1] if shares.size > MAX_TERMS else 0
-    kept = np.array(shares > max(cut, _ROUNDING / 4))
-    kept.flat[0] = True
-    return kept
+    return rows_of(checked_rows, int(kept.sum()))
 
 
 def _checked(expression: Expression, points: Floats) -> tuple[list[int], set[int]]:
@@ -171,8 +86,8 @@ def _checked(expression: Expression, points: Floats) -> tuple[list[int], set[int
         raise _refusal(expression, node, fault)
     if len(used) > MAX_VARIABLES:
         fault = (
-            f"depends on {len(used):,} random variables ({listed([variables.names[m] for m in used])}"
-            f"), and at most {MAX_VARIABLES} can be projected together. Write it with {_EXACT_FORMS}"
+            f"depends on {len(used):,} random variables, and at most {MAX_VARIABLES} can be "
+            f"projected together: {listed([variables.names[m] for m in used])}. Use {_EXACT}"
         )
         raise _refusal(expression, root, fault)
     if has_pole(expression, points, exact):
@@ -184,31 +99,5 @@ def _checked(expression: Expression, points: Floats) -> tuple[list[int], set[int
     return used, exact
 
 
-def project(expression: Expression, points: Floats, mask: Node) -> tuple[Polynomial, float]:
-    """The expression as a polynomial where `mask` holds, and its relative L2 error."""
-    chosen = np.flatnonzero(Plan([mask]).table(points)[0])
-    points = points[:, chosen] if len(chosen) else points
-    points = points[:, :: math.ceil(points.shape[1] / _SAMPLE)]
-    points = points if expression.root.spatial else points[:, :1]
-    projector = _Projector(expression, *_checked(expression, points))
-    with np.errstate(all="ignore"):
-        rule, coefficients, error = projector.fit(points)
-    if not error <= MAX_ERROR:
-        fault = (
-            f"cannot be followed by polynomials in the random variables: the relative error stays "
-            f"at {error:.1e}, above {MAX_ERROR:g}. Narrow the ranges of the variables to keep "
-            f"clear of poles, roots and kinks, or write it with {_EXACT_FORMS}"
-        )
-        raise _refusal(expression, expression.root, fault)
-    kept = _significant(coefficients)
-    if expression.root.spatial:
-        seen = np.max(projector.left_out(coefficients, kept) / _sizes(coefficients))
-        masked = replace(expression, root=apply("where", mask, expression.root, ZERO))
-        table = _Projector(masked, projector.used, projector.exact)
-        allowed = max(MAX_ERROR, 10 * error, 10 * seen)
-        nodes = rows_of(lambda at: table.rows(rule, kept, allowed, at), int(kept.sum()))
-    else:
-        nodes = [constant(value) for value in coefficients[kept][:, 0]]
-    degrees = np.argwhere(kept).tolist()
-    indices = (tuple((m, k) for m, k in zip(projector.used, row) if k) for row in degrees)
-    return Polynomial(dict(zip(indices, nodes))), error
+def _refusal(expression: Expression, node: Node, fault: str) -> ProjectionError:
+    return ProjectionError(f"{spelled(node, expression.declared)} {fault}", expression.key)

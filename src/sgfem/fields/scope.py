@@ -16,7 +16,7 @@ from sgfem.fields.callables import read_callable
 from sgfem.fields.definitions import in_order, read_definitions, tree_of
 from sgfem.fields.expression import Expression
 from sgfem.fields.formula import Builder, Names, NotConstantError
-from sgfem.fields.graph import Node, apply, constant, make, multiply, product, rows_of, total
+from sgfem.fields.graph import Node, apply, constant, multiply, product, rows_of, total
 from sgfem.fields.leaves import coordinates, variable_values
 from sgfem.fields.syntax import MAX_DEGREE, Checker, too_deep
 from sgfem.fields.terms import Terms
@@ -58,13 +58,14 @@ class Scope:
         self._names = Names(values, groups, functions)
         self._known = dict.fromkeys([*plain, *groups, *values])
         self._arities = {name: len(entry.parameters or ()) for name, entry in functions.items()}
+        builder = Builder(self._names)
         for name in in_order(definitions, self._known, self._arities):
             entry = definitions[name]
             if entry.parameters is None:
-                values[name] = self._build(entry.body, entry.key)
+                values[name] = _bounded(builder.read(entry.body, entry.key), entry.key)
             else:
                 with suppress(NotConstantError):
-                    self._build(entry.body, entry.key, entry.parameters)
+                    builder.read(entry.body, entry.key, entry.parameters)
 
     def read(self, value: Any, key: str) -> Expression:
         """A number, a formula, a callable f(x) or f(x, y), or Terms, as an expression."""
@@ -110,15 +111,7 @@ class Scope:
             Checker(self._known, self._arities, key).check(tree)
         except RecursionError:
             raise too_deep(key) from None
-        return self._build(tree, key)
-
-    def _build(self, tree: ast.expr, key: str, parameters: tuple[str, ...] = ()) -> Node:
-        """The graph of a checked tree. Parameters are left open, as if they were coordinates."""
-        bound = {name: make("coordinate", (), name) for name in parameters}
-        try:
-            return _bounded(Builder(self._names, key).build(tree, bound), key)
-        except RecursionError:
-            raise too_deep(key) from None
+        return _bounded(Builder(self._names).read(tree, key), key)
 
     def _terms(self, terms: Terms, key: str) -> Node:
         summands = []

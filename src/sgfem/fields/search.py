@@ -82,7 +82,7 @@ class Search:
         others = self._everywhere(points, best.germs[self._used, None])
         if others.min() < best.value:
             start = best.germs[self._used, None]
-            best = self._descend(points, others.argmin(keepdims=True), start)
+            best = self._descend(points, others.argmin(axis=0, keepdims=True), start)
         return best
 
     def _possible(self, xi: Floats) -> Floats:

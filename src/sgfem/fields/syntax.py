@@ -1,6 +1,7 @@
 """Parse the text of a formula, and check that it is mathematics with known names."""
 
 import ast
+import itertools
 import re
 import sys
 import warnings
@@ -49,7 +50,7 @@ def _regrouped(text: str) -> str:
             return text
         previous = token
     ends = [0, *cuts[_RUN::_RUN], len(text)]
-    runs = [text[start:end] for start, end in zip(ends, ends[1:])]
+    runs = [text[start:end] for start, end in itertools.pairwise(ends)]
     return "(" + ") + (0 ".join(runs) + ")" if len(runs) > 1 else text
 
 

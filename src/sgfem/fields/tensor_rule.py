@@ -48,7 +48,7 @@ class TensorRule:
             if (atoms := germs[m].atoms) is not None and count == len(atoms):
                 xi = atoms
             self._axes.append((germs[m], xi, np.sqrt(weights)))
-        grid = np.ix_(*(xi for _, xi, _ in self._axes), [0])
+        grid = np.ix_(*(xi for _, xi, _ in self._axes), np.zeros(1))
         self.nodes = dict(zip(counts, grid))
         roots = (root for _, _, root in self._axes)
         self.roots = functools.reduce(np.multiply.outer, roots, np.ones(()))[..., None]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from sgfem.core.arrays import Array
-from sgfem.fields.graph import ONE, ZERO, Node, apply, constant, make, negate, subtract, total
+from sgfem.fields.graph import ONE, ZERO, Node, apply, constant, make, negate, subtract
 from sgfem.fields.operations import ARITHMETIC, COMPARISONS, FUNCTIONS
 
 _RULES: dict[np.ufunc, Callable[..., Node]] = {
@@ -67,8 +67,8 @@ def _reduced(ufunc: np.ufunc, value: Any, axis: int) -> "Traced":
 
 
 def _dot(matrix: Any, rows: "Traced") -> "Traced":
-    products = np.asarray(matrix, float)[..., None] * rows
-    return Traced(np.apply_along_axis(lambda nodes: np.array(total(nodes)), -2, products.nodes))
+    products = _each(_RULES[np.multiply], np.asarray(matrix, float)[..., None], rows)
+    return _reduced(np.add, products, -2)
 
 
 _ARRAY_FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {

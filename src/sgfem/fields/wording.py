@@ -38,7 +38,7 @@ def spelled(root: Node, variables: Variables) -> str:
 
     def spell(node: Node, outside: int, depth: int) -> str:
         if node in names or not node.args or node.op in ("row", "call"):
-            return names.get(node) or _leaf(node, variables)
+            return names.get(node) or _leaf(node)
         if depth > _DEEPEST:
             return "..."
         if node.op not in _BINDING:
@@ -54,14 +54,12 @@ def spelled(root: Node, variables: Variables) -> str:
     return text if len(text) <= _LONGEST else text[:_LONGEST] + "..."
 
 
-def _leaf(node: Node, variables: Variables) -> str:
+def _leaf(node: Node) -> str:
     match node.op:
         case "constant":
             return f"{node.data:.6g}"
         case "coordinate":
             return f"x{node.data + 1}"
-        case "germ":
-            return f"standardized({variables.names[node.data]})"
         case "row":
             return f"mode{node.data + 1}(x)"
     return f"{node.data.name}(x, y)" if node.random else f"{node.data.name}(x)"

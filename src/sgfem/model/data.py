@@ -10,7 +10,7 @@ import numpy as np
 
 from sgfem.chaos.forms import RandomFunction
 from sgfem.chaos.variables import Variables
-from sgfem.core.arrays import Floats, batches
+from sgfem.core.arrays import Array, Floats, batches
 from sgfem.core.errors import naming
 from sgfem.core.progress import tick
 from sgfem.fields.expression import Expression
@@ -95,6 +95,18 @@ class Data:
         """The largest error from replacing a function by polynomials."""
         data = [*self.diffusion, *self.absorption, *self.sources, *self.values]
         return max(datum.function.projection_error for datum in data)
+
+    @cached_property
+    def fragile(self) -> Array:
+        """Which variables are unbounded and in a projected part of the operator.
+
+        The triple products of such a variable grow exponentially with the degree, and multiply
+        the rounding in the projection until the operator is no longer positive.
+        """
+        found = np.zeros(len(self.variables), bool)
+        for datum in self.diffusion + self.absorption:
+            found[list(datum.expression.variables)] |= datum.function.projection_error > 0
+        return found & np.array([np.isinf(g.support).any() for g in self.variables.germs], bool)
 
     def _some_points(self, place: Place) -> Floats:
         members = place.members(self.space.mesh)

@@ -28,19 +28,18 @@ def require_rule(degree: int | None, space: Space) -> None:
 
 
 def require_sign(integral: Integral, variables: Variables, space: Space, allow_zero: bool) -> None:
-    """Refuse a datum that is negative at a quadrature point, for some value of the variables."""
-    datum, mesh, degrees = integral.datum, space.mesh, [integral.degree]
+    """Refuse a datum that is negative at a point of a rule, for some value of the variables."""
+    datum, mesh, degree = integral.datum, space.mesh, integral.degree
     if mesh.cell_count <= _FEW_CELLS:
-        degrees.append(_CLOSE_DEGREE[mesh.dimension])
-    for degree in degrees:
-        for some in batches(len(integral.members), _POINTS // (degree // 2 + 1) ** mesh.dimension):
-            members = integral.members[some]
-            if datum.place.on_boundary:
-                points = space.sample_facets(members, degree).points
-            else:
-                points = space.sample_points(members, degree)[0]
-            flat = points.reshape(mesh.dimension, -1)
-            require_positive(datum.expression, variables, flat, datum.key, allow_zero)
+        degree = max(degree, _CLOSE_DEGREE[mesh.dimension])
+    for some in batches(len(integral.members), _POINTS // (degree // 2 + 1) ** mesh.dimension):
+        members = integral.members[some]
+        if datum.place.on_boundary:
+            points = space.sample_facets(members, degree).points
+        else:
+            points = space.sample_points(members, degree)[0]
+        flat = points.reshape(mesh.dimension, -1)
+        require_positive(datum.expression, variables, flat, datum.key, allow_zero)
 
 
 def require_level(space: Space, held: Array) -> None:

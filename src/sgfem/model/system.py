@@ -9,8 +9,9 @@ from scipy.sparse import csr_array
 
 from sgfem.chaos.index_set import IndexSet
 from sgfem.chaos.moments import require_degrees, require_mean
+from sgfem.chaos.polynomials import triple_bands
 from sgfem.core.arrays import Floats, Integers, batches
-from sgfem.core.errors import naming
+from sgfem.core.errors import DistributionError, naming
 from sgfem.core.progress import tick
 from sgfem.core.team import MpiTeam
 from sgfem.galerkin.distributed import TransposedPreconditioner
@@ -24,6 +25,8 @@ from sgfem.model.data import Data, Datum
 from sgfem.model.division import Division
 from sgfem.model.integral import Integral
 from sgfem.model.soundness import require_level, require_rule, require_sign
+
+_MOST_AMPLIFICATION = 1e13  # of the rounding in a projection
 
 
 @dataclass(frozen=True)
@@ -104,12 +107,28 @@ class System:
         """The operator and its preconditioner on an index set."""
         require_mean(indices, "chaos")
         require_degrees(indices, self.data.variables, "random.")
+        self._require_stable(indices)
         require_room(self.space.size, len(indices), self.team)
         preconditioner = self._preconditioner
         integrals = [each for each in self.diffusion + self.absorption if len(each.members)]
         return Krylov(
             Operator(tuple(each.part(indices) for each in integrals)), preconditioner, self.team
         )
+
+    def _require_stable(self, indices: IndexSet) -> None:
+        degrees, variables = indices.max_degrees(), self.data.variables
+        for m in np.flatnonzero(self.data.fragile & (degrees > 0)).tolist():
+            degree = int(degrees[m])
+            largest = max(
+                np.abs(band).max()
+                for band in triple_bands(variables.germs[m], 2 * degree, degree + 1)
+            )
+            if largest > _MOST_AMPLIFICATION:
+                raise DistributionError(
+                    f"at degree {degree}, rounding would swamp a projected function of this "
+                    "unbounded variable. Lower the degree, or truncate the distribution",
+                    f"random.{variables.names[m]}",
+                )
 
     def method(self, krylov: Krylov) -> str:
         """The routes of a solver, in words."""

@@ -13,7 +13,7 @@ from sgfem.adapt.estimate import estimate, is_cheap
 from sgfem.adapt.loop import Adaptation, Outcome
 from sgfem.chaos.index_set import IndexSet, zero_set
 from sgfem.core.checks import real_number
-from sgfem.core.errors import AccuracyWarning, DistributionError, InputError, TooLargeError
+from sgfem.core.errors import AccuracyWarning, InputError
 from sgfem.core.files import PathLike, prepare_folder
 from sgfem.core.progress import showing_progress
 from sgfem.core.team import Team, team_of
@@ -62,7 +62,7 @@ def _fixed(
         try:
             with team.together():
                 errors = estimate(state)
-        except (TooLargeError, DistributionError) as error:
+        except InputError as error:  # The solution itself is sound, and must not be lost.
             if data.problem.estimate:
                 warnings.warn(f"no error estimate: {error}", AccuracyWarning, stacklevel=3)
     found = None if weights is None else tuple(weights.tolist())
