@@ -64,3 +64,9 @@ def test_groundwater_outflow_agrees_with_monte_carlo():
     assert scipy.stats.ks_2samp(outflow.sample(20_000), sampled).pvalue > 0.01
     # Sample by sample, they differ by the first term that degree 3 drops from a lognormal.
     assert np.median(np.abs(outflow(draws) / sampled - 1)) < np.log(sampled).std() ** 4 / 24**0.5
+
+
+def test_lognormal_at_degree_8_is_the_exact_galerkin_solution():
+    """The figure is from dense Gauss-Hermite matrices at each quadrature point."""
+    solution = sg.solve(example("lognormal", chaos=sg.Chaos(degree=8), estimate=False))
+    assert solution.variance(0.5) == pytest.approx(1.3451129268258e-3, rel=1e-9)
