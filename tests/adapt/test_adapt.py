@@ -54,6 +54,13 @@ def test_random_data_with_no_mean_are_found():
     assert sg.solve(problem).variance(0.5) == pytest.approx(2)
 
 
+def test_a_flux_varies_although_the_solution_does_not():
+    ends = {"left": sg.Value(1), "right": sg.Value(0)}
+    solution = sg.solve(rod(coefficient="k^2", load=0, boundary=ends, chaos=sg.Adapt(1e-3)))
+    assert solution.flux("left").variance() == pytest.approx(242 / 10 - (13 / 3) ** 2)
+    assert np.isnan(solution.at(0.5).sobol_total()).all()
+
+
 def test_a_fixed_set_says_which_part_to_improve():
     coarse_set = sg.solve(rod(chaos=sg.Chaos(degree=1), estimate=None))
     true = true_error(coarse_set.energy_norm, math.log(3) / 24)

@@ -18,8 +18,9 @@ from sgfem.core.arrays import Floats, batches
 from sgfem.core.memory import require_memory
 from sgfem.core.simd import padded
 from sgfem.galerkin.krylov import Stop, Watcher, require_room, show_drop
-from sgfem.galerkin.vectors import BATCH, block_vector, column_energies
+from sgfem.galerkin.vectors import BATCH, block_vector, column_energies, copied
 from sgfem.model.division import Division
+from sgfem.model.fluxes import boundary_fluxes
 from sgfem.model.system import State, System
 from sgfem.space.refinement import Refinement, prolongation, refine
 from sgfem.space.space import Space
@@ -72,6 +73,17 @@ def chaos_correction(state: State, scout: Scout, watch: Watcher = show_drop) -> 
     u[:, : state.u.shape[1]] = state.u
     correction = _correct(system, larger, u, watch)
     return replace(correction, norm=correction.norm / math.sqrt(share))
+
+
+def flux_shares(state: State, correction: Correction) -> Floats:
+    """For each new index of a chaos correction, its share in the mean square of the fluxes."""
+    system, indices, u = state.system, correction.indices, copied(correction.change)
+    u[:, : state.u.shape[1]] += state.u
+    larger = State(system, indices, u, system.krylov(indices), state.drops)
+    fluxes = boundary_fluxes(larger, system.residual(u, indices, larger.krylov)).values()
+    squares = sum((flux.coefficients**2 for flux in fluxes), np.zeros(len(indices)))
+    squares[squares <= max((flux.noise**2 for flux in fluxes), default=0)] = 0
+    return squares[len(state.indices) :] / (squares.sum() or 1)
 
 
 def carry_over(system: System, refinement: Refinement) -> tuple[System, csr_array]:

@@ -15,6 +15,7 @@ from sgfem.adapt.estimate import (
     FinerLevel,
     carry_over,
     chaos_correction,
+    flux_shares,
     index_norms,
     prolonged,
     relative,
@@ -34,6 +35,7 @@ from sgfem.space.refinement import refine
 _CHAOS_BULK, _MESH_BULK = 0.7, 0.5  # shares of the squared error that a step goes after
 _COMPARABLE = 0.7  # A part is improved if it is at least this share of the larger one.
 _INEXACT = 1e-2  # the solver's tolerance on the way, against the squared error that energies show
+_FLUX_SLACK = 3  # how many tolerances of the fluxes may lie outside the set
 _ROUNDING = 1e-13
 _STALLED = 12  # steps without a new smallest estimate
 
@@ -79,9 +81,9 @@ class Adaptation:
         corrections = self._assess(state)
         try:
             with limiting_memory(gigabytes and 1e9 * gigabytes):
-                while self._history[-1].error_estimate > self._plan.tolerance:
+                while larger := self._enlarged(state, *corrections):
                     self._keep(self._outcome("the run is still going"))
-                    state = self._advance(state, *corrections)
+                    state = self._advance(state, corrections[0], *larger)
                     del corrections
                     corrections = self._assess(state)
         except KeyboardInterrupt:
@@ -148,20 +150,35 @@ class Adaptation:
         if len(estimates) - np.argmin(estimates) > _STALLED:
             raise _Halt("the estimate has stopped falling")
 
-    def _advance(self, state: State, chaos: Correction, mesh: Correction | None) -> State:
-        """Enlarge the set, or the mesh, or both, and solve there."""
+    def _enlarged(
+        self, state: State, chaos: Correction, mesh: Correction | None
+    ) -> tuple[IndexSet, Integers | None] | None:
+        """The next index set, and the cells to refine if any. None once the run is done."""
+        step, indices, tolerance = self._history[-1], state.indices, self._plan.tolerance
+        new = subset(chaos.indices, slice(len(indices), None))
+        if step.error_estimate <= tolerance:
+            # A flux can vary while u does not, as under a random but uniform coefficient.
+            shares = flux_shares(state, chaos)
+            if shares.sum() <= (_FLUX_SLACK * tolerance) ** 2:
+                return None
+            return union(indices, subset(new, bulk(shares, 1 - tolerance**2 / shares.sum()))), None
         self._require_progress(state)
-        step, system, indices = self._history[-1], state.system, state.indices
-        enough = self._plan.tolerance / (math.sqrt(2) if mesh else 1)
+        enough = tolerance / (math.sqrt(2) if mesh else 1)
         floor = max(_COMPARABLE * max(step.chaos_error, step.mesh_error or 0), enough)
         if step.chaos_error >= floor:
-            new = subset(chaos.indices, slice(len(indices), None))
-            squares = index_norms(system, chaos.change, chaos.indices)[len(indices) :] ** 2
+            squares = index_norms(state.system, chaos.change, chaos.indices)[len(indices) :] ** 2
             needed = 1 - (0.8 * enough / step.chaos_error) ** 2
             indices = union(indices, subset(new, bulk(squares, min(_CHAOS_BULK, needed))))
-        matrix = None
         if mesh and self._finer and (step.mesh_error or 0) >= floor:
-            marked = bulk(self._finer.indicators(mesh), _MESH_BULK)
+            return indices, bulk(self._finer.indicators(mesh), _MESH_BULK)
+        return indices, None
+
+    def _advance(
+        self, state: State, chaos: Correction, indices: IndexSet, marked: Integers | None
+    ) -> State:
+        """Solve on the next set and mesh."""
+        step, system, matrix = self._history[-1], state.system, None
+        if marked is not None:
             self._scout = self._finer = None
             system, matrix = carry_over(system, refine(system.space.mesh, marked))
         if system.free_count * len(indices) > self._plan.max_unknowns:
@@ -176,5 +193,5 @@ class Adaptation:
             return u if matrix is None else prolonged(matrix, u)
 
         error, final = step.error_estimate, system.data.problem.tolerance
-        tolerance = min(_INEXACT * error, max(_INEXACT * error**2, final))
+        tolerance = max(min(_INEXACT * error, max(_INEXACT * error**2, final)), 1e-16)
         return system.solve(indices, tolerance, start, lambda now: self._watch(now.drops))

@@ -78,16 +78,16 @@ def _lower(
 @kernel
 def _sort(listed: Array, degrees: Array, cursors: Array, out: Array) -> None:
     """A counting sort by gamma and degree. It leaves the start of each pair in `cursors`."""
-    span = degrees[-1] + 1
+    span = np.uint32(degrees[-1] + 1)
     for item in range(len(listed)):
-        cursors[listed[item, 0] * span + degrees[listed[item, 1]] + 2] += 1
+        cursors[listed[item, 0] * span + np.uint32(degrees[listed[item, 1]] + 2)] += 1
     for key in range(2, len(cursors)):
         cursors[key] += cursors[key - 1]
     for item in range(len(listed)):
-        key = listed[item, 0] * span + degrees[listed[item, 1]] + 1
-        for part in range(3):
-            out[part, cursors[key]] = listed[item, part]
-        cursors[key] += 1
+        gamma, gap, index = listed[item, 0], listed[item, 1], listed[item, 2]
+        key = gamma * span + np.uint32(degrees[gap] + 1)
+        at = cursors[key]
+        out[0, at], out[1, at], out[2, at], cursors[key] = gamma, gap, index, at + 1
 
 
 def _sorted(listed: Array, gaps: Gaps, gammas: int) -> Lowerings:

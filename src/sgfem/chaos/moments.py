@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from sgfem.chaos.gaps import Factors
 from sgfem.chaos.germs import Germ
-from sgfem.chaos.index_set import IndexSet, sparse_rows, widen
+from sgfem.chaos.index_set import IndexSet, from_distinct, sparse_rows, widen
 from sgfem.chaos.join import Couplings, join
 from sgfem.chaos.polynomials import power_band, triple_bands
 from sgfem.chaos.variables import Variables
@@ -28,7 +28,7 @@ def _factors(terms: csr_array, degrees: Integers, germs: Sequence[Germ], monomia
     bands, filled = [np.empty(0)], 0
     for germ, variables in users.items():
         size = int(degrees[variables].max()) + 1
-        entries = np.flatnonzero(np.isin(terms.indices, variables))
+        entries = np.flatnonzero(np.bincount(variables, minlength=len(germs))[terms.indices])
         powers = terms.data[entries]
         top = int(powers.max())
         dense = monomial and germ.exponential
@@ -36,7 +36,7 @@ def _factors(terms: csr_array, degrees: Integers, germs: Sequence[Germ], monomia
         require_memory(4 * needed, f"univariate matrices of degree {top} and size {size:,}")
         triples = [] if monomial else triple_bands(germ, top, size)
         stride = 2 if germ.symmetric and not (monomial and (germ.shift or dense)) else 1
-        for power in np.unique(powers).tolist():
+        for power in sorted(set(powers.tolist())):
             band = power_band(germ, power, size) if monomial else triples[power]
             farthest = size - 1 if dense else power
             if farthest >= size + stride:
@@ -148,8 +148,7 @@ def align(indices: Any, terms: Any, distributions: Any) -> tuple[IndexSet, csr_a
     variables = Variables.of(distributions, count)
     indices = widen(indices, count)
     require_degrees(indices, variables)
-    terms = csr_array((terms.data, terms.indices, terms.indptr), (terms.shape[0], count))
-    return indices, terms, variables
+    return indices, widen(from_distinct(terms), count).sparse, variables
 
 
 def _matrices(indices: Any, terms: Any, distributions: Any, monomial: bool) -> MomentMatrices:

@@ -1,6 +1,7 @@
 """Draw fields on a mesh in one, two or three dimensions."""
 
 import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def _draw_plane(axes: Any, grid: PlotGrid, values: Floats, **style: Any) -> Any:
 
 
 def _draw_cut(axes: Any, grid: PlotGrid, values: Floats, **style: Any) -> Any:
-    """The cut across x3, near the middle, with one colour for each cell that it meets."""
+    """The cut across the last axis, near the middle, with one colour for each cell in it."""
     heights = grid.points[grid.cells, 2]
     middle = heights[np.argsort(heights.mean(axis=1))[len(heights) // 2]]
     level = middle.min() + 0.499 * np.ptp(middle)
@@ -53,29 +54,46 @@ def _draw_cut(axes: Any, grid: PlotGrid, values: Floats, **style: Any) -> Any:
     drawn = PolyCollection(polygons, array=centres[:, 3], antialiased=False, **style)
     axes.add_collection(drawn)
     axes.autoscale_view()
-    axes.set_title(f"{axes.get_title()}, at x3 = {level:.3g}")
+    axes.set_title(f"{axes.get_title()} = {level:.3g}")
     return drawn
 
 
-def _draw(axes: Any, grid: PlotGrid, values: Floats, title: str, **style: Any) -> None:
-    axes.set(title=plain(title), xlabel="x1")
+def _facing(grid: PlotGrid, mean: Floats) -> list[int]:
+    """The axes in the order of drawing. A solid is cut across the one that shows the least."""
+    if grid.points.shape[1] < 3:
+        return [0, 1][: grid.points.shape[1]]
+
+    def variation(x: Floats) -> float:
+        slices = ((x - x.min()) / np.ptp(x) * 9).astype(int)
+        means = np.bincount(slices, mean) / np.maximum(np.bincount(slices), 1)
+        return float(np.ptp(x) * (means[slices].std() + 0.1 * mean.std()))
+
+    across = 2 - int(np.argmin([variation(x) for x in grid.points.T[::-1]]))
+    return [*(axis for axis in range(3) if axis != across), across]
+
+
+def _draw(
+    axes: Any, grid: PlotGrid, order: list[int], values: Floats, title: str, **style: Any
+) -> None:
+    grid, names = replace(grid, points=grid.points[:, order]), [f"x{axis + 1}" for axis in order]
+    axes.set(title=", at ".join([plain(title), *names[2:]]), xlabel=names[0])
     if grid.points.shape[1] == 1:
         _draw_line(axes, grid, values)
         return
     draw = _draw_plane if grid.points.shape[1] == 2 else _draw_cut
     drawn = draw(axes, grid, values, rasterized=True, **style)
     width, height = np.ptp(grid.points[:, :2], axis=0)
-    axes.set(ylabel="x2", aspect=1 if 1 / _LONGEST < width / height < _LONGEST else "auto")
+    axes.set(ylabel=names[1], aspect=1 if 1 / _LONGEST < width / height < _LONGEST else "auto")
     axes.margins(0)
     axes.figure.colorbar(drawn, cax=axes.inset_axes([1.04, 0, 0.04, 1]))
 
 
-def _panels(grid: PlotGrid, count: int) -> tuple[Figure, list[Any]]:
+def _panels(grid: PlotGrid, order: list[int], count: int) -> tuple[Figure, list[Any]]:
     """Panels that are about as flat as the domain."""
     figure, axes = panels(count)
     figure.get_layout_engine().set(wspace=0.08)  # type: ignore[union-attr, call-arg]
-    if grid.points.shape[1] > 1:
-        width, height = np.ptp(grid.points[:, :2], axis=0)
+    if len(order) > 1:
+        width, height = np.ptp(grid.points[:, order[:2]], axis=0)
         figure.set_figheight(
             figure.get_figheight() * np.clip(0.25 + 0.8 * height / width, 0.5, 1.2)
         )
@@ -84,9 +102,10 @@ def _panels(grid: PlotGrid, count: int) -> tuple[Figure, list[Any]]:
 
 def moments_figure(grid: PlotGrid, fields: dict[str, Floats]) -> Figure:
     """The mean and the standard deviation."""
-    figure, (left, right) = _panels(grid, 2)
-    _draw(left, grid, fields["mean"], "Mean", cmap="viridis")
-    _draw(right, grid, fields["std"], "Standard deviation", cmap="magma")
+    order = _facing(grid, fields["mean"])
+    figure, (left, right) = _panels(grid, order, 2)
+    _draw(left, grid, order, fields["mean"], "Mean", cmap="viridis")
+    _draw(right, grid, order, fields["std"], "Standard deviation", cmap="magma")
     return figure
 
 
@@ -99,7 +118,16 @@ def sobol_figure(grid: PlotGrid, fields: dict[str, Floats]) -> Figure | None:
     names = sorted(filter(defined.get, totals), key=weights.__getitem__, reverse=True)
     if len(names) < 2:
         return None
-    figure, axes = _panels(grid, min(len(names), _SOBOL_PANELS))
+    order = _facing(grid, fields["mean"])
+    figure, axes = _panels(grid, order, min(len(names), _SOBOL_PANELS))
     for own, name in zip(axes, names):
-        _draw(own, grid, totals[name], f"Total Sobol index of {name}", cmap="cividis", clim=(0, 1))
+        _draw(
+            own,
+            grid,
+            order,
+            totals[name],
+            f"Total Sobol index of {name}",
+            cmap="cividis",
+            clim=(0, 1),
+        )
     return figure

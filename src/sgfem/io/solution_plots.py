@@ -46,6 +46,7 @@ def _draw_history(axes: Any, record: Record) -> None:
         errors = [getattr(step, name) or np.nan for step in record.history]
         axes.plot(unknowns, errors, "o-" if label == "estimate" else ".--", label=label)
     axes.set(xscale="log", yscale="log", xlabel="unknowns", ylabel="relative error in energy")
+    axes.tick_params(which="minor", labelbottom=False)
     axes.set_title("Adaptive run")
     axes.legend()
 

@@ -24,6 +24,7 @@ from sgfem.model.problem import Problem
 from sgfem.space.space import Space
 
 _FIELD_POINTS = 20_000  # in the rule over the domain that a field is expanded with
+_MOST_ACROSS = 150  # of these points across one cell; longer Gauss rules are slow to make
 _SAMPLED = 64  # cells or facets whose points decide the degree of a projection
 
 
@@ -40,7 +41,8 @@ class Datum:
 def _expand(field: RandomField, space: Space, key: str) -> KarhunenLoeve:
     tick(f"expanding {key}")
     mesh = space.mesh
-    degree = max(2, 2 * math.ceil((_FIELD_POINTS / mesh.cell_count) ** (1 / mesh.dimension)) - 1)
+    across = math.ceil((_FIELD_POINTS / mesh.cell_count) ** (1 / mesh.dimension))
+    degree = max(2, 2 * min(across, _MOST_ACROSS) - 1)
     cells = np.arange(mesh.cell_count)
     rules = [space.sample_points(cells[some], degree) for some in batches(len(cells), 50_000)]
     points = np.hstack([points.reshape(mesh.dimension, -1) for points, _ in rules])

@@ -14,7 +14,7 @@ from sgfem.core.progress import note
 from sgfem.galerkin.krylov import require_room
 from sgfem.model.plans import Chaos, build_set
 from sgfem.model.system import System
-from sgfem.studies.pilot import pilot_weights
+from sgfem.studies.pilot import pilot_weights, supported
 
 
 def _sequence(given: Any, system: System) -> Any:
@@ -53,6 +53,8 @@ def choose_indices(chaos: IndexSet | Chaos, system: System) -> tuple[IndexSet, F
             weights = chaos.weights if estimated is None else estimated
             plain = replace(chaos, weights=weights, sequence=_sequence(chaos.sequence, system))
             indices = build_set(plain, count)
+        if chaos.size:  # No degree was asked for, so none is refused.
+            indices = supported(indices, system.data.variables)
     else:
         indices = chaos
     if indices.variables > count:
