@@ -56,10 +56,15 @@ def fingerprints(rows: csr_array) -> Array:
 
 
 @inline
+def home_of(slots: Array, first: Any, second: Any) -> Any:
+    """The slot at which the search for a fingerprint begins."""
+    return ((first ^ second) >> np.uint64(24)) & np.uint64(len(slots) - 1)
+
+
+@inline
 def slot_of(slots: Array, prints: Array, first: Any, second: Any) -> Any:
     """The slot that holds a fingerprint, or the free one where it would go."""
-    mask = np.uint64(len(slots) - 1)
-    slot = ((first ^ second) >> np.uint64(24)) & mask
+    slot, mask = home_of(slots, first, second), np.uint64(len(slots) - 1)
     while slots[slot] != ABSENT:
         held = np.uint32(slots[slot])
         if prints[held, 0] == first and prints[held, 1] == second:

@@ -1,19 +1,30 @@
 """List every way to write an index as gamma + p, where p is a gap, sorted by gamma."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgfem.chaos.fingerprints import ABSENT, Table, empty_table, fingerprints, parts, salts, slot_of
+from sgfem.chaos.fingerprints import (
+    ABSENT,
+    Table,
+    empty_table,
+    fingerprints,
+    home_of,
+    parts,
+    salts,
+    slot_of,
+)
 from sgfem.chaos.gaps import Gaps
 from sgfem.chaos.index_set import IndexSet
 from sgfem.chaos.translation import Rows
 from sgfem.core.arrays import Array
-from sgfem.core.kernels import kernel
+from sgfem.core.kernels import inline, kernel
 from sgfem.core.memory import readable, require_memory
+from sgfem.core.simd import prefetch
 
 _BYTES_PER_LOWERING = 60
 _SAMPLE = 200  # indices from which the number of lowerings is estimated
+_AHEAD = 12  # lowerings between a prefetch and its use
 
 
 class Lowerings(NamedTuple):
@@ -26,36 +37,18 @@ class Lowerings(NamedTuple):
 
 
 @kernel
-def _lower(
-    stride: int,
-    given: tuple[Rows, Array, Array, Gaps],
-    path: Array,
-    gammas: Table,
-    known: int,
-    out: Array,
-) -> tuple[int, int]:
-    """Count the lowerings of every stride-th index, and list as many as there is room for.
-
-    Each gamma gets a number in a table, of which `known` entries are in use.
-    """
-    indices, prints, salt, gaps = given
+def _lower(stride: int, indices: Rows, salt: Array, gaps: Gaps, path: Array, out: Array) -> int:
+    """Count the lowerings of every stride-th index, and list as many as there is room for."""
     starts, variables, powers = indices
     (slots, gap_prints), top = gaps.table, gaps.degrees[-1]
     raised, below = path[0], path[1]
     count = 0
-    for index in range(stride // 2, len(prints), stride):
+    for index in range(stride // 2, len(starts) - 1, stride):
         # Depth first: p grows by one variable at a time, never an earlier one than the last.
         depth, entry, run, gap = 0, np.int64(starts[index]), 0, 0
         while gap != ABSENT:
-            if count < len(out) and known < len(gammas.prints):
-                first = prints[index, 0] - gap_prints[gap, 0]
-                second = prints[index, 1] - gap_prints[gap, 1]
-                slot = slot_of(gammas.slots, gammas.prints, first, second)
-                if gammas.slots[slot] == ABSENT:
-                    gammas.slots[slot] = known
-                    gammas.prints[known, 0], gammas.prints[known, 1] = first, second
-                    known += 1
-                out[count, 0], out[count, 1], out[count, 2] = gammas.slots[slot], gap, index
+            if count < len(out):
+                out[count, 1], out[count, 2] = gap, index
             count += 1
             current, gap = gap, ABSENT
             while gap == ABSENT and depth >= 0:
@@ -72,7 +65,34 @@ def _lower(
                 else:
                     raised[depth], below[depth] = entry, current
                     depth, run = depth + 1, run + 1
-    return count, known
+    return count
+
+
+@inline
+def _gamma_print(listed: Array, item: int, prints: Array, gap_prints: Array) -> tuple[Any, Any]:
+    gap, index = listed[np.uint64(item), 1], listed[np.uint64(item), 2]
+    return prints[index, 0] - gap_prints[gap, 0], prints[index, 1] - gap_prints[gap, 1]
+
+
+@kernel
+def _number(listed: Array, prints: Array, gap_prints: Array, gammas: Table, known: int) -> int:
+    """Number the gammas in a table of which `known` entries are in use, until it is full."""
+    slots, held = gammas
+    for item in range(len(listed)):
+        if item + 2 * _AHEAD < len(listed):  # A large table would stall each look-up twice.
+            first, second = _gamma_print(listed, item + 2 * _AHEAD, prints, gap_prints)
+            prefetch(slots, home_of(slots, first, second))
+            first, second = _gamma_print(listed, item + _AHEAD, prints, gap_prints)
+            prefetch(held, 2 * slots[home_of(slots, first, second)])
+        first, second = _gamma_print(listed, item, prints, gap_prints)
+        slot = slot_of(slots, held, first, second)
+        if slots[slot] == ABSENT:
+            if known == len(held):
+                break
+            slots[slot], held[known, 0], held[known, 1] = known, first, second
+            known += 1
+        listed[item, 0] = slots[slot]
+    return known
 
 
 @kernel
@@ -98,21 +118,28 @@ def _sorted(listed: Array, gaps: Gaps, gammas: int) -> Lowerings:
     return Lowerings(cursors[:-1:span].copy(), *out)
 
 
+def _listed(indices: IndexSet, gaps: Gaps) -> Array:
+    """A row for each lowering: room for the number of its gamma, then its gap and its index."""
+    path = np.zeros((2, gaps.degrees[-1] + 1), np.int64)
+    given = (parts(indices.sparse), salts(indices.variables), gaps, path)
+    stride = len(indices) // _SAMPLE + 1
+    count = stride * _lower(stride, *given, np.empty((0, 3), np.uint32)) * 6 // 5
+    while True:  # Twice, if the estimate fell short.
+        what = f"pairing {len(indices):,} indices in about {readable(count)} ways"
+        require_memory(_BYTES_PER_LOWERING * count, what)
+        out = np.empty((count, 3), np.uint32)
+        if (count := _lower(1, *given, out)) <= len(out):
+            return out[:count]
+
+
 def lowerings(sets: list[IndexSet], gaps: Gaps) -> list[Lowerings]:
     """The lowerings of each set, with one numbering of the gammas for all."""
-    givens = [(parts(s.sparse), fingerprints(s.sparse), salts(s.variables), gaps) for s in sets]
-    path = np.zeros((2, gaps.degrees[-1] + 1), np.int64)
-    nowhere = (path, empty_table(0), 0, np.empty((0, 3), np.uint32))
-    strides = [len(indices) // _SAMPLE + 1 for indices in sets]
-    counts = [n * _lower(n, given, *nowhere)[0] * 6 // 5 for n, given in zip(strides, givens)]
-    room = sum(map(len, sets)) + 1  # for gammas; enough if the sets are downward closed
-    while True:  # Twice, if a guess fell short.
-        what = f"pairing {len(sets[0]):,} indices in about {readable(sum(counts))} ways"
-        require_memory(_BYTES_PER_LOWERING * sum(counts), what)
+    lists = [_listed(indices, gaps) for indices in sets]
+    # There are no more gammas than indices if the sets are downward closed.
+    for room in (sum(map(len, sets)) + 1, sum(map(len, lists)) + 1):
         gammas, known = empty_table(room), 0
-        lists = [np.empty((count, 3), np.uint32) for count in counts]
-        for number, (given, out) in enumerate(zip(givens, lists)):
-            counts[number], known = _lower(1, given, path, gammas, known, out)
-        if known < room and all(count <= len(out) for count, out in zip(counts, lists)):
-            return [_sorted(out[:count], gaps, known) for count, out in zip(counts, lists)]
-        room = sum(counts) + 1
+        for indices, listed in zip(sets, lists):
+            known = _number(listed, fingerprints(indices.sparse), gaps.table.prints, gammas, known)
+        if known < room:
+            break
+    return [_sorted(listed, gaps, known) for listed in lists]
