@@ -6,6 +6,7 @@ It prints our figures beside theirs, and writes the plots with their numbers to 
 import itertools
 import math
 import sys
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -168,6 +169,8 @@ def timing(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    # The steepest rates of the paper reach below 1e-14 of the mean, and still agree.
+    warnings.filterwarnings("ignore", ".*may be rounding noise")
     out = Path(sys.argv[1] if len(sys.argv) > 1 else "results/paper")
     out.mkdir(parents=True, exist_ok=True)
     for example_number in STUDIES:

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import UNIT, example, gauss, rod
 
 import sgfem as sg
@@ -117,3 +118,26 @@ def test_an_interrupted_run_can_be_continued(monkeypatch, tmp_path):
     assert continued.converged
     assert len(continued.record.history) == pytest.approx(len(whole.record.history), abs=1)
     assert true_error(continued.energy_norm, math.log(3) / 24) < 2.1e-3
+
+
+def test_a_run_goes_on_from_one_that_left_the_mesh_alone():
+    problem = rod(coefficient="k + x", order=3)
+    first = sg.solve(problem.replace(chaos=sg.Adapt(1e-12, mesh=False)))
+    second = sg.solve(problem.replace(chaos=sg.Adapt(1e-8)), start=first)
+    assert second.converged
+    fixed = sg.solve(problem.replace(mesh=second.mesh, chaos=second.indices), start=second)
+    assert fixed.iterations <= 1
+
+
+def test_a_singularity_of_infinite_energy_ends_the_run_with_a_solution():
+    boundary = {"left": sg.Value(0), "top": sg.Value(1)}
+    mesh = sg.rectangle([1e5, 1e5], [1e5 + 1, 1e5 + 1], 2, "triangle")
+    problem = rod(mesh=mesh, random={}, coefficient=1, boundary=boundary, chaos=sg.Adapt(1e-2))
+    with pytest.warns(sg.AccuracyWarning, match="not reached.*too small"):
+        assert not sg.solve(problem).converged
+
+
+def test_a_heavy_tail_is_followed_as_far_as_its_moments_go():
+    solution = sg.solve(rod(random={"k": stats.pareto(12)}, chaos=sg.Adapt(1e-2, mesh=False)))
+    assert solution.converged
+    assert solution.mean(0.5) == pytest.approx(12 / 13 / 8, rel=1e-4)

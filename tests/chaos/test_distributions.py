@@ -169,3 +169,21 @@ def test_triple_products_of_samples(seed):
 def test_refusals(build, message):
     with pytest.raises(sg.DistributionError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("given", "mean", "variance"),
+    [
+        (st.pearson3(1, loc=2), 2, 1),
+        (st.pearson3(-1), 0, 1),
+        (st.chi2(0.1), 0.1, 0.2),
+        (st.rdist(0.5), 0, 2 / 3),
+        (st.vonmises(1e-9), 0, np.pi**2 / 3),
+        (st.Normal(mu=10, sigma=0.1), 10, 0.01),
+        (st.Uniform(a=1, b=3), 2, 1 / 3),
+        (np.ma.masked_equal([1.0, 2, 3, -999], -999), 2, 2 / 3),
+    ],
+)
+def test_the_moments_of_unusual_inputs(given, mean, variance):
+    first = sg.univariate_moments(given, 1, 1)
+    assert (first[0, 0], first[0, 1] ** 2) == pytest.approx((mean, variance), abs=1e-8)

@@ -115,3 +115,11 @@ def test_matrices_too_large_for_memory_are_refused(monkeypatch):
     monkeypatch.setenv("SGFEM_MEMORY_GB", "0.3")
     with pytest.raises(sg.TooLargeError, match=r"about [\d,]+ entries"):
         sg.moment_matrices(sg.total_degree(100, 3), sg.total_degree(100, 2), sg.Uniform(-1, 1))
+
+
+def test_a_huge_power_is_refused_or_cut_to_the_set():
+    indices = sg.total_degree(3, 3)
+    with pytest.raises(sg.TooLargeError, match="100,000"):
+        sg.moment_matrices(indices, [[100_000, 0, 0]], sg.Uniform(-1, 1))
+    huge, small = (sg.summed_matrix(indices, [power, 1, 0]) for power in (10**6, 4))
+    assert small.nnz and not (huge != small).nnz

@@ -114,3 +114,15 @@ def test_refusals(build, message, monkeypatch):
     monkeypatch.setenv("SGFEM_MEMORY_GB", "1")
     with pytest.raises(sg.InputError, match=message):
         build()
+
+
+def test_a_slowly_falling_sequence_gives_every_product_once():
+    """With terms 1 / (m + 1), an index is a way to write a number as a product of factors."""
+    ways = np.zeros(20_001, int)
+    ways[1] = 1
+    for factor in range(2, len(ways)):
+        for number in range(factor, len(ways), factor):
+            ways[number] += ways[number // factor]
+    indices = sg.threshold_set(lambda m: 1 / (m + 1), 1 / 20_000)
+    assert len(indices) == ways.sum()
+    assert list(indices[1:3]) == [indices[1], indices[2]]

@@ -43,7 +43,9 @@ def test_a_run_that_falls_short_has_status_1_and_keeps_the_earlier_solution(tmp_
     (tmp_path / "solution.npz").write_text("earlier")
     done = run("solve", tmp_path / "short.toml", "--out", tmp_path)
     assert (done.returncode, done.stderr.count("was not reached")) == (1, 1)
-    assert (tmp_path / "earlier-solution.npz").read_text() == "earlier"
+    run("solve", tmp_path / "short.toml", "--out", tmp_path)
+    assert (tmp_path / "earlier-solution-1.npz").read_text() == "earlier"
+    assert sg.load_solution(tmp_path / "earlier-solution-2.npz").iterations == 2
 
 
 def test_ctrl_c_saves_the_last_good_solution(tmp_path):

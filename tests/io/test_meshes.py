@@ -160,3 +160,12 @@ def test_abaqus_sets(tmp_path):
         name: rows.tolist() for name, rows in sg.read_mesh(tmp_path / "a.inp").regions.items()
     }
     assert regions == {"wood": [0], "steel": [1], "glass": [2], "solid": [0, 1]}
+
+
+@pytest.mark.parametrize("shift", [1, 0.7])
+def test_pieces_that_touch_without_being_joined_get_a_warning(shift, tmp_path):
+    square = np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
+    points = np.vstack([square, square + np.array([shift, 0.1, 0])])
+    meshio.write_points_cells(tmp_path / "two.vtu", points, [("quad", np.arange(8).reshape(2, 4))])
+    with pytest.warns(sg.AccuracyWarning, match="not joined"):
+        sg.read_mesh(tmp_path / "two.vtu")

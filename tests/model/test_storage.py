@@ -71,3 +71,16 @@ def test_a_failed_save_leaves_the_earlier_file(solution, tmp_path, monkeypatch):
     with pytest.raises(sg.FileError, match="No space"):
         solution.save(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_an_interrupted_solve_leaves_a_checkpoint(monkeypatch, tmp_path):
+    def interrupt(drops):
+        if len(drops) > 5:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("sgfem.model.system.show_drop", interrupt)
+        sg.solve(rod(), checkpoint=tmp_path / "saved.npz")
+    resumed = sg.solve(rod(), start=tmp_path / "saved.npz")
+    assert resumed.record.residuals[0] < 0.01
+    assert resumed.mean(0.5) == pytest.approx(np.log(3) / 16)

@@ -20,7 +20,7 @@ PROBLEM = """
 mesh = { rectangle = [[0, 0], [2, 1]], cells = [5, 3], shape = "triangle" }
 random.k = { distribution = "uniform", low = 1, high = 2 }
 field.g = { covariance = "gaussian", length = 1, std = 0.3, terms = 2 }
-equation = { coefficient = "k * exp(g)", reaction = "k^2", load = "x1 + k" }
+equation = { coefficient = "k * exp(g)", reaction = "k^2", load = "x1 + k * (x1 > 0.9)" }
 chaos = { degree = 4, weights = "auto" }
 solver = { estimate = true, tolerance = 1e-12 }
 output.probes = [[0.5, 0.5], [1.9, 0.1]]
@@ -99,6 +99,12 @@ MPI.COMM_WORLD.rank == 2 and print(json.dumps(found))
 def test_an_error_ends_every_rank_with_one_message(text, message, tmp_path):
     done = run("solve", written(tmp_path, text), launcher=on(2))
     assert (done.returncode, done.stderr.count(message)) == (2, 1)
+
+
+def test_a_folder_that_the_first_rank_cannot_make_ends_every_rank(tmp_path):
+    path = written(tmp_path, TINY)
+    done = run("solve", path, "--out", path / "results", launcher=on(2))
+    assert (done.returncode, done.stderr.count("cannot write to this folder")) == (2, 1)
 
 
 def test_without_mpi4py_it_does_not_run_copies(tmp_path):

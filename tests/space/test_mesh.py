@@ -116,13 +116,10 @@ def test_own_arrays():
         mesh.region(3)[0] = 0
 
 
-def test_pieces_join_through_vertices():
+def test_pieces_join_through_facets_and_not_through_vertices():
     points = np.vstack([SQUARE, [[2, 1], [2, 2]], SQUARE + 5])
-    assert connected_pieces(sg.Mesh(points, [[0, 1, 2], [6, 7, 8], [4, 5, 2]])).tolist() == [
-        0,
-        1,
-        0,
-    ]
+    mesh = sg.Mesh(points, [[0, 1, 2], [6, 7, 8], [4, 5, 2], [0, 2, 3]])
+    assert connected_pieces(mesh).tolist() == [0, 1, 2, 0]
 
 
 @pytest.mark.parametrize("curved", [False, True])

@@ -2,7 +2,7 @@ import csv
 
 import numpy as np
 import pytest
-from support import UNIT, example, rod
+from support import UNIT, example, gauss, rod
 
 import sgfem as sg
 
@@ -33,9 +33,9 @@ def test_an_entry_of_the_table_of_rates():
 def test_a_steep_rate_needs_a_tight_solve():
     coefficient = "2 + sin(pi*x) * y[1] + 2^-8 * sin(2*pi*x) * y[2]"
     problem = example("paper-example-1", coefficient=coefficient, chaos=sg.Chaos(degree=76))
-    assert sg.decay_rate(sg.solve(problem.replace(tolerance=1e-15))) == pytest.approx(
-        12.5, abs=0.06
-    )
+    tight = sg.solve(problem.replace(tolerance=1e-15))
+    with pytest.warns(sg.AccuracyWarning, match="may be rounding noise"):
+        assert sg.decay_rate(tight) == pytest.approx(12.5, abs=0.06)
     with pytest.warns(sg.AccuracyWarning, match="lower its tolerance"):
         sg.decay_rate(sg.solve(problem))
 
@@ -116,3 +116,48 @@ def test_check_tells_a_right_solution_from_a_wrong_one():
     assert sg.check(rod(), rough, samples=150).error == pytest.approx(
         rough.error_estimate, rel=0.15
     )
+
+
+def test_a_rate_leaves_out_coefficients_that_vanish_by_symmetry():
+    def rate(random, coefficient):
+        chaos = sg.Chaos(degree=12)
+        problem = rod(random={"y": random}, coefficient=coefficient, chaos=chaos, tolerance=1e-15)
+        return sg.decay_rate(sg.solve(problem))
+
+    shifted = rate([sg.Uniform(0, 2), sg.Uniform(0.1, 0.7)], "2 + (y[1]-1)^2 + 9 * (y[2]-0.4)^2")
+    assert shifted == pytest.approx(rate([UNIT] * 2, "2 + y[1]^2 + 0.81 * y[2]^2"), rel=1e-3)
+
+
+def test_automatic_weights_find_variables_that_act_only_together():
+    coefficient = "2 + y[1] * y[2] * y[3] + sum(y[m] / 1e4 for m in range(4, 19))"
+    chaos = sg.Chaos(size=500, weights="auto")
+    solution = sg.solve(rod(random={"y": [UNIT] * 18}, coefficient=coefficient, chaos=chaos))
+    y, weights = gauss(20)
+    u = 1 / 8 / (2 + y[:, None, None] * y[:, None] * y)
+    mean, square = (power @ weights @ weights @ weights for power in (u, u**2))
+    assert solution.variance(0.5) == pytest.approx(square - mean**2, rel=0.01)
+
+
+def test_a_variable_whose_terms_end_gets_no_more_degrees_than_others():
+    chaos = sg.Chaos(size=100, weights="auto")
+    problem = rod(random={"y": [UNIT] * 2}, coefficient="2 + y[1]", load="y[2]^3", chaos=chaos)
+    assert sg.solve(problem).variance(0.5) == pytest.approx(1 / 64 / 3 / 7, rel=1e-10)
+
+
+def test_the_reference_of_a_study_is_richer_than_every_set():
+    problem = rod(
+        random={"y": [UNIT] * 10}, coefficient="2 + 0.15 * sum(y[m] for m in range(1, 11))"
+    )
+    largest = sg.study(problem, max_size=300).trials["isotropic total degree"][-1]
+    found, true = (
+        sg.solve(problem.replace(chaos=chaos)).variance(0.5)
+        for chaos in (largest.indices, sg.Chaos(degree=6))
+    )
+    assert largest.variance_error == pytest.approx(abs(found / true - 1), rel=0.2)
+
+
+def test_a_study_of_a_solution_with_no_mean():
+    problem = rod(random={"y": [UNIT] * 2}, coefficient="2 + y[1]", load="y[2]")
+    study = sg.study(problem, max_size=60, exact="x * (1 - x) / 2 * y[2] / (2 + y[1])")
+    largest = study.trials["isotropic total degree"][-1]
+    assert largest.mean_error < 1e-14 < largest.variance_error < 1e-7

@@ -11,7 +11,7 @@ import numpy as np
 
 from sgfem.chaos.fingerprints import ABSENT
 from sgfem.chaos.index_set import IndexSet, from_distinct, positions
-from sgfem.chaos.magnitudes import Weighted, dominant_terms, merged, shifts_of
+from sgfem.chaos.magnitudes import Weighted, dominant_terms, leaf_squares, merged, shifts_of
 from sgfem.chaos.support import symmetry
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import DistributionError
@@ -20,9 +20,9 @@ from sgfem.model.system import System
 
 _PER_INDEX, _AT_LEAST = 3, 100  # candidates
 _MOVES_PER_CANDIDATE = 40
-_LAYERS = 3
+_LAYERS, _MOST_LAYERS = 3, 12  # steps from the set; more only while candidates are few
 _CAUTIOUS_STRIDE = 6  # degrees ahead of the set, in a variable where high ones lose digits
-_NEGLIGIBLE = 1e-3  # against the strongest candidate
+_NEGLIGIBLE = 1e-6  # for an indirect neighbour, against the strongest direct one
 
 
 class Scout:
@@ -31,7 +31,8 @@ class Scout:
     def __init__(self, system: System) -> None:
         self._variables, self._team = system.data.variables, system.team
         self._symmetric = symmetry(self._variables.germs)
-        self._strides = np.where(system.data.fragile, _CAUTIOUS_STRIDE, np.inf)
+        steep = system.data.fragile | system.data.exponential
+        self._strides = np.where(steep, _CAUTIOUS_STRIDE, np.inf)
 
         def terms(integrals: list) -> list[Weighted]:
             return [
@@ -41,6 +42,13 @@ class Scout:
         self._shifts = shifts_of(
             merged(terms(system.diffusion + system.absorption)), self._symmetric
         )
+        reach = abs(self._shifts.rows).max(axis=0).toarray().ravel()
+        self._limits = np.array(
+            [
+                min(germ.max_degree, np.floor((germ.law.moments - own) / 2))
+                for germ, own in zip(self._variables.germs, reach)
+            ]
+        )
         self._sources = terms(system.sources)
         for trace in system.traces:
             self._sources.append(
@@ -49,46 +57,47 @@ class Scout:
 
     def _terms(self, datum: Datum, batches: Iterable[Floats]) -> Weighted:
         """The terms of a datum, with sizes relative to the whole."""
-        sums = [
-            np.append((datum.function.table(points) ** 2).sum(axis=1), points.shape[1])
-            for points in batches
-        ]
-        total = np.sum([each for own in self._team.gather(sums) for each in own], axis=0)
-        terms = dominant_terms(
-            datum.function.form, np.sqrt(total[:-1] / total[-1]), self._symmetric
-        )
-        terms = terms.select(terms.sizes > 0)
-        return terms.scaled(1 / float(np.linalg.norm(terms.sizes) or 1))
+        form, table = datum.function.form, datum.function.table
+        sums = [list(leaf_squares(form, table(p), np.ones(p.shape[1]))) for p in batches]
+        leaves = zip(*(each for own in self._team.gather(sums) for each in own))
+        terms = dominant_terms(form, (np.sum(leaf, axis=0) for leaf in leaves), self._symmetric)
+        return terms.select(terms.sizes > 0).normalized()
 
-    def _outside(self, found: Weighted, indices: IndexSet) -> Weighted:
-        """Those that are new, and whose polynomials exist."""
+    def _outside(self, found: Weighted, indices: IndexSet, nearest: bool = False) -> Weighted:
+        """Those that are new, and for which the moments exist."""
         found = found.select(positions(from_distinct(found.rows), indices) == ABSENT)
-        limits = np.array([germ.max_degree for germ in self._variables.germs], float)
         entries = found.rows.tocoo()
         hasty = entries.row[entries.data > (indices.max_degrees() + self._strides)[entries.col]]
-        beyond = entries.data > limits[entries.col]
-        for row, m in zip(entries.row[beyond], entries.col[beyond]):
+        beyond = entries.data > self._limits[entries.col]
+        for row, m in zip(entries.row[beyond], entries.col[beyond]) if nearest else ():
             if self._variables.germs[m].atoms is None and found.sizes[row] == found.sizes.max():
-                cause = f"it has too few moments for polynomials beyond degree {limits[m]:g}"
+                cause = f"it has too few moments for polynomials beyond degree {self._limits[m]:g}"
                 raise DistributionError(cause, f"random.{self._variables.names[m]}")
         return found.select(
             np.setdiff1d(np.arange(len(found.sizes)), [*entries.row[beyond], *hasty])
         )
 
     def candidates(self, indices: IndexSet, norms: Floats) -> tuple[IndexSet, float]:
-        """The strongest neighbours of a solution with these norms, and their share of them all."""
+        """The strongest neighbours of a solution with these norms, and their share of them all.
+
+        As far as there is room, every direct neighbour is among them, since the guess can be
+        far too low: for a small change in a boundary value with a high level, for one.
+        """
         count = _PER_INDEX * len(indices) + _AT_LEAST
         moves = _MOVES_PER_CANDIDATE * count + len(self._shifts.sizes)
-        size = np.linalg.norm(norms)
-        near = Weighted(indices.sparse, norms / (size or 1)).moved(self._shifts, moves)
-        found = first = self._outside(merged([near, *self._sources]), indices)
-        for _ in range(1, _LAYERS):
+        near = Weighted(indices.sparse, norms).normalized().moved(self._shifts, moves)
+        found = self._outside(merged([near, *self._sources]), indices, nearest=True)
+        found = first = found.select(found.sizes > 0)
+        if not len(first.sizes):
+            return from_distinct(first.rows), 1.0
+        for layer in range(2, _MOST_LAYERS + 1):
             further = found.largest(count).moved(self._shifts, moves // 4)
             new = positions(from_distinct(further.rows), from_distinct(found.rows)) == ABSENT
-            found = merged([found, self._outside(further.select(new), indices)])
+            new &= further.sizes >= _NEGLIGIBLE * first.sizes.max()
+            fresh = self._outside(further.select(new), indices)
+            found = merged([found, fresh])
+            if not len(fresh.sizes) or (layer >= _LAYERS and len(found.sizes) >= count):
+                break
         best = found.largest(count)
-        if not best.sizes.any():
-            return from_distinct(best.rows[:0]), 1.0
-        best = best.select(best.sizes >= _NEGLIGIBLE * best.sizes[0])
         share = (first.sizes[first.sizes >= best.sizes[-1]] ** 2).sum() / (first.sizes**2).sum()
         return from_distinct(best.rows), float(share) or 1.0

@@ -13,12 +13,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sgfem.adapt.candidates import Scout
-from sgfem.chaos.index_set import IndexSet, union, zero_set
+from sgfem.adapt.energies import cell_energies, index_norms
+from sgfem.adapt.jumps import JumpErrors
+from sgfem.chaos.index_set import IndexSet, union
 from sgfem.core.arrays import Floats, batches
+from sgfem.core.errors import InputError
 from sgfem.core.memory import require_memory
 from sgfem.core.simd import padded
 from sgfem.galerkin.krylov import Stop, Watcher, require_room, show_drop
-from sgfem.galerkin.vectors import BATCH, block_vector, column_energies, copied
+from sgfem.galerkin.vectors import BATCH, block_vector, copied
 from sgfem.model.division import Division
 from sgfem.model.fluxes import boundary_fluxes
 from sgfem.model.system import State, System
@@ -27,9 +30,15 @@ from sgfem.space.space import Space
 
 _DROP = 0.03  # in the residual, which leaves the correction's norm right to a few per cent
 _DROP_AFTER_LIFT = 1e-3  # New boundary values start as a steep layer, which must be relaxed.
+_SETTLED = 0.1  # the relative error of a correction, where the drop alone would mislead
+_ITERATIONS = 1000  # that a correction may take, however few the solve may
 _BYTES_PER_PAIR = 100  # of shape functions on a cell, for the mesh and its matrices
 _CHEAP = 3e7  # processor cycles of one product on both larger spaces
 _CHEAP_CELLS = 5000
+
+
+class UnsettledError(InputError):
+    """The system for a correction is too ill-conditioned to solve."""
 
 
 @dataclass(frozen=True)
@@ -53,20 +62,23 @@ def _correct(system: System, indices: IndexSet, u: Floats, watch: Watcher) -> Co
     u[fixed] = lift
     lifted = system.team.sum(np.abs(lift).max(initial=0) > 1e-12 * np.abs(before).max(initial=0))
     drop = _DROP_AFTER_LIFT if lifted else _DROP
-    krylov.improve(u, residual, Stop(drop, system.data.problem.max_iterations, watch=watch))
+    most = max(system.data.problem.max_iterations, _ITERATIONS)
+    if len(krylov.improve(u, residual, Stop(drop, most, watch=watch, energy=_SETTLED))) > most:
+        raise UnsettledError(
+            f"the error estimate does not settle in {most:,} iterations, as the coefficient "
+            "varies too widely about its mean",
+            "equation.coefficient",
+        )
     del residual
     return Correction(system, indices, u, krylov.energy(u))
-
-
-def index_norms(system: System, u: Floats, indices: IndexSet) -> Floats:
-    """The norm of each coefficient under the mean matrix."""
-    return np.sqrt(system.team.sum(column_energies(system.mean_matrix, u)[: len(indices)]))
 
 
 def chaos_correction(state: State, scout: Scout, watch: Watcher = show_drop) -> Correction:
     """The correction from the strongest neighbours, with a norm scaled up for the others."""
     system = state.system
-    new, share = scout.candidates(state.indices, index_norms(system, state.u, state.indices))
+    norms = index_norms(system, state.u, state.indices)
+    norms[state.indices.zero] /= state.inflation
+    new, share = scout.candidates(state.indices, norms)
     larger = union(state.indices, new)
     require_room(system.space.size, len(larger), system.team)
     u = system.zeros(larger)
@@ -111,7 +123,7 @@ class FinerLevel:
         cells = mesh.cell_count * 2**mesh.dimension
         local = system.space.cell_dofs.shape[1]
         require_memory(_BYTES_PER_PAIR * cells * local**2, f"an error estimate on {cells:,} cells")
-        self._refinement = refine(mesh)
+        self._refinement, self._jumps = refine(mesh), JumpErrors(system)
         self._system, self._prolongation = carry_over(system, self._refinement)
 
     def correction(self, state: State, watch: Watcher = show_drop) -> Correction:
@@ -119,22 +131,17 @@ class FinerLevel:
         system = self._system
         require_room(system.space.size, len(state.indices), system.team)
         correction = _correct(system, state.indices, prolonged(self._prolongation, state.u), watch)
-        return replace(correction, norm=correction.norm / math.sqrt(1 - 4.0**-system.space.order))
+        norm = correction.norm / math.sqrt(1 - 4.0**-system.space.order)
+        at_jumps = math.sqrt(system.team.sum(self._jumps.squares(state).sum()))
+        return replace(correction, norm=max(norm, at_jumps))
 
-    def indicators(self, correction: Correction) -> Floats:
-        """The square of the correction's norm on each coarse cell, under the mean coefficient."""
-        system, change = self._system, correction.change
-        energies = np.zeros(system.space.mesh.cell_count)
-        for integral in system.diffusion + system.absorption:
-            mean = integral.expander(zero_set(len(system.data.variables)))
-            cells = system.division.cells_of(integral.members, integral.datum.place.on_boundary)
-            for some, sample, points in integral.samples(change.shape[1]):
-                local = change[sample.dofs]
-                gram = local @ local.transpose(0, 2, 1)
-                squares = ((sample.shapes @ gram[:, None]) * sample.shapes).sum(axis=(2, 3))
-                weights = sample.weights * mean(points).reshape(squares.shape)
-                np.add.at(energies, cells[some], (weights * squares).sum(axis=1))
-        return np.bincount(self._refinement.parents, np.maximum(energies, 0)).astype(float)
+    def indicators(self, state: State, correction: Correction) -> Floats:
+        """The square of the error on each coarse cell, under the mean coefficient."""
+        fine = self._system
+        energies = cell_energies(fine, fine.diffusion + fine.absorption, correction.change)
+        return np.maximum(
+            np.bincount(self._refinement.parents, energies), self._jumps.squares(state)
+        )
 
 
 def relative(correction: Correction, state: State) -> float:

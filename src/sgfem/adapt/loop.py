@@ -10,22 +10,23 @@ from functools import partial
 import numpy as np
 
 from sgfem.adapt.candidates import Scout
+from sgfem.adapt.energies import index_norms
 from sgfem.adapt.estimate import (
     Correction,
     FinerLevel,
+    UnsettledError,
     carry_over,
     chaos_correction,
     flux_shares,
-    index_norms,
     prolonged,
     relative,
 )
 from sgfem.chaos.index_set import IndexSet, subset, union
 from sgfem.core.arrays import Floats, Integers
-from sgfem.core.errors import DistributionError, TooLargeError
+from sgfem.core.errors import DistributionError, MeshError, TooLargeError
 from sgfem.core.memory import limiting_memory
 from sgfem.core.progress import note
-from sgfem.galerkin.krylov import shortfall, show_drop
+from sgfem.galerkin.krylov import show_drop
 from sgfem.galerkin.vectors import add_columns, copied
 from sgfem.model.plans import Adapt
 from sgfem.model.record import Step
@@ -61,6 +62,12 @@ def bulk(squares: Floats, share: float) -> Integers:
     return order[: np.searchsorted(np.cumsum(squares[order]), share * squares.sum()) + 1]
 
 
+def _against_variation(step: Step) -> str:
+    if step.inflation < 1.1:
+        return ""
+    return f", or {min(step.error_estimate * step.inflation, 1):.2e} of the variation of u"
+
+
 class Adaptation:
     """One adaptive run.
 
@@ -69,6 +76,7 @@ class Adaptation:
 
     def __init__(self, plan: Adapt, history: tuple[Step, ...], keep: Callable[[Outcome], None]):
         self._plan, self._history, self._keep = plan, history, keep
+        self._first = len(history)  # Earlier steps may be of other data.
         self._deadline = time.monotonic() + (plan.max_seconds or math.inf)
         self._good: Outcome | None = None
         self._scout: Scout | None = None
@@ -90,25 +98,32 @@ class Adaptation:
             return self._outcome("the run was interrupted")
         except (TooLargeError, MemoryError) as error:
             return self._outcome(f"memory ran short: {str(error) or 'an allocation failed'}")
-        except (_Halt, DistributionError) as halt:
+        except (_Halt, DistributionError, MeshError, UnsettledError) as halt:
             return self._outcome(str(halt))
         return self._polished(state)
 
     def _outcome(self, reason: str) -> Outcome:
         assert self._good
+        step, tolerance = self._good.history[-1], self._plan.tolerance
+        error = f"{step.error_estimate:.2e}{_against_variation(step)}"
+        if step.error_estimate * step.inflation <= tolerance:
+            error += ", but its fluxes need more indices"
         stopped = (
-            f"The tolerance {self._plan.tolerance:g} was not reached: {reason}. "
-            f"This solution has an estimated error of {self._good.history[-1].error_estimate:.2e}."
+            f"The tolerance {tolerance:g} was not reached: {reason}. "
+            f"This solution has an estimated error of {error}."
         )
         return Outcome(self._good.state, self._good.history, stopped)
 
     def _polished(self, state: State) -> Outcome:
-        """The same solution to the solver's own tolerance."""
+        """The same solution, as near the solver's own tolerance as it gets.
+
+        The estimate covers what the solver leaves, so the run has met its tolerance either way.
+        """
         tolerance = state.system.data.problem.tolerance
         if state.drops[-1] > tolerance:
             with suppress(KeyboardInterrupt, TooLargeError, MemoryError):
                 state = state.system.solve(state.indices, tolerance, partial(copied, state.u))
-        return Outcome(state, self._history, shortfall(state.drops, tolerance))
+        return Outcome(state, self._history, "")
 
     def _watch(self, drops: list[float]) -> None:
         show_drop(drops)
@@ -130,6 +145,7 @@ class Adaptation:
             energy_norm=state.energy,
             chaos_error=relative(chaos, state),
             mesh_error=relative(mesh, state) if mesh else None,
+            inflation=state.inflation,
         )
         self._history += (step,)
         self._good = Outcome(state, self._history, "")
@@ -137,16 +153,15 @@ class Adaptation:
         note(
             f"step {len(self._history)}: estimate {step.error_estimate:.2e}{parts} with "
             f"{step.indices:,} indices and {step.spatial_dofs:,} unknowns in space"
+            + _against_variation(step)
         )
         return chaos, mesh
 
     def _require_progress(self, state: State) -> None:
         self._watch(state.drops)
-        estimates = [step.error_estimate for step in self._history]
+        estimates = [step.error_estimate * step.inflation for step in self._history[self._first :]]
         if estimates[-1] < _ROUNDING:
             raise _Halt("the error is at the level of rounding")
-        if len(state.drops) > state.system.data.problem.max_iterations:
-            raise _Halt("the solver reached its limit of iterations")
         if len(estimates) - np.argmin(estimates) > _STALLED:
             raise _Halt("the estimate has stopped falling")
 
@@ -156,21 +171,21 @@ class Adaptation:
         """The next index set, and the cells to refine if any. None once the run is done."""
         step, indices, tolerance = self._history[-1], state.indices, self._plan.tolerance
         new = subset(chaos.indices, slice(len(indices), None))
-        if step.error_estimate <= tolerance:
+        if step.error_estimate * step.inflation <= tolerance:
             # A flux can vary while u does not, as under a random but uniform coefficient.
             shares = flux_shares(state, chaos)
             if shares.sum() <= (_FLUX_SLACK * tolerance) ** 2:
                 return None
             return union(indices, subset(new, bulk(shares, 1 - tolerance**2 / shares.sum()))), None
         self._require_progress(state)
-        enough = tolerance / (math.sqrt(2) if mesh else 1)
+        enough = tolerance / step.inflation / (math.sqrt(2) if mesh else 1)
         floor = max(_COMPARABLE * max(step.chaos_error, step.mesh_error or 0), enough)
         if step.chaos_error >= floor:
             squares = index_norms(state.system, chaos.change, chaos.indices)[len(indices) :] ** 2
             needed = 1 - (0.8 * enough / step.chaos_error) ** 2
             indices = union(indices, subset(new, bulk(squares, min(_CHAOS_BULK, needed))))
         if mesh and self._finer and (step.mesh_error or 0) >= floor:
-            return indices, bulk(self._finer.indicators(mesh), _MESH_BULK)
+            return indices, bulk(self._finer.indicators(state, mesh), _MESH_BULK)
         return indices, None
 
     def _advance(
@@ -192,6 +207,9 @@ class Adaptation:
             add_columns(u, indices, chaos.change, chaos.indices)
             return u if matrix is None else prolonged(matrix, u)
 
-        error, final = step.error_estimate, system.data.problem.tolerance
+        error, final = min(step.error_estimate * step.inflation, 1), system.data.problem.tolerance
         tolerance = max(min(_INEXACT * error, max(_INEXACT * error**2, final)), 1e-16)
-        return system.solve(indices, tolerance, start, lambda now: self._watch(now.drops))
+        solved = system.solve(indices, tolerance, start, lambda now: self._watch(now.drops))
+        if solved.drops[-1] > tolerance:
+            raise _Halt("the solver reached its limit of iterations")
+        return solved

@@ -19,6 +19,7 @@ from sgfem.chaos.distributions import (
 )
 from sgfem.chaos.germs import Germ
 from sgfem.chaos.laws import Hermite, Law, Measure
+from sgfem.core.arrays import Floats
 from sgfem.core.errors import DistributionError
 
 
@@ -33,6 +34,10 @@ def _known_germ(name: str, shapes: list[float], low: float, scale: float) -> Ger
             return Gamma(1, scale, low).germ
         case "gamma", [shape]:
             return Gamma(shape, scale, low).germ
+        case "chi2", [freedom]:
+            return Gamma(freedom / 2, 2 * scale, low).germ
+        case "rdist", [c]:
+            return Beta(c / 2, c / 2, low - scale, low + scale).germ
         case "beta", [alpha, beta]:
             return Beta(alpha, beta, low, low + scale).germ
         case "arcsine", []:
@@ -44,8 +49,19 @@ def _known_germ(name: str, shapes: list[float], low: float, scale: float) -> Ger
     return None
 
 
-def _law(standard: Any) -> Law:
+def _support(standard: Any) -> tuple[float, float]:
+    """SciPy gives the whole line for two families that end."""
+    match standard.dist.name, standard.args:
+        case "vonmises", _:
+            return -math.pi, math.pi
+        case "pearson3", [skew] if abs(skew) > 1e-3:
+            return (-2 / skew, math.inf) if skew > 0 else (-math.inf, -2 / skew)
     low, high = map(float, standard.support())
+    return low, high
+
+
+def _law(standard: Any) -> Law:
+    low, high = _support(standard)
     lower, middle, upper = standard.ppf([0.25, 0.5, 0.75]).tolist()
     if hasattr(standard.dist, "xk"):  # made from a list of values
         nodes, weights = (
@@ -77,6 +93,25 @@ def _from_scipy(frozen: Any) -> Distribution:
     return Adopted(germ or Germ.placed(_law(family(*shapes)), low, scale), text)
 
 
+def _from_random_variable(variable: Any) -> Distribution:
+    """One of SciPy's newer kind, such as scipy.stats.Normal(mu=0, sigma=1)."""
+    if np.ndim(variable.support()[0]) or np.isnan(variable.support()).any():
+        raise DistributionError(f"{variable} is not the distribution of one variable")
+    low, high = map(float, variable.support())
+    lower, middle, upper = variable.icdf(np.array([0.25, 0.5, 0.75])).tolist()
+    if hasattr(variable, "pmf") and variable.pmf(middle) > 0:
+        return Adopted(
+            Germ.placed(on_integers(variable.logpmf, (low, high), middle)), str(variable)
+        )
+    spread = upper - lower
+
+    def log_density(t: Floats) -> Floats:
+        return variable.logpdf(middle + spread * t) + math.log(spread)
+
+    law = continuous(log_density, ((low - middle) / spread, (high - middle) / spread), 0, 1)
+    return Adopted(Germ.placed(law, middle, spread), str(variable))
+
+
 def as_distribution(given: Any) -> Distribution:
     """One of our distributions, a frozen one of scipy.stats, or an array of samples."""
     if isinstance(given, Distribution):
@@ -85,6 +120,8 @@ def as_distribution(given: Any) -> Distribution:
         return Samples(given)
     if hasattr(given, "dist") and hasattr(given, "ppf"):
         return _from_scipy(given)
+    if hasattr(given, "icdf") and hasattr(given, "logpdf") and not isinstance(given, type):
+        return _from_random_variable(given)
     if hasattr(given, "freeze") and not given.shapes:  # such as a histogram
         return _from_scipy(given.freeze())
     raise DistributionError(

@@ -88,7 +88,7 @@ def _measure(nodes: Floats, logs: Floats, bounds: tuple[float, float], discrete:
     moments, cut = math.inf, np.isinf(bounds)
     if cut.any() or not discrete:
         steps = min(_STEPS, len(nodes), 20_000_000 // len(nodes) + 2 if discrete else _STEPS)
-        lost = lanczos(nodes, roots, steps, discrete)[2][:, cut].sum(axis=1)
+        lost = lanczos(nodes, roots, steps, discrete).ends[:, cut].sum(axis=1)
         degree = int(np.argmax(np.append(lost, 1) > _LOST)) - 1
         odd = np.abs(nodes - roots**2 @ nodes) + np.finfo(float).tiny
         logs = (2 * degree + 1) * np.log(odd) + 2 * np.log(roots)
@@ -127,6 +127,6 @@ def on_integers(log_mass: LogDensity, bounds: tuple[float, float], middle: float
         )
         logs = log_mass(nodes)
         ended = (nodes[[0, -1]] == bounds) | (logs[[0, -1]] < _FAINTEST)
-        if ended.all() or len(nodes) > _MOST_ATOMS / 4:
+        if ended.all() or len(nodes) > _MOST_ATOMS / 2:
             return _measure(nodes, logs, bounds, True)
         reach *= 4

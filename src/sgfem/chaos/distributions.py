@@ -148,7 +148,7 @@ class Samples(Distribution):
     """Measured values, each as likely as any other."""
 
     def __init__(self, values: Any) -> None:
-        values = number_array(values, "values")
+        values = number_array(values.compressed() if np.ma.isMA(values) else values, "values")
         if values.ndim != 1 or not (np.abs(values) < _LARGEST).all():
             raise DistributionError("expected a list of finite numbers", "values")
         self._nodes, self._counts = np.unique(values, return_counts=True)

@@ -77,6 +77,10 @@ class Expansion:
         sides = (self.coefficients[..., :zero], self.coefficients[..., zero + 1 :])
         return np.asarray(sum(np.einsum("...k,...k->...", side, side) for side in sides))
 
+    @property
+    def _varies(self) -> Any:
+        return self.std() > np.maximum(self._noise, _ROUNDING * np.abs(self.mean()))
+
     def variance(self) -> Any:
         """The variance."""
         return _plain(self._variance.copy())
@@ -105,8 +109,9 @@ class Expansion:
             uses = (uses @ csr_array(members, (len(groups), len(sizes)))).sign()
         if alone:
             uses = uses.multiply((np.diff(uses.indptr) == 1)[:, None]).tocsr()
-        real = self.std() > np.maximum(self._noise, _ROUNDING * np.abs(self.mean()))
-        return self._summed_squares(uses) / np.where(real, self._variance, np.nan)[..., None]
+        return (
+            self._summed_squares(uses) / np.where(self._varies, self._variance, np.nan)[..., None]
+        )
 
     def sobol_first(self, grouped: bool = False) -> Floats:
         """The share of the variance that each variable, or each declared name, causes alone.
@@ -173,18 +178,27 @@ class Expansion:
 
     def density(self, values: Any, count: int = _SAMPLES, seed: int = 0) -> Any:
         """The probability density, by a kernel estimate. NaN for a quantity that does not vary."""
-        return self._by_samples(_kernel_density, number_array(values, "values"), count, seed)
+        found = self._by_samples(_kernel_density, number_array(values, "values"), count, seed)
+        return _plain(np.where(self._varies, found, np.nan))
 
 
 def _kernel_density(samples: Floats, at: Floats) -> Floats:
-    """Gaussian kernels on sorted samples, of the width that Silverman's rule gives."""
+    """Gaussian kernels on sorted samples, of the width that Silverman's rule gives.
+
+    They are reflected at the extreme samples, so that the density holds up to the end of a range.
+    """
     spread = min(samples.std(), np.ptp(np.quantile(samples, [0.25, 0.75])) / 1.34 or np.inf)
     if spread <= 10 * _ROUNDING * np.abs(samples).max():
         return np.full(at.shape, np.nan)
     width = 0.9 * spread * len(samples) ** -0.2
-    near = (
-        samples[slice(*np.searchsorted(samples, [x - 8 * width, x + 8 * width]))] - x
+    low, high = samples[0], samples[-1]
+
+    def total(x: float) -> float:
+        near = samples[slice(*np.searchsorted(samples, [x - 8 * width, x + 8 * width]))]
+        return float(np.exp(-0.5 * ((near - x) / width) ** 2).sum())
+
+    sums = [
+        total(x) + total(2 * low - x) + total(2 * high - x) if low <= x <= high else 0.0
         for x in at.flat
-    )
-    sums = [np.exp(-0.5 * (distances / width) ** 2).sum() for distances in near]
+    ]
     return np.reshape(sums, at.shape) / (len(samples) * width * np.sqrt(2 * np.pi))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Set
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import scipy.sparse as sp
@@ -92,7 +92,15 @@ class IndexSet:
     def __len__(self) -> int:
         return int(self.sparse.shape[0])
 
-    def __getitem__(self, position: int) -> Index:
+    @overload
+    def __getitem__(self, position: int) -> Index: ...
+
+    @overload
+    def __getitem__(self, position: slice) -> "IndexSet": ...
+
+    def __getitem__(self, position: int | slice) -> "Index | IndexSet":
+        if isinstance(position, slice):
+            return subset(self, np.arange(len(self))[position])
         row = range(len(self))[position]
         entries = slice(self.sparse.indptr[row], self.sparse.indptr[row + 1])
         index = np.zeros(self.variables, int)
@@ -100,7 +108,7 @@ class IndexSet:
         return tuple(index.tolist())
 
     def __iter__(self) -> Iterator[Index]:
-        return map(self.__getitem__, range(len(self)))
+        return (self[position] for position in range(len(self)))
 
     def __contains__(self, index: Any) -> bool:
         return self._find(index) != ABSENT

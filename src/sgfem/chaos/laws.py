@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -148,7 +149,7 @@ class Measure(Law):
         if count > len(self._known[0]):
             length = max(count, 2 * len(self._known[0]))
             steps = int(min(length, len(self.nodes), (self.moments + 1) / 2))
-            a, b, _ = lanczos(self.nodes, self.roots, steps, self.discrete)
+            a, b, *_ = lanczos(self.nodes, self.roots, steps, self.discrete)
             b[int(min(self.moments / 2, len(self.nodes) - 1)) :] = 0
             self._known[:] = (np.pad(part, (0, length - steps)) for part in (a, b))
         return self._known[0][:count], self._known[1][:count]
@@ -161,13 +162,17 @@ class Measure(Law):
         return np.interp(shares, below - weights / 2, self.nodes)
 
 
-def lanczos(
-    nodes: Floats, roots: Floats, steps: int, careful: bool
-) -> tuple[Floats, Floats, Floats]:
-    """The recurrence of a measure, and how much of each polynomial lies on the two end nodes.
+class Orthogonalization(NamedTuple):
+    """The recurrence of a measure, and how much of each polynomial lies on the two end nodes."""
 
-    When the steps come near the number of nodes, `careful` is needed to keep orthogonality.
-    """
+    a: Floats
+    b: Floats
+    ends: Floats
+    vectors: Floats  # the polynomials at the nodes times the roots, if it was careful
+
+
+def lanczos(nodes: Floats, roots: Floats, steps: int, careful: bool) -> Orthogonalization:
+    """When the steps come near the number of nodes, `careful` is needed to keep orthogonality."""
     require_memory(8.0 * careful * steps * len(nodes), f"polynomials on {len(nodes):,} values")
     a, b, ends = np.zeros(steps), np.zeros(steps), np.zeros((steps, 2))
     kept = np.zeros((steps if careful else 0, len(nodes)))
@@ -182,4 +187,4 @@ def lanczos(
             following -= (kept[: k + 1] @ following) @ kept[: k + 1]
         b[k] = np.linalg.norm(following)
         previous, current = current, following / (b[k] or 1)
-    return a + centre, b, ends
+    return Orthogonalization(a + centre, b, ends, kept)

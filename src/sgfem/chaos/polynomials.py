@@ -13,15 +13,16 @@ from scipy.special import binom, gammaln
 
 from sgfem.chaos.adoption import as_distribution
 from sgfem.chaos.germs import Germ
-from sgfem.chaos.laws import Jacobi
+from sgfem.chaos.laws import Jacobi, Measure, lanczos
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import whole_number
-from sgfem.core.errors import InputError
+from sgfem.core.errors import InputError, TooLargeError
 from sgfem.core.memory import require_memory
 
+_MOST_WORK = 1e9  # the size of a matrix times the square of its power
 
-def evaluate(germ: Germ, degree: int, xi: Any) -> Floats:
-    """phi_0 to phi_degree, along a new first axis. Those that a discrete germ lacks are zero."""
+
+def _by_recurrence(germ: Germ, degree: int, xi: Any) -> Floats:
     a, b = germ.recurrence(degree)
     values = np.zeros((degree + 1, *np.shape(xi)))
     values[0] = 1
@@ -30,26 +31,63 @@ def evaluate(germ: Germ, degree: int, xi: Any) -> Floats:
     return values
 
 
-def _rule(germ: Germ, count: int) -> tuple[Floats, Floats]:
-    """Gauss nodes, and the polynomials there times the roots of the weights."""
-    a, b = germ.recurrence(count if germ.atoms is None else min(count, len(germ.atoms)))
-    nodes, vectors = eigh_tridiagonal(a, b[:-1])
-    vectors *= np.copysign(1, vectors[0])
-    if germ.atoms is None:  # The recurrence gets even the tiniest weights right.
-        nodes = (nodes - nodes[::-1]) / 2 if germ.symmetric else nodes
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = evaluate(germ, count - 1, nodes)
-            values /= np.abs(values).max(axis=0)
-            values /= np.linalg.norm(values, axis=0)
-        vectors = np.where(np.isfinite(values).all(axis=0), values, vectors)
-    return nodes, vectors
+@functools.lru_cache(maxsize=16)
+def _on_atoms(law: Measure, degree: int) -> Floats:
+    """The polynomials of a discrete law at its atoms, where the recurrence is unstable."""
+    steps = min(degree + 1, len(law.nodes))
+    vectors = lanczos(law.nodes, law.roots, steps, careful=True).vectors
+    return np.pad(vectors / vectors[0], [(0, degree + 1 - steps), (0, 0)])
+
+
+def evaluate(germ: Germ, degree: int, xi: Any) -> Floats:
+    """phi_0 to phi_degree, along a new first axis. Those that a discrete germ lacks are zero."""
+    values, atoms = _by_recurrence(germ, degree, xi), germ.atoms
+    if atoms is not None and isinstance(germ.law, Measure):
+        nearest = np.searchsorted((atoms[1:] + atoms[:-1]) / 2, xi)
+        rounding = 1e-15 * (4 * np.abs(xi) + 4 + abs(germ.shift / germ.scale))
+        on = np.abs(atoms[nearest] - xi) <= rounding
+        values = np.where(on, _on_atoms(germ.law, degree)[:, nearest], values)
+    return values
 
 
 @functools.lru_cache(maxsize=256)
+def has_thin_tails(germ: Germ) -> bool:
+    """Whether its polynomials grow fast towards an end, as they do where there is little mass."""
+    if np.isinf(germ.support).any():
+        return True
+    return bool(np.abs(evaluate(germ, 60, np.array(germ.support))).max() > 1e3)
+
+
+@functools.lru_cache(maxsize=64)
+def gauss_basis(germ: Germ, count: int) -> tuple[Floats, Floats]:
+    """Gauss nodes in xi, and the polynomials there times the roots of the weights.
+
+    A germ with no more atoms than `count` gives just those.
+    """
+    if isinstance(germ.law, Measure) and germ.atoms is not None and count >= len(germ.atoms):
+        return germ.atoms, _on_atoms(germ.law, len(germ.atoms) - 1) * germ.law.roots
+    a, b = germ.recurrence(count)
+    nodes, vectors = eigh_tridiagonal(a, b[:-1])
+    nodes = (nodes - nodes[::-1]) / 2 if germ.symmetric else nodes
+    # The recurrence gets even the tiniest weights right.
+    # Near an atom it is stable only on its way up.
+    with np.errstate(all="ignore"):
+        values = _by_recurrence(germ, count - 1, nodes)
+        if germ.atoms is None:
+            values /= np.abs(values).max(axis=0)
+            values /= np.linalg.norm(values, axis=0)
+        else:
+            joint = (np.abs(vectors) > 1e-3).argmax(axis=0)[None]
+            ratio = np.take_along_axis(vectors / values, joint, axis=0)
+            values = np.where(np.arange(count)[:, None] < joint, values * ratio, vectors)
+    vectors = np.where(np.isfinite(values).all(axis=0), values, vectors)
+    return nodes, vectors * np.copysign(1, vectors[0])
+
+
 def gauss_rule(germ: Germ, count: int) -> tuple[Floats, Floats]:
     """Nodes in xi, and weights. A germ with fewer atoms gives just those."""
     germ.require_moments(2 * count - 1)
-    nodes, vectors = _rule(germ, count)
+    nodes, vectors = gauss_basis(germ, count)
     return nodes, vectors[0] ** 2
 
 
@@ -75,6 +113,8 @@ def _lognormal_power(germ: Germ, power: int, size: int) -> Floats:
 def power_band(germ: Germ, power: int, size: int) -> Floats:
     """E[y^power phi_i phi_j] for i, j < size, from the powers of the Jacobi matrix of y."""
     germ.require_moments(power + 2 * (size - 1))
+    if size * power**2 > _MOST_WORK:
+        raise TooLargeError(f"the power {power:,} is too high for matrices of size {size:,}")
     with np.errstate(over="ignore", invalid="ignore"):
         if germ.exponential:
             return _lognormal_power(germ, power, size)
@@ -117,10 +157,10 @@ def triple_bands(germ: Germ, degree: int, size: int) -> list[Floats]:
         degrees, rows, offsets = np.nonzero(possible)
         values[possible] = _classical_triples(germ, degrees, rows, rows + offsets)
     else:
-        nodes, vectors = _rule(germ, size + top // 2)
-        factors = evaluate(germ, top, nodes)
-        if germ.atoms is not None and len(nodes) == len(germ.atoms):
-            factors[: len(nodes)] = vectors[: top + 1] / vectors[0]
+        nodes, vectors = gauss_basis(germ, size + top // 2)
+        factors = _by_recurrence(germ, top, nodes)
+        if germ.atoms is not None:
+            factors[: len(nodes)] = vectors[: top + 1] / np.maximum(vectors[0], 1e-300)
         vectors = vectors[:size]
         for offset in range(min(top + 1, len(vectors))):
             count = len(vectors) - offset

@@ -194,6 +194,7 @@ def factorial_total_degree(weights: Any, epsilon: float) -> IndexSet:
 
 def best_terms(indices: IndexSet, scores: Any, count: int) -> IndexSet:
     """The `count` indices of the highest scores, best first. Ties keep their order."""
+    indices = indices if isinstance(indices, IndexSet) else IndexSet(indices)
     scores = number_array(scores, "scores")
     if scores.shape != (len(indices),):
         raise InputError(f"expected {len(indices)} scores, one per index", "scores")

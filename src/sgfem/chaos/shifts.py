@@ -104,4 +104,7 @@ def neighbour_matrix(indices: IndexSet, shift: Any) -> sp.csr_array:
 
 def summed_matrix(indices: IndexSet, term: Any) -> sp.csr_array:
     """The matrix S^mu: the sum of N^w over W(mu), and so the pattern of G^mu."""
-    return _neighbours(indices, sp.csr_array(shifts(term)))
+    row = sparse_rows([term], "term")
+    reach = np.pad(indices.max_degrees(), (0, row.shape[1]))[row.indices] + 1
+    row.data -= np.maximum(row.data - reach, 0) // 2 * 2  # Longer shifts leave the set.
+    return _neighbours(indices, sp.csr_array(shifts(row.toarray()[0])))

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from sgfem.chaos.index_set import MAX_DEGREE, IndexSet, from_distinct
 from sgfem.core.arrays import Array, Floats
 from sgfem.core.errors import TooLargeError
-from sgfem.core.kernels import kernel
+from sgfem.core.kernels import inline, kernel
 from sgfem.core.memory import memory_limit, readable, require_memory
 
 TIE = 1 + 1e-12  # A budget is widened by this, so that ties in exact arithmetic are members.
@@ -22,16 +22,27 @@ MAX_INDICES = 100_000_000
 _BYTES_PER_INDEX = 120  # its row, its fingerprint and a slot in the hash table
 
 
+@inline
+def _last_affordable(cheapest: Array, after: int, spent: float, budget: float) -> int:
+    """The last variable that can still be raised, or `after` if none beyond it can."""
+    low, high = after, len(cheapest)
+    middle = high - 1 if spent + cheapest[-1] <= budget else low + 1  # the usual answers
+    while high - low > 1:
+        low, high = (middle, high) if spent + cheapest[middle] <= budget else (low, middle)
+        middle = (low + high) // 2
+    return low
+
+
 @kernel
 def _walk(
-    rule: tuple[Array, Array, Array, Array],
+    rule: tuple[Array, ...],
     budget: float,
     limit: int,
     path: tuple[Array, Array, Array],
     rows: tuple[Array, Array, Array],
 ) -> tuple[int, int]:
     """Count indices and nonzero exponents, and store them if `rows` has room."""
-    weights, growth, caps, cheaper = rule
+    weights, growth, caps, cheaper, cheapest = rule
     variable, power, spent = path  # of each nonzero exponent; spent is the cost before it
     starts, variables, powers = rows
     count, entries, depth = 1, 0, 1
@@ -55,7 +66,8 @@ def _walk(
         count += 1
         entries += depth
         depth += 1
-        variable[depth], power[depth], spent[depth] = len(weights) - 1, 0, cost
+        variable[depth] = _last_affordable(cheapest, m, cost, budget)
+        power[depth], spent[depth] = 0, cost
     return count, entries
 
 
@@ -109,14 +121,15 @@ class Budget:
     logarithmic: bool = False
 
     @cached_property
-    def _rule(self) -> tuple[Array, Array, Array, Array]:
+    def _rule(self) -> tuple[Array, ...]:
         """What the walk needs to know of the variables that can appear at all."""
         if (top := self.caps.max(initial=0)) > MAX_DEGREE:
             raise TooLargeError(f"a degree of {readable(top)} is over the limit of {MAX_DEGREE:,}")
         degrees = np.arange(top + 2.0)
         weights, caps = self.weights[self.caps >= 1], self.caps[self.caps >= 1].astype(np.int64)
         growth = np.log1p(degrees) if self.logarithmic else degrees
-        return weights, growth, caps, _last_cheaper(weights)
+        cheapest = np.minimum.accumulate(weights[::-1])[::-1] * growth[1]  # from each variable on
+        return weights, growth, caps, _last_cheaper(weights), cheapest
 
     def _walk(self, limit: int, rows: tuple[Array, ...]) -> tuple[int, int]:
         depth = len(self.weights) + 2
@@ -132,7 +145,8 @@ class Budget:
         limit = min(MAX_INDICES, int(memory_limit() // _BYTES_PER_INDEX))
         count, entries = self._walk(limit, _NOWHERE)
         if count > limit:
-            require_room(_estimate_count(*self._rule[:3], self.total), "about ")
+            weights, growth, caps, *_ = self._rule
+            require_room(_estimate_count(weights, growth, caps, self.total), "about ")
             require_room(count, "at least ")
         if entries >= 2**31:
             raise TooLargeError(f"a set of {count:,} indices has over 2^31 nonzero exponents")

@@ -78,6 +78,8 @@ def matrices(
     from sgfem.model.plans import build_set
 
     require_target(out)
+    if indices and family != "total-degree":
+        raise InputError("give --set or --indices, not both", "--set")
     laws = [_distribution(text) for text in distribution or ["uniform"]]
     lists = {
         "weights": _numbers(weights, "--weights"),

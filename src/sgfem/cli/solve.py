@@ -1,16 +1,15 @@
 """sgfem solve"""
 
-import itertools
-import shutil
 import time
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from sgfem.cli.launch import launched_rank, world
+from sgfem.cli.keeping import CHECKPOINT, announcing_interrupt, rescue, resumable, write
+from sgfem.cli.launch import world
 from sgfem.cli.options import (
     NOT_REACHED,
     Json,
@@ -21,14 +20,9 @@ from sgfem.cli.options import (
     print_table,
     say,
 )
-from sgfem.core.errors import FileError, InputError
-from sgfem.core.files import prepare_folder, replacing
+from sgfem.core.errors import InputError
 from sgfem.io.wording import causes, point_text, summary_lines
 
-if TYPE_CHECKING:
-    from sgfem.model.solution import Solution
-
-_SOLUTION, _CHECKPOINT, _EARLIER = "solution.npz", "checkpoint.npz", "earlier-solution.npz"
 _SHOWN = 12  # probes in the text
 
 
@@ -45,42 +39,6 @@ def _print(summary: dict[str, Any]) -> None:
         print_table(rows)
     if (more := len(summary["probes"]) - _SHOWN) > 0:
         print(f"and {more:,} more probes, which --json and --out list")
-
-
-def _latest(out: Path | None) -> Path | None:
-    """The newer of a folder's checkpoint and solution."""
-    if out is None:
-        raise InputError("it needs --out, the folder of the run to go on with", "--resume")
-    found = [path for path in (out / _CHECKPOINT, out / _SOLUTION) if path.exists()]
-    latest = max(found, key=lambda path: path.stat().st_mtime, default=None)
-    say(f"Resuming from {latest}." if latest else f"Nothing to resume in {out}; starting anew.")
-    return latest
-
-
-def _write(solution: "Solution", out: Path, title: str) -> None:
-    """Write the results. One that fell short does not destroy an earlier solution."""
-    from sgfem.io.results import write_results
-
-    leader = launched_rank() == 0
-    if leader and not solution.converged and (out / _SOLUTION).is_file():
-        with replacing(out / _EARLIER) as scratch:
-            shutil.copyfile(out / _SOLUTION, scratch)
-        say(f"The solution that was there is kept as {out / _EARLIER}.")
-    write_results(solution, out, title=title)
-    if leader:
-        (out / _CHECKPOINT).unlink(missing_ok=True)
-    say(f"Results are in {out}; open {out / 'report.html'}.")
-
-
-def _rescue(solution: "Solution", problem: Path) -> None:
-    """Save an adaptive run that stopped early, although no folder was given."""
-    names = (Path(f"{problem.stem}-stopped-{number}.npz") for number in itertools.count(1))
-    path = next(name for name in names if not name.exists())
-    try:
-        solution.save(path)
-        say(f"It is saved; go on from it with --start {path}.")
-    except FileError as error:
-        say(f"It could not be saved: {error}")
 
 
 def solve(
@@ -117,18 +75,20 @@ def solve(
         raise InputError("give --resume or --start, not both", "--resume")
     warnings.filterwarnings("ignore", "The tolerance .* was not reached")
     team, began = team_of(communicator), time.perf_counter()
-    with team.together():
+    with announcing_interrupt(out), team.together():
         stated = load_problem(problem)
         reading = time.perf_counter() - began
         if out and team.rank == 0:
-            prepare_folder(out)
+            from sgfem.io.results import prepare_results
+
+            prepare_results(out)
         solution = run(
             stated if estimate is None else stated.replace(estimate=estimate),
-            start=team.gather(_latest(out))[0] if resume else start,
+            start=team.gather(resumable(out))[0] if resume else start,
             threads=threads,
             progress=True,
             communicator=communicator,
-            checkpoint=out and out / _CHECKPOINT,
+            checkpoint=out and out / CHECKPOINT,
             checkpoint_seconds=300 if checkpoint is None else checkpoint,
         )
         solution = replace(
@@ -140,7 +100,7 @@ def solve(
             say(solution.record.stopped)
         if out:
             with using_threads(threads):
-                _write(solution, out, problem.stem)
+                write(solution, out, problem.stem)
         elif solution.record.history and not solution.converged:
-            _rescue(solution, problem)
+            rescue(solution, problem)
     raise typer.Exit(0 if solution.converged else NOT_REACHED)

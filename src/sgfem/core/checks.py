@@ -44,6 +44,6 @@ def number_array(values: Any, key: str) -> Floats:
         array = np.asarray(values)
     except ValueError:
         raise InputError("expected rows of equal length", key) from None
-    if array.dtype.kind not in "iuf" or np.isnan(array).any():
+    if array.dtype.kind not in "iuf" or np.ma.is_masked(values) or np.isnan(array).any():
         raise InputError(f"expected numbers, got {reprlib.repr(values)}", key)
     return array.astype(float, copy=False)

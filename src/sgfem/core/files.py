@@ -11,12 +11,14 @@ from sgfem.core.errors import FileError
 
 PathLike = str | os.PathLike[str]
 
+_SCRATCH = ".partial-"
+
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, and move it to `path` if the block succeeds."""
     target = Path(os.path.realpath(path))
-    scratch = target.parent / f".partial-{secrets.token_hex(4)}{target.suffix}"
+    scratch = target.parent / f"{_SCRATCH}{secrets.token_hex(4)}{target.suffix}"
     try:
         yield scratch
         with scratch.open("rb+") as written:
@@ -27,6 +29,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def remove_scratch(folder: Path) -> None:
+    """Delete what a killed process had half written."""
+    for path in folder.glob(f"{_SCRATCH}{'[0-9a-f]' * 8}.*"):
+        with suppress(OSError):
+            path.unlink()
 
 
 def prepare_folder(path: PathLike) -> Path:

@@ -75,8 +75,9 @@ def readable(count: float) -> str:
 def require_memory(size: float, what: str, key: str = "") -> None:
     """Raise TooLargeError unless `size` bytes fit. `what` is the subject of 'would need'."""
     if size > (limit := memory_limit()):
+        room = f"the limit is {limit / 1e9:.3g} GB"
+        if (ceiling := _ceiling.get()) and limit < _general_limit():
+            room = f"{_resident() / 1e9:.3g} GB are in use under a limit of {ceiling / 1e9:.3g} GB"
         raise TooLargeError(
-            f"{what} would need {min(size, 1e300) / 1e9:.3g} GB of memory, "
-            f"and the limit is {limit / 1e9:.3g} GB",
-            key,
+            f"{what} would need {min(size, 1e300) / 1e9:.3g} GB of memory, and {room}", key
         )

@@ -1,8 +1,10 @@
 """The processes that share a solve: one alone, or the ranks of an MPI communicator."""
 
 import pickle
+import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,13 @@ class Team:
     """A team of one, for which every collective operation is trivial."""
 
     rank, size = 0, 1
-    neighbours = 1  # processes on this machine, which share its memory and cores
     bytes_sent = 0
+
+    @cached_property
+    def neighbours(self) -> int:
+        """The members on this machine, which share its memory and cores. All must ask together."""
+        machine = platform.node()
+        return self.gather(machine).count(machine)
 
     def sum(self, value: Any) -> Any:
         """The sum of a number or an array over the team."""
@@ -39,13 +46,8 @@ class MpiTeam(Team):
     """
 
     def __init__(self, communicator: Any) -> None:
-        from mpi4py import MPI
-
         self._communicator = communicator
         self.rank, self.size = communicator.rank, communicator.size
-        self.neighbours = communicator.allgather(MPI.Get_processor_name()).count(
-            MPI.Get_processor_name()
-        )
 
     def _roll_call(self, failure: BaseException | None = None) -> None:
         failures = np.zeros(1, np.int64)

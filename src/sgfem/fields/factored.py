@@ -40,6 +40,11 @@ class Factored:
         return None
 
     @property
+    def has_exponential(self) -> bool:
+        """Whether some summand has an exponent."""
+        return any(each.exponent is not NOTHING for each in self.summands)
+
+    @property
     def log_affine(self) -> tuple[Node, Polynomial] | None:
         """w and the exponent, if the sum is w(x) * exp(exponent)."""
         match self.summands:

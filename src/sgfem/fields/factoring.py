@@ -1,11 +1,13 @@
 """Separate an expression into functions of x times polynomials and exponentials in the germs."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
 from sgfem.chaos.forms import RandomFunction
+from sgfem.chaos.polynomials import has_thin_tails
 from sgfem.chaos.variables import Variables
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import FormulaError, ProjectionError
@@ -19,7 +21,17 @@ from sgfem.fields.factored import (
     spatial,
     summed,
 )
-from sgfem.fields.graph import MINUS_ONE, ONE, ZERO, Node, apply, chained, constant, product
+from sgfem.fields.graph import (
+    MINUS_ONE,
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    chained,
+    constant,
+    germs_of,
+    product,
+)
 from sgfem.fields.intervals import never_negative
 from sgfem.fields.polynomial import Polynomial
 from sgfem.fields.projection import project
@@ -70,7 +82,7 @@ class _Factorizer:
                 terms = [self.factor(n).scaled(constant(k)) for n, k in chained(node, "+").items()]
                 return summed(each for term in terms for each in term.summands)
             case "*", _:
-                return self._product(self.factor(n) for n in chained(node, "*").elements())
+                return self._product(chained(node, "*").elements())
             case "/", (above, below):
                 return self._quotient(above, below, node)
             case "^", (base, power) if not power.random:
@@ -100,7 +112,30 @@ class _Factorizer:
             return self._exact.factor(node)
         return None
 
-    def _product(self, factors: Iterable[Factored]) -> Factored:
+    def _entangled(self, nodes: list[Node]) -> set[Node]:
+        """The factors that must be projected together, as they share a variable with thin tails.
+
+        A projection is accurate in the mean square. In such a tail it is huge, and the product
+        of two would be worthless. An exponential of the same variables weighs that tail too.
+        """
+        if self._points is None:
+            return set()
+        exact = {node: self._without_projection(node) for node in dict.fromkeys(nodes)}
+        projected = set(germs_of(*(node for node in exact if exact[node] is None)))
+        risky = {
+            node: [m for m in germs_of(node) if has_thin_tails(self._germs[m])]
+            for node, own in exact.items()
+            if own is None or (projected and own.has_exponential and projected >= {*germs_of(node)})
+        }
+        uses = Counter(m for node in nodes for m in risky.get(node, ()))
+        return {node for node, own in risky.items() if any(uses[m] > 1 for m in own)}
+
+    def _product(self, operands: Iterable[Node]) -> Factored:
+        nodes = list(operands)
+        entangled = self._entangled(nodes)
+        factors = [self.factor(node) for node in nodes if node not in entangled]
+        if entangled:
+            factors.append(self._projected(product(node for node in nodes if node in entangled)))
         result = spatial(ONE)
         for factor in sorted(factors, key=_is_spatial):
             if min(counts := (len(result.summands), len(factor.summands))) > 1:
@@ -118,7 +153,7 @@ class _Factorizer:
 
     def _quotient(self, above: Node, below: Node, whole: Node) -> Factored:
         try:
-            return self._product(map(self.factor, (above, apply("^", below, MINUS_ONE))))
+            return self._product([above, apply("^", below, MINUS_ONE)])
         except ProjectionError:
             with suppress(ProjectionError):  # The pole may cancel, as in sin(y) / y.
                 return self._projected(whole)
@@ -127,7 +162,7 @@ class _Factorizer:
     def _power(self, base: Node, power: Node) -> Factored | None:
         whole = power.is_constant and power.data.is_integer()
         if whole and power.data > 0 and power.data <= MAX_DEGREE:
-            return self._product([self.factor(base)] * int(power.data))
+            return self._product([base] * int(power.data))
         if (exact := self._without_projection(base)) and (parts := exact.log_affine):
             return exponential(parts[1].scaled(power)).scaled(apply("^", parts[0], power))
         factors = list(chained(base, "*").elements())
@@ -136,7 +171,7 @@ class _Factorizer:
         groups = [*free, product(rest)] if rest else free
         if len(groups) == 1:
             return None
-        return self._product(self.factor(apply("^", group, power)) for group in groups)
+        return self._product(apply("^", group, power) for group in groups)
 
     def _exponential(self, op: str, argument: Node) -> Factored | None:
         exact = self._without_projection(argument)

@@ -20,6 +20,7 @@ from sgfem.fields.wording import listed, place
 
 _NOISE = 1e-14  # the rounding of a sum, relative to the sizes of its terms
 _TOUCHING = 1e-10  # a least value that counts as zero, relative to a typical one
+_LIKELY = 1.7  # standard deviations within which the zero of an unbounded variable matters
 _FAR = (1e2, 1e4, 1e8, 1e16, 1e64, 1e280)  # standard deviations
 _VALUES = 20_000_000  # points times variables in one batch
 
@@ -81,7 +82,10 @@ def _search_near(expression: Expression, points: Floats, low: Floats, allow_zero
         cause = f"must be positive, but is 0 {where} for all values of the random variables"
         raise NotPositiveError(cause, expression.key)
     bounded = np.isfinite([germs[m].support for m in expression.variables]).all(axis=1)
-    if bounded.any() and found.value <= _TOUCHING * typical[found.point]:
+    likely = all(
+        abs(found.germs[m]) < _LIKELY or germs[m].atoms is not None for m in expression.variables
+    )
+    if (bounded.any() or likely) and found.value <= _TOUCHING * typical[found.point]:
         message = (
             f"{expression.key}: reaches zero {_place(expression, points, found)}, so the mean "
             "and the variance of the solution may not exist. Keep it away from zero"
@@ -92,7 +96,11 @@ def _search_near(expression: Expression, points: Floats, low: Floats, allow_zero
 def _search_far(expression: Expression, points: Floats, low: Floats, allow_zero: bool) -> None:
     """Follow the unbounded germs in which the expression is a polynomial, however far."""
     root, germs = expression.root, expression.declared.germs
-    others = [node for node in ordered([root]) if node.random and not _keeps_polynomials(node)]
+    others = [
+        node.args[1] if node.op == "/" else node
+        for node in ordered([root])
+        if node.random and not _keeps_polynomials(node)
+    ]
     free = np.array([np.isinf(germ.support).any() for germ in germs])
     free[list(germs_of(*others))] = False
     if not free[list(expression.variables)].any():

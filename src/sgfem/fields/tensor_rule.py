@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sgfem.chaos.germs import Germ
-from sgfem.chaos.polynomials import evaluate, gauss_rule
+from sgfem.chaos.polynomials import gauss_basis
 from sgfem.core.arrays import Floats
 
 
@@ -42,24 +42,18 @@ class TensorRule:
     def __init__(self, germs: Sequence[Germ], counts: Mapping[int, int]) -> None:
         self.counts, self.shape = dict(counts), tuple(counts.values())
         self.size = math.prod(self.shape)
-        self._axes = []
         for m, count in counts.items():
-            xi, weights = gauss_rule(germs[m], count)
-            if (atoms := germs[m].atoms) is not None and count == len(atoms):
-                xi = atoms
-            self._axes.append((germs[m], xi, np.sqrt(weights)))
-        grid = np.ix_(*(xi for _, xi, _ in self._axes), np.zeros(1))
-        self.nodes = dict(zip(counts, grid))
-        roots = (root for _, _, root in self._axes)
+            germs[m].require_moments(2 * count - 1)
+        rules = [gauss_basis(germs[m], count) for m, count in counts.items()]
+        self._bases = [basis for _, basis in rules]
+        self.nodes = dict(zip(counts, np.ix_(*(xi for xi, _ in rules), np.zeros(1))))
+        roots = (basis[0] for basis in self._bases)
         self.roots = functools.reduce(np.multiply.outer, roots, np.ones(()))[..., None]
-
-    def _bases(self, shape: Sequence[int]) -> list[Floats]:
-        return [evaluate(germ, n - 1, xi) * root for (germ, xi, root), n in zip(self._axes, shape)]
 
     def coefficients(self, values: Floats) -> Floats:
         """The orthonormal coefficients, up to one degree less than the count in each germ."""
-        return _along_axes(self._bases(self.shape), values)
+        return _along_axes(self._bases, values)
 
     def values(self, coefficients: Floats) -> Floats:
-        """The values of an expansion of any degree."""
-        return _along_axes([basis.T for basis in self._bases(coefficients.shape)], coefficients)
+        """The values of an expansion of no higher degree."""
+        return _along_axes([b[:n].T for b, n in zip(self._bases, coefficients.shape)], coefficients)

@@ -18,7 +18,7 @@ from sgfem.core.kernels import kernel
 
 _MOST_DIRECT = {1: np.inf, 2: 300_000, 3: 3000}  # unknowns up to which a factorization is faster
 _COARSEST = 500
-_SMALLEST_PIVOT = 1e-14  # relative to the diagonal
+_SINGULAR = 2e-15  # the least eigenvalue against the diagonal, at which rounding costs a tenth
 
 
 class Cycle(NamedTuple):
@@ -66,8 +66,9 @@ class _Writer:
 
 def _not_positive() -> NotPositiveError:
     return NotPositiveError(
-        "the mean matrix is singular or indefinite. The coefficient must be positive, "
-        "and a boundary value, a transfer condition or a reaction must fix the level"
+        "the mean matrix is indefinite, or singular in double precision. The coefficient must be "
+        "positive, and a boundary value, a transfer condition or a reaction must fix the level, "
+        "firmly enough for the part that conducts best"
     )
 
 
@@ -100,7 +101,10 @@ def _factorize(writer: _Writer, matrix: sp.csr_array, feed: Callable[[Integers],
     except RuntimeError:
         raise _not_positive() from None
     places, pivots = lu.perm_c.copy(), lu.U.diagonal()
-    if (lu.perm_r != places).any() or (pivots[places] <= _SMALLEST_PIVOT * matrix.diagonal()).any():
+    diagonal = matrix.diagonal()
+    slowest = lu.solve(diagonal)  # near the eigenvector of the least eigenvalue
+    regular = slowest @ diagonal > _SINGULAR * (slowest**2 @ diagonal)
+    if (lu.perm_r != places).any() or not (regular and (pivots > 0).all()):
         raise _not_positive()
     lower = -sp.csr_array(lu.L)
     del lu

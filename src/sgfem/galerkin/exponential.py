@@ -16,7 +16,7 @@ from sgfem.chaos.fingerprints import look_up, salts
 from sgfem.chaos.forms import Exponential
 from sgfem.chaos.germs import Germ
 from sgfem.chaos.index_set import IndexSet, table_of
-from sgfem.chaos.polynomials import evaluate, gauss_rule
+from sgfem.chaos.polynomials import gauss_basis
 from sgfem.core.arrays import Floats, Integers, offsets, ramps
 from sgfem.core.errors import InputError
 
@@ -37,8 +37,9 @@ class Links(NamedTuple):
 
 def _gram(germ: Germ, degree: int, nodes: int, c: Floats) -> Floats:
     """E[exp(c xi) phi_i phi_j] by a Gauss rule, shaped (len(c), degree + 1, degree + 1)."""
-    xi, weights = gauss_rule(germ, nodes)
-    basis = evaluate(germ, degree, xi) * np.sqrt(weights)
+    germ.require_moments(2 * nodes - 1)
+    xi, basis = gauss_basis(germ, nodes)
+    basis = np.pad(basis[: degree + 1], [(0, max(degree + 1 - len(basis), 0)), (0, 0)])
     products = (basis[:, None] * basis).reshape(-1, len(xi))
     return (np.exp(np.outer(c, xi)) @ products.T).reshape(len(c), degree + 1, degree + 1)
 

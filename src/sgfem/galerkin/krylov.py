@@ -1,8 +1,11 @@
 """Preconditioned conjugate gradients on block vectors."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
 
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import InputError, NotPositiveError
@@ -14,6 +17,8 @@ from sgfem.galerkin.operator import LinearMap, Operator
 from sgfem.galerkin.vectors import combine, dot
 
 _VECTORS = 4  # the solution, the residual, the direction and one for products
+_INFLATED = 30  # how many times the size of the solution the first residual may be
+_TINY = 1e-140  # Below this, squares of small entries are lost.
 
 Watcher = Callable[[list[float]], None]
 
@@ -54,12 +59,26 @@ class Stop:
         The norm that the drop is measured from. The first residual's by default.
     watch
         Called after each iteration with the drops so far. It may raise.
+    energy
+        If given, also go on until the error in the energy norm seems below this share of what
+        the iterations have added to u.
     """
 
     tolerance: float
     max_iterations: int
     reference: float | None = None
     watch: Watcher = show_drop
+    energy: float | None = None
+
+
+def _is_settled(steps: list[float], rhos: list[float], share: float | None) -> bool:
+    """Whether the residual over the least Ritz value is small against the energy gained."""
+    if share is None or not steps or not rhos[-1]:
+        return True
+    lengths, ratios = np.array(steps), np.divide(rhos[1:-1], rhos[:-2])
+    diagonal = 1 / lengths + np.append(0, ratios / lengths[:-1])
+    least = eigvalsh_tridiagonal(diagonal, np.sqrt(ratios) / lengths[:-1], "i", (0, 0))[0]
+    return bool(rhos[-1] <= share**2 * least * (lengths @ rhos[:-1]))
 
 
 @dataclass(frozen=True)
@@ -79,17 +98,18 @@ class Krylov:
     def image(self, u: Floats) -> Floats:
         """A u"""
         out = aligned_zeros(*u.shape)
-        self.operator.apply(u, out)
+        self.operator.apply_levelled(u, out)
         return out
 
     def energy(self, u: Floats) -> float:
         """The root of u . A u"""
         return math.sqrt(max(self._dot(u, self.image(u)), 0))
 
-    def subtract_image(self, u: Floats, load: Floats) -> None:
-        """Turn a load into the residual of u."""
+    def subtract_image(self, u: Floats, load: Floats) -> Floats:
+        """Turn a load into the residual of u, in place."""
         if u.any():
             combine(-1.0, self.image(u), 1.0, load)
+        return load
 
     def residual_norm(self, residual: Floats) -> float:
         """The norm that the preconditioner defines."""
@@ -97,25 +117,57 @@ class Krylov:
         self.preconditioner.apply(residual, smoothed)
         return math.sqrt(max(self._dot(residual, smoothed), 0))
 
-    def improve(self, u: Floats, residual: Floats, stop: Stop) -> list[float]:
+    def solve(
+        self,
+        u: Floats,
+        residual: Callable[[], Floats],
+        stop: Stop,
+        size: Callable[[Floats], float] | None,
+    ) -> list[float]:
+        """`improve`, and go on if the first residual proves far larger than the `size` of u.
+
+        A large level or a stiff transfer condition inflates that residual, so that its drop
+        alone would leave the variation of u unresolved. The drops are then against the size.
+        """
+        first = residual()
+        reference = stop.reference or (self.residual_norm(first) if size else None)
+        drops = self.improve(u, first, replace(stop, reference=reference))
+        del first
+        while size and reference and drops[-1] <= stop.tolerance:
+            if not 0 < (smaller := size(u)) < reference / _INFLATED:
+                break
+            before, reference = [drop * reference / smaller for drop in drops[:-1]], smaller
+            drops = self.improve(u, residual(), replace(stop, reference=smaller), before)
+        return drops
+
+    def improve(
+        self, u: Floats, residual: Floats, stop: Stop, before: Sequence[float] = ()
+    ) -> list[float]:
         """Update u and its residual in place. Returns the drop before and after each iteration."""
         direction, product = aligned_zeros(*u.shape), aligned_zeros(*u.shape)
         self.preconditioner.apply(residual, direction)
         rho = max(self._dot(residual, direction), 0)
+        if rho < _TINY**2 and not (before or stop.energy) and self.team.sum(direction.any()):
+            raise InputError("the solution is too small for double precision; rescale the data")
         reference = stop.reference or math.sqrt(rho) or 1.0
-        drops = [math.sqrt(rho) / reference]
-        while drops[-1] > stop.tolerance and len(drops) <= stop.max_iterations:
+        drops = [*before, math.sqrt(rho) / reference]
+        steps: list[float] = []
+        rhos = [rho]
+        while len(drops) <= stop.max_iterations:
+            if drops[-1] <= stop.tolerance and _is_settled(steps, rhos, stop.energy):
+                break
             self.operator.apply(direction, product)
             if (curvature := self._dot(direction, product)) <= 0:
                 raise NotPositiveError(
                     f"the system is not positive definite, as iteration {len(drops)} shows. "
                     "The coefficient must be positive for every possible value of the variables"
                 )
-            combine(rho / curvature, direction, 1.0, u)
-            combine(-rho / curvature, product, 1.0, residual)
+            steps.append(rhos[-1] / curvature)
+            combine(steps[-1], direction, 1.0, u)
+            combine(-steps[-1], product, 1.0, residual)
             self.preconditioner.apply(residual, product)
-            previous, rho = rho, max(self._dot(residual, product), 0)
-            combine(1.0, product, rho / previous, direction)
-            drops.append(math.sqrt(rho) / reference)
+            rhos.append(max(self._dot(residual, product), 0))
+            combine(1.0, product, rhos[-1] / rhos[-2], direction)
+            drops.append(math.sqrt(rhos[-1]) / reference)
             stop.watch(drops)
         return drops

@@ -1,5 +1,6 @@
 """The look that all plots share."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -31,7 +32,8 @@ _STYLE: Any = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Figures must be both drawn and saved inside this block."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # The tables have the names too.
         yield
 
 

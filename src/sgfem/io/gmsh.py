@@ -158,6 +158,10 @@ def read_gmsh(path: Path) -> MeshFile:
                 entities |= _entities(Numbers(body, form), name != "Entities")
             elif name == "Nodes":
                 nodes += _nodes_2(body, form) if old else _nodes_4(Numbers(body, form))
+            elif name == "ParametricNodes":
+                raise MeshError(
+                    "has parametric nodes. Unset Mesh.SaveParametric, or use format 4.1"
+                )
             elif name == "Elements":
                 blocks += (
                     _elements_2(body, form) if old else _elements_4(Numbers(body, form), entities)

@@ -1,15 +1,17 @@
 """Read a mesh from a file."""
 
 import os
+import warnings
 from pathlib import Path
 
-from sgfem.core.errors import FileError, InputError
+from sgfem.core.errors import AccuracyWarning, FileError, InputError
 from sgfem.core.files import PathLike
 from sgfem.core.memory import require_memory
 from sgfem.io.gmsh import read_gmsh
 from sgfem.io.mesh_blocks import MeshFile, assemble_mesh
 from sgfem.io.mesh_formats import read_other_format
-from sgfem.space.mesh import Mesh
+from sgfem.space.grid import describe_point
+from sgfem.space.mesh import Mesh, loose_contact
 
 _MEMORY_PER_BYTE = 16  # of the file, at the peak of reading and checking it
 _GMSH_SUFFIXES = (".msh", ".msh2", ".msh22", ".msh4", ".msh41")
@@ -48,6 +50,13 @@ def read_mesh(path: PathLike) -> Mesh:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"expected the name of a file, got {path!r}", "path")
     try:
-        return assemble_mesh(_contents(Path(path)))
+        mesh = assemble_mesh(_contents(Path(path)))
     except InputError as error:
         raise type(error)(error.cause, str(path)) from None
+    if (point := loose_contact(mesh)) is not None:
+        message = (
+            f"{path}: two pieces touch or overlap at {describe_point(point)} but are not joined, "
+            "so each has a boundary there. To join them in Gmsh, use BooleanFragments or Coherence"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return mesh

@@ -7,6 +7,7 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
+from sgfem.core.errors import FileError
 from sgfem.core.files import PathLike, prepare_folder, replacing
 from sgfem.core.threads import using_threads
 from sgfem.io.findings import LEVELS, Findings, examine
@@ -60,6 +61,14 @@ def _write_tables(probes: Path, others: Path, solution: Solution, findings: Find
     write_csv(others, ["quantity", *header], labelled)
 
 
+def prepare_results(folder: PathLike) -> None:
+    """Create the folder, and prove that each file can go there."""
+    prepare_folder(folder)
+    for name in _FILES:
+        if (path := Path(folder, name)).is_dir():
+            raise FileError("cannot be written: a folder has this name", str(path))
+
+
 def write_results(solution: Solution, folder: PathLike, *, title: str = "sgfem results") -> None:
     """Write the saved solution, a VTU file, CSV tables, the summary and an HTML report.
 
@@ -69,7 +78,7 @@ def write_results(solution: Solution, folder: PathLike, *, title: str = "sgfem r
     with team.together(), using_threads(None), ExitStack() as stack:
         paths = [Path(folder, name) for name in _FILES]
         if team.rank == 0:
-            prepare_folder(folder)
+            prepare_results(folder)
             paths = [stack.enter_context(replacing(path)) for path in paths]
         saved, vtu, probes, quantities, summary, page = paths
         solution.save(saved)

@@ -19,6 +19,9 @@ def summary_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Energy norm", f"{summary['energy_norm']:.9g}"),
         ("Error estimate", _estimate(summary)),
     ]
+    if summary["error_estimate"] and summary["inflation"] > 2:
+        against = min(summary["error_estimate"] * summary["inflation"], 1)
+        lines.append(("", f"{against:.1e} against the variation of u, without its level"))
     if summary["projection_error"]:
         lines.append(
             ("Projection", f"relative error {summary['projection_error']:.1e} in the data")

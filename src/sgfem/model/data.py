@@ -1,14 +1,14 @@
 """The data of a problem, read and factored, ready for its mesh and any refinement of it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sgfem.chaos.forms import RandomFunction
+from sgfem.chaos.forms import RandomFunction, is_polynomial
 from sgfem.chaos.variables import Variables
 from sgfem.core.arrays import Array, Floats, batches
 from sgfem.core.errors import naming
@@ -105,9 +105,17 @@ class Data:
         The triple products of such a variable grow exponentially with the degree, and multiply
         the rounding in the projection until the operator is no longer positive.
         """
+        return self._unbounded_in(lambda function: function.projection_error > 0)
+
+    @cached_property
+    def exponential(self) -> Array:
+        """Which variables are unbounded and in a part of the operator that has an exponential."""
+        return self._unbounded_in(lambda function: not is_polynomial(function.form))
+
+    def _unbounded_in(self, chosen: Callable[[RandomFunction], bool]) -> Array:
         found = np.zeros(len(self.variables), bool)
         for datum in self.diffusion + self.absorption:
-            found[list(datum.expression.variables)] |= datum.function.projection_error > 0
+            found[list(datum.expression.variables)] |= chosen(datum.function)
         return found & np.array([np.isinf(g.support).any() for g in self.variables.germs], bool)
 
     def _some_points(self, place: Place) -> Floats:

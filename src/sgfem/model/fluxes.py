@@ -3,7 +3,8 @@
 Where u is prescribed, the flux is what the residual leaves over at the fixed unknowns. This
 conserves mass exactly, and converges as fast as the energy does. An unknown that two such
 boundaries share is split between them, and the split is corrected by integrating a du/dn
-over the facets around it. Elsewhere the boundary condition itself gives the flux.
+over the facets around it. Elsewhere the boundary condition itself gives the flux, except
+that a stiff transfer condition counts as prescribing u, since ambient - u is lost to rounding.
 """
 
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ from sgfem.model.system import State
 from sgfem.space.mesh import is_interior
 from sgfem.space.space import Sample
 
-_NOISE = (1e-9, 1e-6)  # the least and the most of the largest flux that counts as solver error
+_NOISE = (1e-9, 1e-3)  # the least and the most of the largest flux that counts as solver error
 _NEGLIGIBLE = 1e-9  # as a value of a test function that is about 1 where it counts
 
 
@@ -31,8 +32,15 @@ class _Meter:
         self.space, self.mesh = self.system.space, self.system.space.mesh
         self.count = len(state.indices)
         self.degree = max(2 * self.space.order, *(each.degree for each in self.system.diffusion))
-        held = [datum.place.members(self.mesh) for datum in self.system.data.values]
-        self.held = np.concatenate([np.empty(0, int), *held])
+        self.stiff = [
+            each.datum.place for each in self.system.transfers if self.system.is_stiff(each)
+        ]
+        places = [datum.place for datum in self.system.data.values] + self.stiff
+        self.held = np.concatenate([np.empty(0, int), *(p.members(self.mesh) for p in places)])
+        self.fixed = self.system.fixed.copy()
+        if self.stiff:
+            self.fixed[self.space.trace(self.held)[0]] = True
+            self.residual = self.system.residual_without(state, self.stiff)
         self.programs: dict[Integral, Program] = {}
         if len(self.held):
             self.around = self.space.sample_facets(self.held, 2 * self.space.order)
@@ -60,7 +68,7 @@ class _Meter:
         measures = np.einsum("fq,fqi->fi", around.weights, around.shapes[:, :, 0] ** 2)
         own = np.bincount(around.dofs[inside].ravel(), measures[inside].ravel(), size)
         whole = np.bincount(around.dofs.ravel(), measures.ravel(), size)
-        test = self.system.fixed * own / np.maximum(whole, np.finfo(float).tiny)
+        test = self.fixed * own / np.maximum(whole, np.finfo(float).tiny)
         rows = np.flatnonzero(test[self.system.share.rows])
         yield -test[self.system.share.rows[rows]] @ self.residual[rows, : self.count]
         misses = (
@@ -79,7 +87,7 @@ class _Meter:
 
     def natural(self, facets: Integers) -> Iterator[Floats]:
         for integral in self.system.sources + self.system.absorption:
-            if not integral.datum.place.on_boundary:
+            if not integral.datum.place.on_boundary or integral.datum.place in self.stiff:
                 continue
             for some in self.batched(np.intersect1d(integral.members, facets)):
                 sample = self.space.sample_facets(some, integral.degree)
@@ -97,14 +105,14 @@ class _Meter:
 def boundary_fluxes(state: State, residual: Floats) -> dict[str, BoundaryFlux]:
     """The flux into the domain through each boundary that has one."""
     meter, team = _Meter(state, residual), state.system.team
-    gross = sum(np.abs(residual[trace.rows]).sum(axis=0).max() for trace in state.system.traces)
+    residual, free = meter.residual, ~meter.fixed[state.system.share.rows]
+    gross = np.abs(residual[~free]).sum(axis=0).max()
     totals = {}
     for name in dict.fromkeys([*meter.mesh.boundaries, ALL]):
         if meter.is_defined(facets := meter.mesh.boundary(name)):
             parts = [np.zeros(meter.count), *meter.prescribed(facets), *meter.natural(facets)]
             gross = max(gross, np.abs(parts).max())
             totals[name] = team.sum(np.sum(parts, axis=0))
-    free = ~state.system.fixed[state.system.share.rows]
     imbalance, gross = np.linalg.norm(team.sum(free @ residual)), team.sum(gross)
     noise = float(np.clip(100 * imbalance, _NOISE[0] * gross, _NOISE[1] * gross))
     return {name: BoundaryFlux(total, noise) for name, total in totals.items()}

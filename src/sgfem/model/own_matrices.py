@@ -1,7 +1,7 @@
 """The solver for matrices that come from another finite element code."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from sgfem.galerkin.expanded import ExpandedPart, MatrixStack
 from sgfem.galerkin.krylov import Krylov, Stop, require_room, shortfall
 from sgfem.galerkin.operator import Operator
 from sgfem.galerkin.preconditioner import MeanPreconditioner
+from sgfem.galerkin.size import solution_size, split_penalties
 from sgfem.galerkin.vectors import block_vector, column_energies, unpadded
 from sgfem.model.record import Record, warn_if_stopped
 from sgfem.model.solution import Solution
@@ -31,6 +32,8 @@ _SHARED_PATTERN = 0.25  # A matrix with this share of the fullest one's entries 
 
 
 def _checked(matrices: Sequence[Any]) -> list[sp.csr_array]:
+    if sp.issparse(matrices) or not isinstance(matrices, Iterable):
+        raise InputError("expected a list of matrices", "matrices")
     checked: list[sp.csr_array] = []
     for number, given in enumerate(matrices):
         key = f"matrices[{number}]"
@@ -90,7 +93,8 @@ class GalerkinSystem:
         self, matrices: Sequence[Any], exponents: Any, indices: IndexSet, distributions: Any
     ) -> None:
         self._matrices = _checked(matrices)
-        self._indices, self._terms, self._variables = align(indices, exponents, distributions)
+        terms = sparse_rows(exponents, "exponents")
+        self._indices, self._terms, self._variables = align(indices, terms, distributions)
         if not 0 < len(self._matrices) == self._terms.shape[0]:
             cause = f"got {self._terms.shape[0]} rows for {len(self._matrices)} matrices"
             raise InputError(cause, "exponents")
@@ -119,7 +123,9 @@ class GalerkinSystem:
         terms = zero_set(count).sparse if exponents is None else sparse_rows(exponents, "exponents")
         if terms.shape[1] != count:
             raise InputError(f"expected {count} exponents in a row", "exponents")
-        vectors = np.atleast_2d(number_array(load, "load"))
+        vectors = np.atleast_2d(number_array(load.toarray() if sp.issparse(load) else load, "load"))
+        if vectors.shape[-2:] == (self._size, 1):  # columns, as MATLAB saves them
+            vectors = vectors.reshape(-1, self._size)
         if vectors.shape != (terms.shape[0], self._size) or not np.isfinite(vectors).all():
             wanted = f"{terms.shape[0]} vector(s) of {self._size:,} finite numbers"
             raise InputError(f"expected {wanted}, got the shape {np.shape(load)}", "load")
@@ -147,7 +153,15 @@ class GalerkinSystem:
             preconditioner = MeanPreconditioner(mean, np.zeros(self._size, bool))
             krylov = Krylov(self._operator, preconditioner, Team())
             u = block_vector(self._size, len(self._indices))
-            drops = krylov.improve(u, self._load(load, exponents), stop)
+            inner, penalties = split_penalties(mean)
+
+            def size(u: Floats) -> float:
+                return solution_size(u, self._indices.zero, inner, penalties, Team())
+
+            def residual() -> Floats:
+                return krylov.subtract_image(u, self._load(load, exponents))
+
+            drops = krylov.solve(u, residual, stop, size if penalties.nnz else None)
             energy = krylov.energy(u)
         coefficients = unpadded(u, len(self._indices))
         record = Record(

@@ -29,26 +29,25 @@ def least_degree(space: Space, gradient: bool) -> int:
 def choose_degree(
     datum: Datum, variables: Variables, space: Space, sample: Sampler, least: int
 ) -> int:
-    """Raise the degree until the diagonals of some element matrices stop changing."""
+    """The least degree at which the diagonals of some element matrices are those of a fine rule."""
     mesh = space.mesh
     members = datum.place.members(mesh)
     random = np.random.default_rng(0)
     tried = random.permutation(members)[: _TRIED[mesh.dimension]]
     germs = variables.sample(random, 2).T[:, :, None]
 
-    def diagonals(degree: int) -> tuple[Floats, int]:
+    def diagonals(degree: int) -> Floats:
         rule = sample(tried, degree)
         values = evaluate(datum.expression, rule.points.reshape(mesh.dimension, -1), germs)
         values = np.broadcast_to(values, (2, rule.weights.size)).reshape(2, *rule.weights.shape)
         squares = np.einsum("cqdi,cqdi->cqi", rule.shapes, rule.shapes)
-        return np.einsum("scq,cqi->sci", values * rule.weights, squares), rule.weights.shape[1]
+        return np.einsum("scq,cqi->sci", values * rule.weights, squares)
 
     allowed = _ALLOWED[mesh.dimension] * mesh.cell_count ** (-2 / mesh.dimension)
-    degree, (current, _) = least, diagonals(least)
-    while degree < least + _MOST_EXTRA[mesh.dimension]:
-        better, points = diagonals(degree + 2)
-        settled = np.abs(better - current).sum() <= allowed * np.abs(better).sum()
-        if settled or points * len(members) > _MOST_POINTS:
-            break
-        degree, current = degree + 2, better
-    return degree
+    per_direction = int((_MOST_POINTS / len(members)) ** (1 / mesh.dimension))
+    most = min(least + _MOST_EXTRA[mesh.dimension], max(2 * per_direction - 1, least))
+    best = diagonals(most)  # Two rough rules could agree by both missing a narrow feature.
+    for degree in range(least, most, 2):
+        if np.abs(diagonals(degree) - best).sum() <= allowed * np.abs(best).sum():
+            return degree
+    return most

@@ -18,6 +18,7 @@ class Step:
     energy_norm: float
     chaos_error: float
     mesh_error: float | None
+    inflation: float = 1.0
 
     @property
     def unknowns(self) -> int:
@@ -42,6 +43,9 @@ class Record:
         The drop in the preconditioned residual norm, before and after each iteration.
     chaos_error, mesh_error
         The parts of the estimated relative error in the energy norm; None where not made.
+    inflation
+        How many times transfer conditions enlarge the energy norm, through the level of u.
+        An error times this is relative to the variation of u.
     projection_error
         The relative error from replacing data by polynomials; 0 if all data are exact.
     history
@@ -62,6 +66,7 @@ class Record:
     ranks: int = 1
     chaos_error: float | None = None
     mesh_error: float | None = None
+    inflation: float = 1.0
     projection_error: float = 0.0
     history: tuple[Step, ...] = ()
     weights: tuple[float, ...] | None = None

@@ -118,7 +118,8 @@ def finish(state: State, **notes: Any) -> Solution:
     energy = math.sqrt(max(state.system.team.sum(dot(state.u, residual)), 0))
     combine(1.0, state.system.load(state.indices), -1.0, residual)
     fluxes = boundary_fluxes(state, residual)
-    notes["energy_norm"] = energy
+    del residual
+    notes |= {"energy_norm": energy, "inflation": state.inflation}
     return _solution(state, unpadded(state.u, len(state.indices)), notes, _fluxes=fluxes)
 
 
@@ -126,7 +127,8 @@ def require_start(start: Solution, data: Data, key: str) -> None:
     """Refuse the solution of a problem with another mesh or other variables."""
     if not isinstance(start, Solution):
         raise InputError(f"expected a Solution, got {type(start).__name__}", key)
-    if start._origin != digest(data.problem.mesh) or start._elements.order != data.space.order:
+    meshes = (start._origin, digest(start.mesh))
+    if digest(data.problem.mesh) not in meshes or start._elements.order != data.space.order:
         raise InputError("the solution is for another mesh or another order than the problem", key)
     if start.variable_names != data.variables.names:
         raise InputError("the solution has other random variables than the problem", key)
@@ -135,7 +137,10 @@ def require_start(start: Solution, data: Data, key: str) -> None:
 def start_vector(start: Solution, system: System, indices: IndexSet) -> Floats:
     """The coefficients of a solution on the same mesh, as a block vector for another set."""
     if not np.array_equal(start._share.rows, system.share.rows):
-        cause = "the earlier solution has a refined mesh, or was loaded for other ranks"
+        cause = (
+            "the earlier solution has a refined mesh, which the problem must have too for a fixed "
+            "set, or it was loaded for other ranks"
+        )
         raise InputError(cause, "start")
     u = system.zeros(indices)
     add_columns(u, indices, start.coefficients, start.indices)

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from sgfem.space.mesh import Mesh
     from sgfem.space.space import Space
 
-_NOISE = 10  # how far the error of a coefficient may exceed the solver's residual
+_NOISE = 10  # how far the error of a coefficient may exceed the solver's residual, at least
+_MOST_NOISE = 1e-3
 
 
 class FieldSpectrum(NamedTuple):
@@ -116,7 +117,8 @@ class Solution:
     @cached_property
     def _precision(self) -> float:
         """The relative size below which a variation cannot be told from solver error."""
-        return _NOISE * min(max(self.record.residuals[-1], 1e-14), 1e-10)
+        drops = self.record.residuals
+        return min(max(_NOISE, len(drops)) * max(drops[-1], 1e-14), _MOST_NOISE)
 
     @cached_property
     def _size(self) -> float:
@@ -134,9 +136,10 @@ class Solution:
 
     def linear(self, weights: Any) -> Expansion:
         """The quantity weights @ u, for a vector or a matrix over the spatial unknowns."""
-        matrix = csr_array(
-            weights if hasattr(weights, "tocsr") else number_array(weights, "weights")
-        )
+        given = weights if hasattr(weights, "tocsr") else number_array(weights, "weights")
+        if given.ndim not in (1, 2):
+            raise InputError("expected a vector or a matrix", "weights")
+        matrix = csr_array(given)
         if matrix.shape[-1] != self._share.total:
             cause = f"expected {self._share.total:,} weights in a row, got {matrix.shape[-1]:,}"
             raise InputError(cause, "weights")

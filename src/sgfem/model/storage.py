@@ -4,6 +4,7 @@ The coefficients are written and read a few rows at a time, so no rank ever hold
 """
 
 import json
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -192,6 +193,8 @@ def load_solution(path: PathLike, *, communicator: Any = None) -> Solution:
             TypeError,
             AttributeError,
             RuntimeError,
+            SyntaxError,
+            tokenize.TokenError,
         ) as error:
             cause = f"the file is truncated, damaged or not a saved solution ({error})"
             raise FileError(cause, str(path)) from error

@@ -41,6 +41,7 @@ def summarize(solution: Solution) -> dict[str, Any]:
         "chaos_error": record.chaos_error,
         "mesh_error": record.mesh_error,
         "improve": record.improve,
+        "inflation": record.inflation,
         "projection_error": record.projection_error,
         "seconds": record.seconds,
         "ranks": record.ranks,

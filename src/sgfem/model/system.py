@@ -1,8 +1,9 @@
 """A problem on one mesh, ready to be solved on any index set."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,13 +21,16 @@ from sgfem.galerkin.krylov import Krylov, Stop, require_room, show_drop
 from sgfem.galerkin.operator import LinearMap, Operator
 from sgfem.galerkin.pointwise import Expander
 from sgfem.galerkin.preconditioner import MeanPreconditioner
+from sgfem.galerkin.size import solution_size
 from sgfem.galerkin.vectors import BATCH, block_vector
 from sgfem.model.data import Data, Datum
 from sgfem.model.division import Division
 from sgfem.model.integral import Integral
+from sgfem.model.places import Place
 from sgfem.model.soundness import require_level, require_rule, require_sign
 
 _MOST_AMPLIFICATION = 1e13  # of the rounding in a projection
+_STIFF = 1e3
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,13 @@ class State:
         """The energy norm of u."""
         return self.krylov.energy(self.u)
 
+    @cached_property
+    def inflation(self) -> float:
+        """How many times transfer conditions enlarge the energy norm, through the level of u."""
+        if not self.system.transfers:
+            return 1.0
+        return max(1.0, self.energy / (self.system.size(self.u, self.indices) or math.inf))
+
 
 Watch = Callable[[State], None]
 
@@ -68,6 +79,7 @@ class System:
             Integral(data, datum, division, gradient=True) for datum in data.diffusion
         ]
         self.absorption = [Integral(data, datum, division) for datum in data.absorption]
+        self.transfers = [each for each in self.absorption if each.datum.place.on_boundary]
         self.sources = [Integral(data, datum, division) for datum in data.sources]
         self.fixed = np.zeros(self.space.size, bool)
         self.traces = [self._trace(datum) for datum in data.values]
@@ -80,15 +92,41 @@ class System:
         return Trace(datum, rows[rows >= 0], points[:, rows >= 0])
 
     @cached_property
-    def mean_matrix(self) -> csr_array:
-        """The mean of the bilinear form on this member's cells, once the data prove sound."""
+    def _means(self) -> tuple[csr_array, csr_array]:
+        """The mean matrices of the cells and of the transfer, once the data prove sound."""
         for integral in self.diffusion + self.absorption:
             require_sign(integral, self.data.variables, self.space, integral in self.absorption)
-        nothing = csr_array((len(self.share.rows),) * 2)
-        absorption = sum((integral.mean_matrix() for integral in self.absorption), nothing)
-        held = self.share.total_matrix(absorption).diagonal() > 0
+        reaction = transfer = csr_array((len(self.share.rows),) * 2)
+        for integral in self.absorption:
+            if integral in self.transfers:
+                transfer = transfer + integral.mean_matrix()
+            else:
+                reaction = reaction + integral.mean_matrix()
+        held = self.share.total_matrix(reaction + transfer).diagonal() > 0
         require_level(self.space, self.fixed | held)
-        return sum((integral.mean_matrix() for integral in self.diffusion), absorption)
+        return sum((integral.mean_matrix() for integral in self.diffusion), reaction), transfer
+
+    @cached_property
+    def mean_matrix(self) -> csr_array:
+        """The mean of the bilinear form on this member's cells."""
+        inner, transfer = self._means
+        return inner + transfer if transfer.nnz else inner
+
+    def size(self, u: Floats, indices: IndexSet) -> float:
+        """The norm of u that its level does not inflate."""
+        return solution_size(u, indices.zero, *self._means, self.team)
+
+    @cached_property
+    def has_level(self) -> bool:
+        """Whether a boundary condition can hold u away from zero."""
+        return bool(self.transfers) or not all(
+            datum.expression.is_zero for datum in self.data.values
+        )
+
+    def is_stiff(self, integral: Integral) -> bool:
+        """Whether a transfer condition outweighs the cells beside it, and so acts like a value."""
+        own, cells = integral.mean_matrix().diagonal(), self._means[0].diagonal()
+        return bool(self.team.sum((own > _STIFF * cells).any()))
 
     @cached_property
     def _mean_solver(self) -> MeanPreconditioner:
@@ -110,10 +148,14 @@ class System:
         self._require_stable(indices)
         require_room(self.space.size, len(indices), self.team)
         preconditioner = self._preconditioner
-        integrals = [each for each in self.diffusion + self.absorption if len(each.members)]
-        return Krylov(
-            Operator(tuple(each.part(indices) for each in integrals)), preconditioner, self.team
+        return Krylov(self._operator(indices), preconditioner, self.team)
+
+    def _operator(self, indices: IndexSet, without: Collection[Place] = ()) -> Operator:
+        diffusion, absorption = (
+            [e.part(indices) for e in integrals if len(e.members) and e.datum.place not in without]
+            for integrals in (self.diffusion, self.absorption)
         )
+        return Operator((*diffusion, *absorption), len(diffusion))
 
     def _require_stable(self, indices: IndexSet) -> None:
         degrees, variables = indices.max_degrees(), self.data.variables
@@ -149,18 +191,22 @@ class System:
                     u[trace.rows[some], : len(indices)] = expand(trace.points[:, some])
         return u
 
-    def load(self, indices: IndexSet) -> Floats:
+    def load(self, indices: IndexSet, without: Collection[Place] = ()) -> Floats:
         """The right-hand side."""
         load = self.zeros(indices)
         for source in self.sources:
-            source.add_load(load, indices)
+            if source.datum.place not in without:
+                source.add_load(load, indices)
         return load
 
     def residual(self, u: Floats, indices: IndexSet, krylov: Krylov) -> Floats:
         """The load less the image of u."""
-        load = self.load(indices)
-        krylov.subtract_image(u, load)
-        return load
+        return krylov.subtract_image(u, self.load(indices))
+
+    def residual_without(self, state: State, places: Collection[Place]) -> Floats:
+        """The residual of a state, less the terms of some parts of the boundary."""
+        krylov = replace(state.krylov, operator=self._operator(state.indices, places))
+        return krylov.subtract_image(state.u, self.load(state.indices, places))
 
     def solve(
         self,
@@ -174,12 +220,10 @@ class System:
         The drop in the residual counts from a start at zero in either case.
         """
         krylov = self.krylov(indices)
-        u = self.impose(self.zeros(indices), indices)
-        residual, reference = self.residual(u, indices, krylov), None
-        if start and (reference := krylov.residual_norm(residual)):
-            del u, residual
+        u, reference = self.impose(self.zeros(indices), indices), None
+        if start and (reference := krylov.residual_norm(self.residual(u, indices, krylov))):
+            del u
             u = self.impose(start(), indices)
-            residual = self.residual(u, indices, krylov)
 
         def observe(drops: list[float]) -> None:
             show_drop(drops)
@@ -187,4 +231,6 @@ class System:
                 watch(State(self, indices, u, krylov, drops))
 
         stop = Stop(tolerance, self.data.problem.max_iterations, reference, observe)
-        return State(self, indices, u, krylov, krylov.improve(u, residual, stop))
+        size = partial(self.size, indices=indices) if self.has_level else None
+        drops = krylov.solve(u, partial(self.residual, u, indices, krylov), stop, size)
+        return State(self, indices, u, krylov, drops)

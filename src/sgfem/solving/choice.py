@@ -21,7 +21,7 @@ def _sequence(given: Any, system: System) -> Any:
     """One term per variable."""
     count = len(system.data.variables)
     if isinstance(given, str):
-        terms = (f"sum(({given}) for m in range({m + 1}, {m + 2}))" for m in range(count))
+        terms = (f"sum(({given}\n) for m in range({m + 1}, {m + 2}))" for m in range(count))
         return [system.data.scope.constant(term, "sequence") for term in terms]
     return [given(m + 1) for m in range(count)] if callable(given) else given
 

@@ -3,18 +3,15 @@
 import os
 import time
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from sgfem.adapt.estimate import estimate, is_cheap
 from sgfem.adapt.loop import Adaptation, Outcome
 from sgfem.chaos.index_set import IndexSet, zero_set
-from sgfem.core.checks import real_number
 from sgfem.core.errors import AccuracyWarning, InputError
-from sgfem.core.files import PathLike, prepare_folder
+from sgfem.core.files import PathLike
 from sgfem.core.progress import showing_progress
 from sgfem.core.team import Team, team_of
 from sgfem.core.threads import thread_count, using_threads
@@ -27,29 +24,12 @@ from sgfem.model.results import finish, probe_points, require_start, snapshot, s
 from sgfem.model.solution import Solution
 from sgfem.model.storage import load_solution
 from sgfem.model.system import System
+from sgfem.solving.checkpoints import Checkpoints
 from sgfem.solving.choice import choose_indices
 
 
-class _Checkpoints:
-    """Saves the solution so far, every so often."""
-
-    def __init__(self, path: PathLike | None, seconds: float, team: Team) -> None:
-        self._path, self._team = path, team
-        self._seconds = real_number(seconds, "checkpoint_seconds")
-        self._last = time.monotonic()
-        if path is not None and team.rank == 0:
-            prepare_folder(Path(path).parent)
-
-    def offer(self, solution: Callable[[], Solution]) -> None:
-        if self._path is not None and self._team.sum(
-            time.monotonic() >= self._last + self._seconds
-        ):
-            solution().save(self._path)
-            self._last = time.monotonic()
-
-
 def _fixed(
-    data: Data, chaos: IndexSet | Chaos, team: Team, start: Solution | None, saver: _Checkpoints
+    data: Data, chaos: IndexSet | Chaos, team: Team, start: Solution | None, saver: Checkpoints
 ) -> Solution:
     system = System(data, Division.even(data.space, team))
     indices, weights = choose_indices(chaos, system)
@@ -80,7 +60,7 @@ def _notes(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _adaptive(data: Data, plan: Adapt, start: Solution | None, saver: _Checkpoints) -> Solution:
+def _adaptive(data: Data, plan: Adapt, start: Solution | None, saver: Checkpoints) -> Solution:
     def keep(outcome: Outcome) -> None:
         saver.offer(lambda: snapshot(outcome.state, **_notes(outcome)))
 
@@ -130,7 +110,7 @@ def solve(
         raise InputError(cause, "adapt")
     threads = max(1, thread_count() // team.neighbours) if threads is None else threads
     with team.together(), using_threads(threads), showing_progress(team.rank == 0 and progress):
-        data, saver = Data(problem), _Checkpoints(checkpoint, checkpoint_seconds, team)
+        data, saver = Data(problem), Checkpoints(checkpoint, checkpoint_seconds, team)
         probe_points(data)
         if isinstance(start, str | os.PathLike):
             start = load_solution(start, communicator=communicator)
@@ -139,7 +119,8 @@ def solve(
         if isinstance(problem.chaos, Adapt):
             solution = _adaptive(data, problem.chaos, start, saver)
         else:
-            solution = _fixed(data, problem.chaos, team, start, saver)
+            with saver.saving_on_interrupt():
+                solution = _fixed(data, problem.chaos, team, start, saver)
         seconds = max(team.gather(time.perf_counter() - began))
     warn_if_stopped(solution.record)
     return replace(solution, record=replace(solution.record, seconds=seconds))

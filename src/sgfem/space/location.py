@@ -1,5 +1,7 @@
 """Find the cell that holds each point, and the point's place in the reference cell."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sgfem.core.arrays import Floats, Integers, batches
@@ -104,13 +106,15 @@ class Locator:
             f"The mesh extends from {describe_point(low, 12)} to {describe_point(high, 12)}"
         )
 
-    def locate(self, points: Floats) -> tuple[Integers, Floats]:
-        """The cell of each point, and its reference coordinates. Points outside are refused."""
+    def holders(self, points: Floats) -> Iterator[tuple[slice, Integers, Integers, Floats]]:
+        """For batches of points, each pair of one with a cell that holds it, and its place there.
+
+        The pairs go by point, with the best fit first.
+        """
         if not len(candidates := self._candidates(points)):
             raise self._outside(points[:, 0])
         tree = _BoxTree(self._low[:, candidates], self._high[:, candidates])
-        cells, reference = np.empty(points.shape[1], int), np.empty(points.shape)
-        for some in batches(len(cells), _POINTS):
+        for some in batches(points.shape[1], _POINTS):
             batch = np.where(np.isfinite(points[:, some]), points[:, some], np.nan)
             point, box = tree.hits(batch)
             if not len(point):
@@ -119,8 +123,14 @@ class Locator:
             places, misses = _pull_back(self._grid, tried, batch[:, point])
             ranked = np.lexsort((misses, point))
             ranked = ranked[(misses <= self._reach[tried])[ranked]]
-            found, first = np.unique(point[ranked], return_index=True)
-            if len(lost := np.setdiff1d(np.arange(batch.shape[1]), found)):
+            yield some, point[ranked], tried[ranked], places[:, ranked]
+
+    def locate(self, points: Floats) -> tuple[Integers, Floats]:
+        """The cell of each point, and its reference coordinates. Points outside are refused."""
+        cells, reference = np.empty(points.shape[1], int), np.empty(points.shape)
+        for some, point, holding, places in self.holders(points):
+            found, first = np.unique(point, return_index=True)
+            if len(lost := np.setdiff1d(np.arange(some.stop - some.start), found)):
                 raise self._outside(points[:, some.start + lost[0]])
-            cells[some], reference[:, some] = tried[ranked[first]], places[:, ranked[first]]
+            cells[some], reference[:, some] = holding[first], places[:, first]
         return cells, reference

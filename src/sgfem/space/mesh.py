@@ -12,6 +12,7 @@ from sgfem.core.errors import MeshError
 from sgfem.space.construction import build_grid, match_facets, numbers_below
 from sgfem.space.grid import Grid
 from sgfem.space.groups import Groups
+from sgfem.space.location import Locator
 from sgfem.space.shapes import SHAPES
 from sgfem.space.splitting import Split, require_cells, split_uniformly
 
@@ -155,14 +156,31 @@ def cell_centres(mesh: Mesh) -> Floats:
 
 
 def connected_pieces(mesh: Mesh) -> Integers:
-    """A label from 0 for each cell, the same for cells that are joined through vertices."""
+    """A label from 0 for each cell, the same for cells that are joined through facets."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    cells, count = mesh._grid.cells, mesh._grid.points.shape[1]
-    links = (np.repeat(cells[:, 0], cells.shape[1]), cells.ravel())
-    graph = coo_array((np.ones(cells.size, bool), links), (count, count))
-    return connected_components(graph, directed=False)[1][cells[:, 0]]
+    facets = mesh._grid.facets
+    links = (
+        np.repeat(np.arange(mesh.cell_count), facets.of_cells.shape[1]),
+        facets.cell[facets.of_cells].ravel(),
+    )
+    graph = coo_array((np.ones(facets.of_cells.size, bool), links), (mesh.cell_count,) * 2)
+    return connected_components(graph, directed=False)[1]
+
+
+def loose_contact(mesh: Mesh) -> Floats | None:
+    """A point where two pieces touch or overlap although they are not joined, if there is one."""
+    pieces, grid = connected_pieces(mesh), mesh._grid
+    if not pieces.any():
+        return None
+    outer = np.flatnonzero(~is_interior(mesh, np.arange(len(grid.facets.cell))))
+    vertices = grid.cells[grid.facets.cell[outer, None], grid.shape.facets[grid.facets.side[outer]]]
+    points = grid.points[:, np.unique(vertices)]
+    for some, point, cells, _ in Locator(grid).holders(points):
+        if (shared := (point[1:] == point[:-1]) & (pieces[cells[1:]] != pieces[cells[:-1]])).any():
+            return points[:, some.start + point[shared.argmax()]]
+    return None
 
 
 def mesh_to_arrays(mesh: Mesh) -> tuple[dict[str, Any], dict[str, Array]]:

@@ -83,6 +83,13 @@ class Space:
         determinants = cofactors(self._grid.jacobians(cells, reference))[1]
         return self._grid.map(cells, reference), np.abs(determinants) * weights
 
+    def rays(self, cells: Integers, steps: int) -> Floats:
+        """Even steps from each centre almost to each corner: (dimension, n, corners, steps + 1)."""
+        shape = self._grid.shape
+        arms = (shape.corners.T - shape.centre)[..., None] * np.linspace(0, 1 - 1e-6, steps + 1)
+        points = self._grid.map(cells, shape.centre + arms.reshape(shape.dimension, -1))
+        return points.reshape(len(points), len(cells), *arms.shape[1:])
+
     def sample(self, cells: Integers, degree: int, gradient: bool = False) -> Sample:
         """Values or gradients on cells, by a rule that is exact to `degree`."""
         reference, weights = cell_rule(self._grid.shape, degree)

@@ -24,7 +24,7 @@ from sgfem.model.plans import Chaos
 from sgfem.model.problem import Problem
 from sgfem.model.system import State, System
 from sgfem.studies.decay import fit_decay, noise_level
-from sgfem.studies.pilot import pilot_weights, state_norms, supported
+from sgfem.studies.pilot import neighbours, pilot_weights, state_norms, supported
 from sgfem.studies.reference import Gauge, Moments
 
 BEST = "best M terms"
@@ -149,6 +149,9 @@ def _compare(system: System, largest: int, reference_size: int, exact: Any, weig
             run(name, _growing(sets, largest))
             choices[name] = family, None if own is None else own.tolist()
     weighted = supported(total_degree(count, weights=weights, size=reference_size), variables)
+    # A reference that lacked the neighbours of the best set would flatter it.
+    best = solved["anisotropic total degree"][-1][1](0, 0)
+    everything.append(neighbours(system, best.indices, best.norms))
     reference = functools.reduce(union, everything, weighted)
     note(f"reference: {len(reference):,} indices")
     moments, trial = runner.solve(reference)
@@ -202,7 +205,8 @@ def study(
         For the anisotropic sets. By default they come from a pilot solve.
     reference_size
         The reference set is the anisotropic total degree set of this size, joined with the
-        largest set of each family. By default twice `max_size`.
+        largest set of each family and the neighbours of the anisotropic total degree one.
+        By default twice `max_size`.
     """
     with using_threads(threads), showing_progress(progress):
         data = Data(problem)

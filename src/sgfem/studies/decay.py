@@ -13,6 +13,7 @@ from sgfem.core.errors import AccuracyWarning, InputError
 from sgfem.model.solution import Solution
 
 _ROUNDING = 1e-14  # against the largest norm
+_CLIFF = 1e3  # a fall to rounding level by this factor marks the end of the true coefficients
 _SLOWEST = 0.1  # the weight of a variable whose coefficients do not fall
 
 
@@ -32,7 +33,7 @@ def fit_weights(indices: IndexSet, norms: Floats, noise: float) -> Floats:
         return np.ones(indices.variables)
     by_variable, on_axis = indices.sparse.tocsc(), np.diff(indices.sparse.indptr) == 1
     weights = np.full(indices.variables, -2 * math.log(min(noise / largest, 1e-3)))
-    fitted, guessed = np.zeros((2, indices.variables), bool)
+    fitted, ended = np.zeros((2, indices.variables), bool)
     for m in range(indices.variables):
         entries = slice(by_variable.indptr[m], by_variable.indptr[m + 1])
         rows, degrees = by_variable.indices[entries], by_variable.data[entries]
@@ -43,11 +44,15 @@ def fit_weights(indices: IndexSet, norms: Floats, noise: float) -> Floats:
         np.maximum.at(peaks, degrees[usable], norms[rows[usable]] / largest)
         seen = np.flatnonzero(peaks)
         if len(seen) > 1:
-            weights[m], fitted[m] = max(-2 * _slope(seen, np.log(peaks[seen])), _SLOWEST), True
+            weights[m] = max(-2 * _slope(seen, np.log(peaks[seen])), _SLOWEST)
+            expected = peaks[seen[-1]] * math.exp(-weights[m]) * largest  # two degrees further
+            ended[m] = len(peaks) > seen[-1] + 2 and expected > _CLIFF * noise
+            fitted[m] = not ended[m]
         elif len(seen):
-            weights[m], guessed[m] = -2 * math.log(peaks[seen[0]]) / seen[0], True
-    # One large coefficient is no reason to give a variable more degrees than any other.
-    weights[guessed] = np.maximum(weights[guessed], weights[fitted].min() if fitted.any() else 1)
+            weights[m] = max(-2 * math.log(peaks[seen[0]]) / seen[0], 1)
+            ended[m] = len(peaks) > 2 * seen[0]
+    # A variable whose coefficients end needs no more degrees than any other.
+    weights[ended] = np.maximum(weights[ended], weights[fitted].min() if fitted.any() else 1)
     return weights
 
 
@@ -77,15 +82,20 @@ def fit_decay(norms: Floats, noise: float, first: int, last: int) -> tuple[float
 def decay_rate(solution: Solution, first: int = 10, last: int = 100) -> float:
     """The rate r in norm ~ rank^-r, fitted over these ranks, counted from 1.
 
-    Zero coefficients are left out. The smallest in the fit must be above the error that the
-    solver left, so a steep decay needs a solver tolerance near 1e-15.
+    Coefficients that are zero but for rounding are left out. The smallest in the fit must be
+    above the error that the solver left, so a steep decay needs a solver tolerance near 1e-15.
     """
     norms, drop = solution.coefficient_norms(), solution.record.residuals[-1]
-    rate = fit_decay(norms, 0, first, last)[0]
-    fitted = np.sort(norms[norms > 0])[::-1][: int(last)]
-    if drop > _ROUNDING and fitted[-1] < noise_level(norms, drop):
+    ordered = np.sort(norms)[::-1]
+    cliffs = (ordered[1:] < noise_level(norms, 0)) & (_CLIFF * ordered[1:] < ordered[:-1])
+    floor = ordered[1:][cliffs].max(initial=0)
+    rate = fit_decay(norms, floor, first, last)[0]
+    fitted = ordered[ordered > floor][: int(last)]
+    if fitted[-1] < noise_level(norms, drop):
         doubt = (
             "the rate is fitted to coefficients below the solver's residual; lower its tolerance"
+            if drop > _ROUNDING
+            else "the rate is fitted to coefficients that may be rounding noise; lower `last`"
         )
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
     return rate

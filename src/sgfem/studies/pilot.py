@@ -3,10 +3,12 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sgfem.chaos.index_set import IndexSet, from_distinct, subset, union
+from sgfem.adapt.candidates import Scout
+from sgfem.chaos.index_set import IndexSet, from_distinct, subset, union, zero_set
 from sgfem.chaos.sets import total_degree
 from sgfem.chaos.variables import Variables
 from sgfem.core.arrays import Floats
+from sgfem.core.errors import DistributionError
 from sgfem.model.functionals import gradient_norms
 from sgfem.model.system import State, System
 from sgfem.studies.decay import fit_weights, noise_level
@@ -23,6 +25,14 @@ def supported(indices: IndexSet, variables: Variables) -> IndexSet:
     return subset(indices, np.setdiff1d(np.arange(len(indices)), beyond))
 
 
+def neighbours(system: System, indices: IndexSet, norms: Floats) -> IndexSet:
+    """The indices outside a set that the data reach most strongly, as far as moments exist."""
+    try:
+        return Scout(system).candidates(indices, norms)[0]
+    except DistributionError:
+        return indices[:0]
+
+
 def state_norms(state: State) -> Floats:
     """The norms of `Solution.coefficient_norms`."""
     return gradient_norms(state.system.space, state.system.share, state.u)[: len(state.indices)]
@@ -35,10 +45,12 @@ def state_weights(state: State) -> Floats:
 
 
 def pilot_weights(system: System) -> Floats:
-    """The weights from a solve on the axes and a small isotropic set."""
+    """The weights from a solve on the axes, a small isotropic set and the terms of the data."""
     count = len(system.data.variables)
     top = min(max(_ON_AXES // max(count, 1), _SHORTEST), _LONGEST)
     units = sp.eye_array(count, dtype=np.int32, format="csr")
     axes = from_distinct(sp.vstack([degree * units for degree in range(1, top + 1)], "csr"))
     core = total_degree(count, size=_CORE) if count > 2 else total_degree(count, top)
-    return state_weights(system.solve(supported(union(core, axes), system.data.variables), 1e-10))
+    reached = neighbours(system, zero_set(count), np.ones(1))[:_CORE]
+    indices = supported(union(union(core, axes), reached), system.data.variables)
+    return state_weights(system.solve(indices, 1e-10))

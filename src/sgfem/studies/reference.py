@@ -50,12 +50,21 @@ class Gauge:
         return out
 
     def errors(self, found: Moments, true: Moments) -> tuple[float, float]:
-        """The L2 errors of mean and variance; relative, unless the true one is zero."""
-        mean, variance = (
-            float(np.sqrt(self._weights @ (a - b) ** 2 / (self._weights @ b**2 or 1)))
-            for a, b in zip(found, true)
+        """The L2 errors of mean and variance, each relative to the true one.
+
+        Where that is zero but for rounding, the other moment gives the scale.
+        """
+
+        def norm(values: Floats) -> float:
+            return float(np.sqrt(self._weights @ values**2))
+
+        mean, std = norm(true.mean), norm(np.sqrt(np.abs(true.variance)))
+        mean_scale = mean if mean > _SETTLED * std else std
+        variance_scale = norm(true.variance if std > _SETTLED * mean else true.mean**2)
+        return (
+            norm(found.mean - true.mean) / (mean_scale or 1),
+            norm(found.variance - true.variance) / (variance_scale or 1),
         )
-        return mean, variance
 
     def exact(self, given: Any) -> Moments:
         """Those of a function u(x, y), or of a dictionary with its "mean" and its "variance"."""
