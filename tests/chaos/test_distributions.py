@@ -180,6 +180,7 @@ def test_refusals(build, message):
         (st.rdist(0.5), 0, 2 / 3),
         (st.vonmises(1e-9), 0, np.pi**2 / 3),
         (st.Normal(mu=10, sigma=0.1), 10, 0.01),
+        (st.abs(st.Normal()), np.sqrt(2 / np.pi), 1 - 2 / np.pi),
         (st.Uniform(a=1, b=3), 2, 1 / 3),
         (np.ma.masked_equal([1.0, 2, 3, -999], -999), 2, 2 / 3),
     ],

@@ -58,3 +58,28 @@ def test_an_unbounded_coefficient_that_reaches_zero_is_doubted(law):
 def test_a_normal_numerator_can_be_negative():
     with pytest.raises(sg.NotPositiveError, match="normal variable"):
         sg.solve(rod(random={"k": sg.Normal(200, 5), "q": sg.Uniform(1, 2)}, coefficient="k / q"))
+
+
+@pytest.mark.parametrize("values", [[0.01, 1, 100, 1e4], [0.01, 0.1, 1, 10, 100]])
+def test_a_large_polynomial_over_a_projected_one(values):
+    chaos = sg.Chaos(degree=len(values) - 1)
+    problem = rod(random={"k": sg.Samples(values)}, coefficient="1 + k^8 / (1 + k^8)", chaos=chaos)
+    exact = 1 / 8 / (2 - 1 / (1 + np.power(values, 8)))
+    assert sg.solve(problem).variance(0.5) == pytest.approx(exact.var(), rel=1e-8)
+
+
+def test_a_power_of_a_sum_with_one_projected_term():
+    load = "(2 + tanh(g) + sum(y[m] for m in range(1, 8)))^2"
+    random = {"g": sg.Normal(0, 1), "y": [sg.Uniform(-1, 1)] * 7}
+    solution = sg.solve(rod(random=random, coefficient=1, load=load, chaos=sg.Chaos(degree=1)))
+    mean = 4 + stats.norm.expect(lambda g: np.tanh(g) ** 2) + 7 / 3
+    assert 8 * solution.mean(0.5) == pytest.approx(mean, rel=1e-8)
+
+
+@pytest.mark.parametrize("law", [stats.beta(2, 200), stats.binom(100, 0.1, 1), stats.gamma(3, 1)])
+@pytest.mark.parametrize("chaos", [sg.Adapt(1e-3), sg.Chaos(size=60, weights="auto")])
+def test_chosen_sets_keep_to_degrees_that_a_projection_bears(law, chaos):
+    random = {"k": law, "p": sg.Uniform(1, 3)}
+    solution = sg.solve(rod(random=random, coefficient="sqrt(0.01 + k) * p", chaos=chaos))
+    mean = law.expect(lambda k: (0.01 + k) ** -0.5) * np.log(3) / 16
+    assert solution.mean(0.5) == pytest.approx(mean, rel=1e-3)

@@ -99,7 +99,7 @@ def _from_random_variable(variable: Any) -> Distribution:
         raise DistributionError(f"{variable} is not the distribution of one variable")
     low, high = map(float, variable.support())
     lower, middle, upper = variable.icdf(np.array([0.25, 0.5, 0.75])).tolist()
-    if hasattr(variable, "pmf") and variable.pmf(middle) > 0:
+    if any(kind.__name__ == "DiscreteDistribution" for kind in type(variable).__mro__):
         return Adopted(
             Germ.placed(on_integers(variable.logpmf, (low, high), middle)), str(variable)
         )

@@ -50,14 +50,6 @@ def evaluate(germ: Germ, degree: int, xi: Any) -> Floats:
     return values
 
 
-@functools.lru_cache(maxsize=256)
-def has_thin_tails(germ: Germ) -> bool:
-    """Whether its polynomials grow fast towards an end, as they do where there is little mass."""
-    if np.isinf(germ.support).any():
-        return True
-    return bool(np.abs(evaluate(germ, 60, np.array(germ.support))).max() > 1e3)
-
-
 @functools.lru_cache(maxsize=64)
 def gauss_basis(germ: Germ, count: int) -> tuple[Floats, Floats]:
     """Gauss nodes in xi, and the polynomials there times the roots of the weights.

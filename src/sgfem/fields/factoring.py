@@ -1,16 +1,15 @@
 """Separate an expression into functions of x times polynomials and exponentials in the germs."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
 from sgfem.chaos.forms import RandomFunction
-from sgfem.chaos.polynomials import has_thin_tails
 from sgfem.chaos.variables import Variables
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import FormulaError, ProjectionError
+from sgfem.fields.entanglement import best_together, only_together
 from sgfem.fields.expression import Expression
 from sgfem.fields.factored import (
     Factored,
@@ -26,10 +25,11 @@ from sgfem.fields.graph import (
     ONE,
     ZERO,
     Node,
+    add,
     apply,
     chained,
     constant,
-    germs_of,
+    multiply,
     product,
 )
 from sgfem.fields.intervals import never_negative
@@ -112,30 +112,45 @@ class _Factorizer:
             return self._exact.factor(node)
         return None
 
-    def _entangled(self, nodes: list[Node]) -> set[Node]:
-        """The factors that must be projected together, as they share a variable with thin tails.
-
-        A projection is accurate in the mean square. In such a tail it is huge, and the product
-        of two would be worthless. An exponential of the same variables weighs that tail too.
-        """
-        if self._points is None:
-            return set()
-        exact = {node: self._without_projection(node) for node in dict.fromkeys(nodes)}
-        projected = set(germs_of(*(node for node in exact if exact[node] is None)))
-        risky = {
-            node: [m for m in germs_of(node) if has_thin_tails(self._germs[m])]
-            for node, own in exact.items()
-            if own is None or (projected and own.has_exponential and projected >= {*germs_of(node)})
-        }
-        uses = Counter(m for node in nodes for m in risky.get(node, ()))
-        return {node for node, own in risky.items() if any(uses[m] > 1 for m in own)}
-
     def _product(self, operands: Iterable[Node]) -> Factored:
         nodes = list(operands)
-        entangled = self._entangled(nodes)
-        factors = [self.factor(node) for node in nodes if node not in entangled]
-        if entangled:
-            factors.append(self._projected(product(node for node in nodes if node in entangled)))
+        exact = {} if self._points is None else {n: self._without_projection(n) for n in nodes}
+        if None not in exact.values():
+            return self._multiplied(map(self.factor, nodes))
+        needed = only_together(nodes, exact, self._germs)
+        wanted = best_together(nodes, exact)
+        if wanted > needed:
+            with suppress(ProjectionError):
+                return self._with_group(nodes, wanted)
+        if not needed:
+            return self._multiplied(map(self.factor, nodes))
+        try:
+            return self._with_group(nodes, needed)
+        except ProjectionError:
+            if split := self._split(nodes, needed):
+                return split
+            raise
+
+    def _with_group(self, nodes: list[Node], group: set[Node]) -> Factored:
+        """The product, with a group of its factors projected as one."""
+        whole = self._projected(product(node for node in nodes if node in group))
+        return self._multiplied([whole, self._product(node for node in nodes if node not in group)])
+
+    def _split(self, nodes: list[Node], group: set[Node]) -> Factored | None:
+        """The product, multiplied out over the exact and the other terms of one factor."""
+        self._require_few(2 ** sum(node in group for node in nodes))
+        for at, node in enumerate(nodes):
+            parts = {True: ZERO, False: ZERO}
+            for term, count in chained(node, "+").items() if node in group else ():
+                is_exact = self._without_projection(term) is not None
+                parts[is_exact] = add(parts[is_exact], multiply(constant(count), term))
+            if ZERO not in parts.values():
+                others = nodes[:at] + nodes[at + 1 :]
+                products = (self._product([part, *others]) for part in parts.values())
+                return summed(each for own in products for each in own.summands)
+        return None
+
+    def _multiplied(self, factors: Iterable[Factored]) -> Factored:
         result = spatial(ONE)
         for factor in sorted(factors, key=_is_spatial):
             if min(counts := (len(result.summands), len(factor.summands))) > 1:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from sgfem.chaos.forms import RandomFunction, is_polynomial
+from sgfem.chaos.stability import has_thin_tails, stable_degree
 from sgfem.chaos.variables import Variables
-from sgfem.core.arrays import Array, Floats, batches
+from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.errors import naming
 from sgfem.core.progress import tick
 from sgfem.fields.expression import Expression
@@ -100,23 +101,31 @@ class Data:
 
     @cached_property
     def fragile(self) -> Array:
-        """Which variables are unbounded and in a projected part of the operator.
+        """Which variables have thin tails and are in a projected part of the operator.
 
         The triple products of such a variable grow exponentially with the degree, and multiply
         the rounding in the projection until the operator is no longer positive.
         """
-        return self._unbounded_in(lambda function: function.projection_error > 0)
+        return self._thin_tailed_in(lambda function: function.projection_error > 0)
 
     @cached_property
     def exponential(self) -> Array:
-        """Which variables are unbounded and in a part of the operator that has an exponential."""
-        return self._unbounded_in(lambda function: not is_polynomial(function.form))
+        """Which variables have thin tails and are in a part of the operator with an exponential."""
+        return self._thin_tailed_in(lambda function: not is_polynomial(function.form))
 
-    def _unbounded_in(self, chosen: Callable[[RandomFunction], bool]) -> Array:
+    def _thin_tailed_in(self, chosen: Callable[[RandomFunction], bool]) -> Array:
         found = np.zeros(len(self.variables), bool)
         for datum in self.diffusion + self.absorption:
             found[list(datum.expression.variables)] |= chosen(datum.function)
-        return found & np.array([np.isinf(g.support).any() for g in self.variables.germs], bool)
+        found[found] = [has_thin_tails(self.variables.germs[m]) for m in np.flatnonzero(found)]
+        return found
+
+    def stable_degrees(self, degrees: Integers) -> Integers:
+        """Those degrees, lowered where a fragile variable cannot bear them."""
+        stable = degrees.copy()
+        for m in np.flatnonzero(self.fragile & (degrees > 0)).tolist():
+            stable[m] = stable_degree(self.variables.germs[m], int(degrees[m]))
+        return stable
 
     def _some_points(self, place: Place) -> Floats:
         members = place.members(self.space.mesh)

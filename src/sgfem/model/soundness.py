@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from sgfem.chaos.index_set import IndexSet
 from sgfem.chaos.variables import Variables
 from sgfem.core.arrays import Array, batches
-from sgfem.core.errors import InputError
+from sgfem.core.errors import DistributionError, InputError
 from sgfem.fields.positivity import require_positive
+from sgfem.model.data import Data
 from sgfem.model.integral import Integral
 from sgfem.model.quadrature import least_degree
 from sgfem.space.mesh import cell_centres, connected_pieces
@@ -55,4 +57,16 @@ def require_level(space: Space, held: Array) -> None:
             f"nothing fixes the level of u in {where}, so any constant could be added to it. "
             "Give a boundary value, a transfer condition or a positive reaction there",
             "boundary",
+        )
+
+
+def require_stable(data: Data, indices: IndexSet) -> None:
+    """Refuse degrees at which rounding would cost the operator its sign."""
+    degrees = indices.max_degrees()
+    stable = data.stable_degrees(degrees)
+    for m in np.flatnonzero(stable < degrees):
+        raise DistributionError(
+            f"at degree {degrees[m]}, rounding would swamp a projected function in the thin tails "
+            f"of this variable. Keep to degree {stable[m]}, or truncate the distribution",
+            f"random.{data.variables.names[m]}",
         )

@@ -10,9 +10,8 @@ from scipy.sparse import csr_array
 
 from sgfem.chaos.index_set import IndexSet
 from sgfem.chaos.moments import require_degrees, require_mean
-from sgfem.chaos.polynomials import triple_bands
 from sgfem.core.arrays import Floats, Integers, batches
-from sgfem.core.errors import DistributionError, naming
+from sgfem.core.errors import naming
 from sgfem.core.progress import tick
 from sgfem.core.team import MpiTeam
 from sgfem.galerkin.distributed import TransposedPreconditioner
@@ -27,10 +26,9 @@ from sgfem.model.data import Data, Datum
 from sgfem.model.division import Division
 from sgfem.model.integral import Integral
 from sgfem.model.places import Place
-from sgfem.model.soundness import require_level, require_rule, require_sign
+from sgfem.model.soundness import require_level, require_rule, require_sign, require_stable
 
-_MOST_AMPLIFICATION = 1e13  # of the rounding in a projection
-_STIFF = 1e3
+_STIFF = 1e3  # the ratio of diagonal entries at which a transfer condition counts as stiff
 
 
 @dataclass(frozen=True)
@@ -145,7 +143,7 @@ class System:
         """The operator and its preconditioner on an index set."""
         require_mean(indices, "chaos")
         require_degrees(indices, self.data.variables, "random.")
-        self._require_stable(indices)
+        require_stable(self.data, indices)
         require_room(self.space.size, len(indices), self.team)
         preconditioner = self._preconditioner
         return Krylov(self._operator(indices), preconditioner, self.team)
@@ -156,21 +154,6 @@ class System:
             for integrals in (self.diffusion, self.absorption)
         )
         return Operator((*diffusion, *absorption), len(diffusion))
-
-    def _require_stable(self, indices: IndexSet) -> None:
-        degrees, variables = indices.max_degrees(), self.data.variables
-        for m in np.flatnonzero(self.data.fragile & (degrees > 0)).tolist():
-            degree = int(degrees[m])
-            largest = max(
-                np.abs(band).max()
-                for band in triple_bands(variables.germs[m], 2 * degree, degree + 1)
-            )
-            if largest > _MOST_AMPLIFICATION:
-                raise DistributionError(
-                    f"at degree {degree}, rounding would swamp a projected function of this "
-                    "unbounded variable. Lower the degree, or truncate the distribution",
-                    f"random.{variables.names[m]}",
-                )
 
     def method(self, krylov: Krylov) -> str:
         """The routes of a solver, in words."""

@@ -54,7 +54,7 @@ def choose_indices(chaos: IndexSet | Chaos, system: System) -> tuple[IndexSet, F
             plain = replace(chaos, weights=weights, sequence=_sequence(chaos.sequence, system))
             indices = build_set(plain, count)
         if chaos.size:  # No degree was asked for, so none is refused.
-            indices = supported(indices, system.data.variables)
+            indices = supported(indices, system.data)
     else:
         indices = chaos
     if indices.variables > count:

@@ -144,11 +144,11 @@ def _compare(system: System, largest: int, reference_size: int, exact: Any, weig
         for family, build in _FAMILIES.items():
             name = f"{kind} {family.replace('-', ' ')}"
             sets = (
-                supported(build(count, weights=own, size=n), variables) for n in _sizes(largest)
+                supported(build(count, weights=own, size=n), system.data) for n in _sizes(largest)
             )
             run(name, _growing(sets, largest))
             choices[name] = family, None if own is None else own.tolist()
-    weighted = supported(total_degree(count, weights=weights, size=reference_size), variables)
+    weighted = supported(total_degree(count, weights=weights, size=reference_size), system.data)
     # A reference that lacked the neighbours of the best set would flatter it.
     best = solved["anisotropic total degree"][-1][1](0, 0)
     everything.append(neighbours(system, best.indices, best.norms))

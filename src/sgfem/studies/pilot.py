@@ -6,9 +6,9 @@ import scipy.sparse as sp
 from sgfem.adapt.candidates import Scout
 from sgfem.chaos.index_set import IndexSet, from_distinct, subset, union, zero_set
 from sgfem.chaos.sets import total_degree
-from sgfem.chaos.variables import Variables
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import DistributionError
+from sgfem.model.data import Data
 from sgfem.model.functionals import gradient_norms
 from sgfem.model.system import State, System
 from sgfem.studies.decay import fit_weights, noise_level
@@ -17,9 +17,10 @@ _CORE = 100  # about this many indices of low total degree
 _ON_AXES, _SHORTEST, _LONGEST = 60, 3, 12  # indices on all the axes together, and on each
 
 
-def supported(indices: IndexSet, variables: Variables) -> IndexSet:
-    """The indices whose polynomials exist for these distributions."""
-    limits = np.array([germ.max_degree for germ in variables.germs], float)
+def supported(indices: IndexSet, data: Data) -> IndexSet:
+    """The indices whose polynomials exist for these distributions, and are stable."""
+    existing = np.minimum([germ.max_degree for germ in data.variables.germs], indices.max_degrees())
+    limits = data.stable_degrees(existing.astype(int))
     entries = indices.sparse.tocoo()
     beyond = entries.row[entries.data > limits[entries.col]]
     return subset(indices, np.setdiff1d(np.arange(len(indices)), beyond))
@@ -28,7 +29,7 @@ def supported(indices: IndexSet, variables: Variables) -> IndexSet:
 def neighbours(system: System, indices: IndexSet, norms: Floats) -> IndexSet:
     """The indices outside a set that the data reach most strongly, as far as moments exist."""
     try:
-        return Scout(system).candidates(indices, norms)[0]
+        return supported(Scout(system).candidates(indices, norms)[0], system.data)
     except DistributionError:
         return indices[:0]
 
@@ -52,5 +53,5 @@ def pilot_weights(system: System) -> Floats:
     axes = from_distinct(sp.vstack([degree * units for degree in range(1, top + 1)], "csr"))
     core = total_degree(count, size=_CORE) if count > 2 else total_degree(count, top)
     reached = neighbours(system, zero_set(count), np.ones(1))[:_CORE]
-    indices = supported(union(union(core, axes), reached), system.data.variables)
+    indices = supported(union(union(core, axes), reached), system.data)
     return state_weights(system.solve(indices, 1e-10))
