@@ -57,7 +57,7 @@ def test_groundwater_outflow_agrees_with_monte_carlo():
     outflow, system = -sg.solve(problem).flux("right"), ordinary_system(problem)
     draws = np.random.default_rng(1).standard_normal((count, 20))
     # Under a head of 1, the outflow equals the energy.
-    sampled = np.array([u @ a @ u for u, a, _ in (ordinary_solve(system, y) for y in draws)])
+    sampled = np.array([u @ a.diffusion @ u for u, a in (ordinary_solve(system, y) for y in draws)])
     squares = (sampled - sampled.mean()) ** 2
     assert outflow.mean() == pytest.approx(sampled.mean(), abs=3 * sampled.std() / count**0.5)
     assert outflow.variance() == pytest.approx(squares.mean(), abs=3 * squares.std() / count**0.5)

@@ -79,3 +79,42 @@ def test_a_small_variation_on_a_high_level_is_found(right):
     assert solution.at(0.5).coefficients[solution.indices.position((0, 1))] == pytest.approx(
         0.005 / np.sqrt(3), rel=1e-3
     )
+
+
+def test_a_reaction_does_not_hide_the_variance_under_the_level():
+    problem = rod(
+        coefficient=1,
+        reaction="100 * k",
+        load="100 * k * 293",
+        boundary={"left": sg.Flux(10)},
+        chaos=sg.Adapt(1e-3),
+    )
+    variance = math.log(3) / 2 - (math.sqrt(3) - 1) ** 2  # of 1 / sqrt(k)
+    assert sg.solve(problem).variance(0.0) == pytest.approx(variance, rel=1e-3)
+
+
+def test_a_random_ambient_on_a_metal_skin_does_not_hide_the_mesh_error():
+    problem = rod(
+        order=1,
+        random={"t": sg.Normal(373, 5)},
+        coefficient="where(x < 0.25, 1e6, x^2)",
+        load=0,
+        boundary={"left": sg.Transfer(1e9, "t"), "right": sg.Value(293)},
+        chaos=sg.Adapt(1e-2),
+    )
+    assert sg.solve(problem).flux("left").mean() == pytest.approx(80 / 3, rel=1e-3)
+
+
+def test_a_thin_barrier_is_resolved_in_a_rod_and_doubted_in_a_plate():
+    problem = rod(
+        random={},
+        coefficient="where(abs(x - 0.3731) < 0.0005, 0.001, 1)",
+        load=0,
+        boundary={"left": sg.Value(0), "right": sg.Value(1)},
+        chaos=sg.Adapt(1e-2),
+    )
+    assert sg.solve(problem).flux("right").mean() == pytest.approx(1 / 1.999, rel=1e-3)
+    plate = sg.rectangle([0, 0], [1, 1], 20, "triangle")
+    with pytest.warns(sg.AccuracyWarning, match=r"layer near \(0\.3.*thinner than the cells"):
+        solution = sg.solve(problem.replace(mesh=plate, chaos=sg.Chaos(degree=0), estimate=True))
+    assert solution.error_estimate > 0.3

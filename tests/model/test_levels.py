@@ -67,3 +67,23 @@ def test_a_matrix_that_is_singular_but_for_rounding_is_refused(cells):
 def test_a_load_below_double_precision_is_refused():
     with pytest.raises(sg.InputError, match="too small for double precision"):
         sg.solve(rod(load=1e-170))
+
+
+@pytest.mark.parametrize("factor", ["1", "exp(g)"], ids=["expanded", "factored"])
+def test_a_good_conductor_that_floats_at_a_high_level(factor):
+    problem = rod(
+        mesh=sg.interval(0, 3, 30),
+        random={"k": sg.Uniform(1, 2), "g": sg.Normal(0, 1e-8)},
+        coefficient=f"{factor} * where(x < 1, k, where(x < 2, 1e12, 1))",
+        load=0,
+        boundary={"left": sg.Value(293), "right": sg.Value(303)},
+        chaos=sg.Chaos(degree=8),
+    )
+    solution = sg.solve(problem)
+    assert solution.flux("right").mean() == pytest.approx(10 - 10 * math.log(1.5), rel=1e-9)
+    assert sg.check(problem, solution, samples=3).error < 1e-6
+
+
+def test_a_constant_solution_has_no_error():
+    solution = sg.solve(rod(load=0, boundary={"left": sg.Value(293)}, estimate=True))
+    assert solution.error_estimate < 1e-5

@@ -77,5 +77,5 @@ def interpolate(space, function):
     """The dofs of the function that agrees with `function` at the nodes."""
     nodes = space.mesh._grid.map(slice(None), space.element.nodes)
     dofs = np.empty(space.size)
-    dofs[space.cell_dofs] = function(nodes) @ space.element.interpolation.T
+    dofs[space.cell_dofs] = function(nodes)
     return dofs

@@ -42,7 +42,10 @@ def poisson_errors(space):
     held, points = space.trace(mesh.boundary("all"))
     u, free = np.zeros(space.size), np.setdiff1d(np.arange(space.size), held)
     u[held] = exact(points)
-    u[free] = spsolve(matrix[free][:, free], (load - matrix @ u)[free])
+    entries = matrix.tocoo()
+    for _ in range(2):  # As in the solver, the matrix acts on differences.
+        image = np.bincount(entries.row, entries.data * (u[entries.col] - u[entries.row]))
+        u[free] += spsolve(matrix[free][:, free], (load - image)[free])
     misses = (
         sampled(values, u) - exact(values.points)[..., None],
         sampled(slopes, u) - exact_gradient(slopes.points),

@@ -123,7 +123,7 @@ class FinerLevel:
         cells = mesh.cell_count * 2**mesh.dimension
         local = system.space.cell_dofs.shape[1]
         require_memory(_BYTES_PER_PAIR * cells * local**2, f"an error estimate on {cells:,} cells")
-        self._refinement, self._jumps = refine(mesh), JumpErrors(system)
+        self._refinement, self.jumps = refine(mesh), JumpErrors(system)
         self._system, self._prolongation = carry_over(system, self._refinement)
 
     def correction(self, state: State, watch: Watcher = show_drop) -> Correction:
@@ -132,7 +132,7 @@ class FinerLevel:
         require_room(system.space.size, len(state.indices), system.team)
         correction = _correct(system, state.indices, prolonged(self._prolongation, state.u), watch)
         norm = correction.norm / math.sqrt(1 - 4.0**-system.space.order)
-        at_jumps = math.sqrt(system.team.sum(self._jumps.squares(state).sum()))
+        at_jumps = math.sqrt(system.team.sum(self.jumps.squares(state).sum()))
         return replace(correction, norm=max(norm, at_jumps))
 
     def indicators(self, state: State, correction: Correction) -> Floats:
@@ -140,13 +140,14 @@ class FinerLevel:
         fine = self._system
         energies = cell_energies(fine, fine.diffusion + fine.absorption, correction.change)
         return np.maximum(
-            np.bincount(self._refinement.parents, energies), self._jumps.squares(state)
+            np.bincount(self._refinement.parents, energies), self.jumps.squares(state)
         )
 
 
 def relative(correction: Correction, state: State) -> float:
     """A correction's norm against the solution's."""
-    return correction.norm / (max(state.energy, correction.norm) or 1)
+    least = state.system.ruler.least(state.u[:, state.indices.zero])  # A constant has no energy.
+    return correction.norm / (max(state.energy, least, correction.norm) or 1)
 
 
 def is_cheap(state: State) -> bool:
@@ -160,4 +161,6 @@ def is_cheap(state: State) -> bool:
 def estimate(state: State) -> tuple[float, float]:
     """The chaos part and the mesh part of the relative error in the energy norm."""
     chaos = relative(chaos_correction(state, Scout(state.system)), state)
-    return chaos, relative(FinerLevel(state.system).correction(state), state)
+    finer = FinerLevel(state.system)
+    finer.jumps.warn_of_layers()
+    return chaos, relative(finer.correction(state), state)

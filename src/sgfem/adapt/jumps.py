@@ -5,6 +5,7 @@ elements of both are equally unable to bend at the jump. So jumps are looked for
 along the rays from the centre of each cell to its corners.
 """
 
+import warnings
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -12,23 +13,38 @@ from typing import NamedTuple
 import numpy as np
 
 from sgfem.adapt.energies import cell_energies
-from sgfem.core.arrays import Floats, Integers, batches
+from sgfem.core.arrays import Array, Floats, Integers, batches
+from sgfem.core.errors import AccuracyWarning
 from sgfem.model.integral import Integral
 from sgfem.model.system import State, System
+from sgfem.space.grid import describe_point
+from sgfem.space.mesh import cell_centres
 
 _POINTS = 50_000  # in a batch, and on the rays of a small mesh together
 _STEPS = (8, 400)  # the fewest and the most along a ray
 _SUSPECT = 0.3  # the share of a ray's variation that one step must have
 _HALVINGS = 30
+_LAYER_CELLS = 8  # Fewer thin features than this may be the corners of something thick.
+_REALIZATIONS = 6
 
 
 class _Jumps(NamedTuple):
-    """Cut cells, the values on either side, and the share of the cell on the smaller side."""
+    """Cut cells, the values on either side, and the share of the cell on the smaller side.
+
+    In a `thin` one, all the corners are on the same side.
+    """
 
     cells: Integers
     before: Floats
     after: Floats
     sliver: Floats
+    thin: Array
+
+
+def _places(cells: Integers, steps: int) -> Floats:
+    """Steps along a ray, staggered by cell so that a thin layer cannot slip between all of them."""
+    stagger = (cells * (5**0.5 - 1) / 2 % 1)[:, None]
+    return np.clip((np.arange(steps + 2) - stagger) / steps, 0, 1 - 1e-6)
 
 
 def _search(system: System, integral: Integral, germs: Floats) -> Iterator[tuple[_Jumps, Floats]]:
@@ -43,23 +59,30 @@ def _search(system: System, integral: Integral, germs: Floats) -> Iterator[tuple
     corners = 2**space.mesh.dimension
     steps = int(np.clip(_POINTS // (corners * space.mesh.cell_count), *_STEPS))
     for some in batches(len(integral.members), _POINTS // (corners * steps)):
-        points = space.rays(integral.members[some], steps)
+        places = _places(integral.members[some] + space.size, steps)
+        points = space.rays(integral.members[some], places)
         along = values(points)
         changes = np.abs(np.diff(along))
         cell, ray = np.nonzero(changes.max(axis=2) > _SUSPECT * changes.sum(axis=2))
         step = changes[cell, ray].argmax(axis=1)
         near, far = points[:, cell, ray, step], points[:, cell, ray, step + 1]
-        before, after, place = along[cell, ray, step], along[cell, ray, step + 1], 1.0 * step
+        before, after = along[cell, ray, step], along[cell, ray, step + 1]
+        place, width = places[cell, step], np.diff(places)[cell, step]
         for halving in range(1, _HALVINGS if len(cell) else 0):
             middle = (near + far) / 2
             there = values(middle)
             beyond = np.abs(after - there) > np.abs(there - before)
             near, before = np.where(beyond, middle, near), np.where(beyond, there, before)
             far, after = np.where(beyond, far, middle), np.where(beyond, after, there)
-            place += beyond / 2**halving
+            place += beyond * width / 2**halving
         change = np.abs(after - before)
         real = (change > changes[cell, ray, step] / 4) & (change > 1e-9 * np.abs(before))
-        found = (integral.members[some][cell], before, after, (1 - place / steps) / 2)
+        thin = np.ptp(along[cell, :, -1], axis=1) < change / 2
+        inside = (np.abs(along[cell] - along[cell, :1, -1:]) > change[:, None, None] / 2).mean(
+            (1, 2)
+        )
+        share = np.where(thin, np.minimum(inside, 0.5), (1 - place) / 2)
+        found = (integral.members[some][cell], before, after, share, thin)
         yield _Jumps._make(part[real] for part in found), np.abs(along).mean(axis=(1, 2))
 
 
@@ -70,28 +93,54 @@ class JumpErrors:
         self._system, count = system, system.space.mesh.cell_count
         self._local = np.zeros(count)  # squared errors as shares of the energy around a cell
         self._global = np.zeros(count)  # and as shares of the whole energy
-        germs = system.data.variables.sample(np.random.default_rng(0), 1)[0]
+        self._layered: dict[int, str] = {}  # cells that a thin layer crosses, and its key
+        samples = system.data.variables.sample(np.random.default_rng(0), _REALIZATIONS)
         for integral in system.diffusion + system.absorption + system.sources:
-            datum = integral.datum
-            if datum.expression.root.spatial and not datum.place.on_boundary:
-                self._add(integral, list(_search(system, integral, germs)))
+            root = integral.datum.expression.root
+            if root.spatial and not integral.datum.place.on_boundary:
+                own = samples if root.random else samples[:1]
+                squares = self._shares(integral, own[0])
+                if system.team.sum(squares.any()):
+                    squares = sum((self._shares(integral, germs) for germs in own[1:]), squares)
+                total = self._local if integral in system.diffusion else self._global
+                total += squares / len(own)
 
     @cached_property
     def _volumes(self) -> Floats:
         space = self._system.space
         return space.sample_points(np.arange(space.mesh.cell_count), 0)[1].sum(axis=1)
 
-    def _add(self, integral: Integral, found: list[tuple[_Jumps, Floats]]) -> None:
+    def _shares(self, integral: Integral, germs: Floats) -> Floats:
+        """The squared errors of one realization, as shares of an energy."""
+        system, squares = self._system, np.zeros(len(self._volumes))
+        found = list(_search(system, integral, germs))
         sizes = np.concatenate([np.empty(0), *(sizes for _, sizes in found)])
-        whole = self._system.team.sum(sizes @ self._volumes[integral.members])
-        for (cells, before, after, sliver), _ in found:
-            if integral in self._system.diffusion:
-                # The arithmetic mean over the cell against the harmonic one, less 1.
+        whole = system.team.sum(sizes @ self._volumes[integral.members])
+        for (cells, before, after, sliver, thin), _ in found:
+            if integral in system.diffusion:
+                # The arithmetic mean over the cell against the harmonic one, less 1. The flow
+                # has gone around a thick obstacle already, but may pass through a thin one.
                 excess = sliver * (1 - sliver) * (after / before + before / after - 2)
-                np.maximum.at(self._local, cells, np.minimum(excess, 0.25))
+                own = np.minimum(excess / system.space.order, np.where(thin, 100, 0.25))
+                self._layered |= dict.fromkeys(cells[own > 1].tolist(), integral.datum.key)
             else:
                 missed = np.abs(after - before) * np.minimum(sliver, 0.2) * self._volumes[cells]
-                np.maximum.at(self._global, cells, (missed / whole) ** 2)
+                own = (missed / whole) ** 2
+            np.maximum.at(squares, cells, own)
+        return squares
+
+    def warn_of_layers(self) -> None:
+        """The flow finds any gap in a barrier, so one that is seen only in places misleads."""
+        system = self._system
+        found = sorted(pair for own in system.team.gather(self._layered) for pair in own.items())
+        if len(found) >= _LAYER_CELLS:
+            cell, key = found[0]
+            message = (
+                f"{key}: a layer near {describe_point(cell_centres(system.space.mesh)[:, cell])} "
+                "is thinner than the cells, so the error may be far above its estimate. "
+                "Give the layer cells of its own"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
 
     def squares(self, state: State) -> Floats:
         """The square of the error on each of this member's cells."""

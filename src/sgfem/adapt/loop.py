@@ -26,6 +26,7 @@ from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import DistributionError, MeshError, TooLargeError
 from sgfem.core.memory import limiting_memory
 from sgfem.core.progress import note
+from sgfem.galerkin.cycles import SingularError
 from sgfem.galerkin.krylov import show_drop
 from sgfem.galerkin.vectors import add_columns, copied
 from sgfem.model.plans import Adapt
@@ -38,7 +39,8 @@ _COMPARABLE = 0.7  # A part is improved if it is at least this share of the larg
 _INEXACT = 1e-2  # the solver's tolerance on the way, against the squared error that energies show
 _FLUX_SLACK = 3  # how many tolerances of the fluxes may lie outside the set
 _ROUNDING = 1e-13
-_STALLED = 12  # steps without a new smallest estimate
+_SMALL = 1e-6  # A larger estimate may stand still for long, while a feature is being found.
+_STALLED = {True: 6, False: 20}  # steps over which a small estimate must fall, and a larger one
 
 Start = Callable[[], Floats]
 
@@ -98,8 +100,10 @@ class Adaptation:
             return self._outcome("the run was interrupted")
         except (TooLargeError, MemoryError) as error:
             return self._outcome(f"memory ran short: {str(error) or 'an allocation failed'}")
-        except (_Halt, DistributionError, MeshError, UnsettledError) as halt:
+        except (_Halt, DistributionError, MeshError, SingularError, UnsettledError) as halt:
             return self._outcome(str(halt))
+        if self._finer:
+            self._finer.jumps.warn_of_layers()
         return self._polished(state)
 
     def _outcome(self, reason: str) -> Outcome:
@@ -159,10 +163,14 @@ class Adaptation:
 
     def _require_progress(self, state: State) -> None:
         self._watch(state.drops)
-        estimates = [step.error_estimate * step.inflation for step in self._history[self._first :]]
+        steps = self._history[self._first :]
+        estimates = [step.error_estimate * step.inflation for step in steps]
         if estimates[-1] < _ROUNDING:
             raise _Halt("the error is at the level of rounding")
-        if len(estimates) - np.argmin(estimates) > _STALLED:
+        span = _STALLED[estimates[-1] < _SMALL]
+        if len(steps) >= 2 * span and np.median(estimates[-span:]) > 0.95 * np.median(
+            estimates[-2 * span : -span]
+        ):
             raise _Halt("the estimate has stopped falling")
 
     def _enlarged(

@@ -150,6 +150,12 @@ def times(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def minus(_: Any, a: Any, b: Any) -> Any:
+    """a - b"""
+    return vector(vector, vector), lambda context, builder, _, pair: builder.fsub(*pair)
+
+
+@intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c"""
 

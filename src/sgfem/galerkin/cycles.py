@@ -64,8 +64,12 @@ class _Writer:
         return Cycle(self.inputs, outputs, targets, offsets(counts), sources, values, self.slots)
 
 
-def _not_positive() -> NotPositiveError:
-    return NotPositiveError(
+class SingularError(NotPositiveError):
+    """A mean matrix that cannot be factorized."""
+
+
+def _not_positive() -> SingularError:
+    return SingularError(
         "the mean matrix is indefinite, or singular in double precision. The coefficient must be "
         "positive, and a boundary value, a transfer condition or a reaction must fix the level, "
         "firmly enough for the part that conducts best"

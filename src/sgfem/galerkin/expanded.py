@@ -9,7 +9,7 @@ from sgfem.chaos.join import Couplings
 from sgfem.core.arrays import Array, Floats, Integers, offsets, ramps
 from sgfem.core.grouping import group
 from sgfem.core.kernels import kernel
-from sgfem.core.simd import LANES, aligned_zeros, fma, gather, item, load, splat, store
+from sgfem.core.simd import LANES, aligned_zeros, fma, gather, item, load, minus, splat, store
 from sgfem.core.threads import spread
 
 _ABREAST = 4  # terms that share one pass over a row
@@ -33,6 +33,7 @@ def _multiply(
     rows: Array,
     stack: MatrixStack,
     plan: tuple[Array, ...],
+    diffusive: bool,
     u: Floats,
     scratch: tuple[Floats, Floats],
     out: Floats,
@@ -48,8 +49,9 @@ def _multiply(
             t0, t1 = item(terms, at), item(terms, at + 1)
             t2, t3 = item(terms, at + 2), item(terms, at + 3)
             sum0 = sum1 = sum2 = sum3 = splat(0.0)
+            level = load(u, row * width + block) if diffusive else splat(0.0)
             for k in range(starts[row], starts[row + 1]):
-                modes = load(u, item(columns, k) * width + block)
+                modes = minus(load(u, item(columns, k) * width + block), level)
                 sum0 = fma(splat(item(values, k * count + t0)), modes, sum0)
                 sum1 = fma(splat(item(values, k * count + t1)), modes, sum1)
                 sum2 = fma(splat(item(values, k * count + t2)), modes, sum2)
@@ -86,9 +88,16 @@ def _abreast(couplings: Couplings, slots: Integers, modes: int) -> tuple[Array, 
 
 
 class ExpandedPart:
-    """The sum over t of G_t (x) A_t, with the A_t in a stack and the G_t as couplings."""
+    """The sum over t of G_t (x) A_t, with the A_t in a stack and the G_t as couplings.
 
-    def __init__(self, stack: MatrixStack, couplings: Couplings, modes: int) -> None:
+    If the A_t are `diffusive`, they are zero on constants and act on differences of u. Then a high
+    level of u in a good conductor causes no rounding.
+    """
+
+    def __init__(
+        self, stack: MatrixStack, couplings: Couplings, modes: int, diffusive: bool = False
+    ) -> None:
+        self._diffusive = diffusive
         count = stack.values.shape[1]
         block, lane = np.divmod(couplings.columns.astype(np.int64), LANES)
         pairs, pair_of = np.unique(block * count + couplings.terms, return_inverse=True)
@@ -107,6 +116,8 @@ class ExpandedPart:
 
         def task(start: int, stop: int) -> None:
             work = aligned_zeros(LANES * len(self._plan[1]) + 1), aligned_zeros(out.shape[1])
-            _multiply(self._rows[start:stop], self._stack, self._plan, u, work, out)
+            _multiply(
+                self._rows[start:stop], self._stack, self._plan, self._diffusive, u, work, out
+            )
 
         spread(task, len(self._rows), self.cost)

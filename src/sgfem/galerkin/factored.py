@@ -38,6 +38,7 @@ class _Layout(NamedTuple):
     components: int
     inputs: int
     result: int
+    diffusive: bool
 
 
 @inline
@@ -56,7 +57,7 @@ def run_steps(steps: Steps, coefficients: Floats, work: Floats) -> None:
 def _multiply(
     cells: Array, layout: _Layout, steps: Steps, u: Floats, scratch: tuple[Floats, ...], out: Floats
 ) -> None:
-    dofs, shapes, table, components, inputs, result = layout
+    dofs, shapes, table, components, inputs, result, diffusive = layout
     coefficients, work, turned = scratch
     _, tiles, size, _ = shapes.shape
     for cell in cells:
@@ -68,8 +69,9 @@ def _multiply(
                     coefficients[k, lane] = table[cell, point, k]
             for mode in range(inputs):
                 total = splat(0.0)
-                for j in range(size):
-                    value = splat(item(u, item(dofs, cell * size + j) * u.shape[1] + mode))
+                level = item(u, item(dofs, cell * size) * u.shape[1] + mode) if diffusive else 0.0
+                for j in range(int(diffusive), size):
+                    value = splat(item(u, item(dofs, cell * size + j) * u.shape[1] + mode) - level)
                     total = fma(value, load(shapes, shape + LANES * j), total)
                 store(work, LANES * mode, total)
             run_steps(steps, coefficients, work)
@@ -141,9 +143,9 @@ def _scratch(program: Program) -> tuple[Floats, ...]:
 
 
 class FactoredPart:
-    """The sum over cells of B^T S B."""
+    """The sum over cells of B^T S B. A `diffusive` B is zero on constants: it takes differences."""
 
-    def __init__(self, samples: Samples, program: Program) -> None:
+    def __init__(self, samples: Samples, program: Program, diffusive: bool = False) -> None:
         rows, cells, points = samples.table.shape
         count = program.coefficient_count
         require_memory(
@@ -154,7 +156,7 @@ class FactoredPart:
             table = samples.table[:, some].reshape(rows, -1)
             coefficients[some] = program.coefficients(table).reshape(-1, points, count)
         sizes = (samples.components, program.inputs, program.result)
-        self._layout = _Layout(samples.dofs, samples.shapes, coefficients, *sizes)
+        self._layout = _Layout(samples.dofs, samples.shapes, coefficients, *sizes, diffusive)
         self._program, self._colours = program, samples.colours
         _, tiles, local, _ = samples.shapes.shape
         modes = (program.inputs + program.outputs) / 2

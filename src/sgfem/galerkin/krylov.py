@@ -98,7 +98,7 @@ class Krylov:
     def image(self, u: Floats) -> Floats:
         """A u"""
         out = aligned_zeros(*u.shape)
-        self.operator.apply_levelled(u, out)
+        self.operator.apply(u, out)
         return out
 
     def energy(self, u: Floats) -> float:

@@ -3,12 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
 from sgfem.core.arrays import Floats
-from sgfem.galerkin.vectors import clear, copied
-
-_OFFSET = 100  # how many times its range the level of u must be, to be worth taking off
+from sgfem.galerkin.vectors import clear
 
 
 class Part(Protocol):
@@ -31,13 +27,9 @@ class LinearMap(Protocol):
 
 @dataclass(frozen=True)
 class Operator:
-    """A sum of parts, such as the regions of a coefficient and a reaction term.
-
-    The first `diffusive` of them are zero on functions that are constant in space.
-    """
+    """A sum of parts, such as the regions of a coefficient and a reaction term."""
 
     parts: tuple[Part, ...]
-    diffusive: int = 0
 
     @property
     def cost(self) -> float:
@@ -49,15 +41,3 @@ class Operator:
         clear(out)
         for part in self.parts:
             part.add(u, out)
-
-    def apply_levelled(self, u: Floats, out: Floats) -> None:
-        """The same, without the rounding that a large constant in u causes in diffusive parts."""
-        varying = u
-        if self.diffusive and len(u):
-            mean = u[:, np.abs(u[0]).argmax()]
-            if abs(mean[0]) > _OFFSET * np.ptp(mean):
-                varying = copied(u)
-                varying -= u[0]
-        clear(out)
-        for number, part in enumerate(self.parts):
-            part.add(varying if number < self.diffusive else u, out)

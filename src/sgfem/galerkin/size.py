@@ -1,49 +1,86 @@
 """The size of a solution, for judging its error.
 
-The energy norm is no good for that where a transfer condition or a penalty puts the level of u
-into it: the accuracy of a temperature would depend on whether it is in Celsius or in Kelvin.
+The energy norm is no good for that where a reaction, a transfer condition or a penalty puts the
+level of u into it: the accuracy of a temperature would depend on the zero of its scale.
 """
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from sgfem.core.arrays import Floats
-from sgfem.core.team import Team
+from sgfem.galerkin.distributed import Share
 from sgfem.galerkin.vectors import column_energies
 
-_FLAT = 1e-7  # A solution counts as varying by at least this share of its level.
+_FLAT = 1e-10  # A solution counts as varying by at least this share of its level.
 _DOMINANT = 100  # how many times the rest of its row a diagonal entry is, to count as a penalty
 
 
-def _weight(inner: csr_array, transfer: csr_array, team: Team) -> float:
-    """The factor that makes the transfer terms count for no more than a cell does."""
-    conductance, stiffest = team.sum(transfer.sum()), inner.diagonal().max(initial=0)
-    return min(1.0, max(team.gather(stiffest)) / conductance) if conductance else 0.0
+@dataclass(frozen=True)
+class Ruler:
+    """The three parts of a matrix, on the rows of one member of a team.
 
+    It measures as the energy norm does, but for two things. The level is taken off the mean in
+    the reaction. Transfer counts for the random part alone, and not for more than a cell does.
+    """
 
-def solution_size(u: Floats, zero: int, inner: csr_array, transfer: csr_array, team: Team) -> float:
-    """The norm of u under the mean matrix `inner`, and of its random part under `transfer`."""
-    squares = column_energies(inner, u).sum() + _FLAT**2 * (inner.diagonal() @ u[:, zero] ** 2)
-    if weight := _weight(inner, transfer, team):
-        squares += weight * np.delete(column_energies(transfer, u), zero).sum()
-    return math.sqrt(team.sum(squares))
+    diffusion: csr_array
+    reaction: csr_array
+    transfer: csr_array
+    share: Share
 
+    @classmethod
+    def of_matrix(cls, matrix: csr_array) -> "Ruler":
+        """For a user's own matrix, whose dominant diagonal entries are taken for transfer."""
+        entries, diagonal = matrix.tocoo(), matrix.diagonal()
+        beside = abs(entries.data) * (entries.row != entries.col)
+        others = np.bincount(entries.row, beside, len(diagonal))
+        kept = np.where(diagonal > _DOMINANT * others, others, diagonal)
+        inner, penalties = matrix.copy(), csr_array(diags_array(diagonal - kept))
+        inner.setdiag(kept)
+        return cls(csr_array(matrix.shape), inner, penalties, Share.whole(len(diagonal)))
 
-def sample_square(u: Floats, deviation: Floats, inner: csr_array, transfer: csr_array) -> float:
-    """The square of the same for one realization, given its deviation from the mean."""
-    square = abs(u @ inner @ u) + _FLAT**2 * (inner.diagonal() @ u**2)
-    return float(square + _weight(inner, transfer, Team()) * (deviation @ transfer @ deviation))
+    @cached_property
+    def diagonal(self) -> Floats:
+        """That of the diffusion and the reaction together."""
+        return self.diffusion.diagonal() + self.reaction.diagonal()
 
+    @cached_property
+    def _capped_transfer(self) -> csr_array:
+        team = self.share.team
+        whole = team.sum(np.bincount(self.share.rows, self.diagonal, self.share.total))
+        softest, conductance = whole[whole > 0].min(initial=np.inf), team.sum(self.transfer.sum())
+        return self.transfer * min(1.0, softest / (conductance or 1))
 
-def split_penalties(matrix: csr_array) -> tuple[csr_array, csr_array]:
-    """A user's mean matrix with its dominant diagonal entries cut down, and what was cut."""
-    entries, diagonal = matrix.tocoo(), matrix.diagonal()
-    others = np.bincount(
-        entries.row, abs(entries.data) * (entries.row != entries.col), len(diagonal)
-    )
-    kept = np.where(diagonal > _DOMINANT * others, others, diagonal)
-    inner, penalties = matrix.copy(), csr_array(diags_array(diagonal - kept))
-    inner.setdiag(kept)
-    return inner, penalties
+    def _steep(self, v: Floats) -> float:
+        """v . diffusion v, from differences, which a level does not round."""
+        entries = self.diffusion.tocoo()
+        return float(entries.data @ (v[entries.row] - v[entries.col]) ** 2) / -2
+
+    def _level(self, mean: Floats) -> float:
+        """The value nearest to zero within the range of the mean."""
+        ranges = np.array(
+            self.share.team.gather([mean.min(initial=np.inf), mean.max(initial=-np.inf)])
+        )
+        return float(np.clip(0, ranges[:, 0].min(), ranges[:, 1].max()))
+
+    def least(self, mean: Floats) -> float:
+        """The size of a solution with this mean, if it hardly varies."""
+        return _FLAT * math.sqrt(self.share.team.sum(self.diagonal @ mean**2))
+
+    def size(self, u: Floats, zero: int) -> float:
+        """The size of a block vector, whose mean is in the column `zero`."""
+        mean, rest = u[:, zero], self.reaction + self._capped_transfer
+        above = mean - self._level(mean)
+        random = np.delete(column_energies(self.diffusion + rest, u), zero).sum()
+        square = self._steep(mean) + above @ self.reaction @ above + random
+        return math.hypot(math.sqrt(max(self.share.team.sum(square), 0)), self.least(mean))
+
+    def square(self, v: Floats, mean: Floats) -> float:
+        """The square of the size of one realization, on one process."""
+        above, deviation = v - self._level(mean), v - mean
+        absorbed = above @ self.reaction @ above + deviation @ self._capped_transfer @ deviation
+        return abs(self._steep(v) + absorbed) + self.least(v) ** 2

@@ -23,6 +23,7 @@ from sgfem.space.mesh import is_interior
 from sgfem.space.space import Sample
 
 _NOISE = (1e-9, 1e-3)  # the least and the most of the largest flux that counts as solver error
+_STIFF = 1e3
 _NEGLIGIBLE = 1e-9  # as a value of a test function that is about 1 where it counts
 
 
@@ -32,9 +33,7 @@ class _Meter:
         self.space, self.mesh = self.system.space, self.system.space.mesh
         self.count = len(state.indices)
         self.degree = max(2 * self.space.order, *(each.degree for each in self.system.diffusion))
-        self.stiff = [
-            each.datum.place for each in self.system.transfers if self.system.is_stiff(each)
-        ]
+        self.stiff = [each.datum.place for each in self.system.transfers if self._is_stiff(each)]
         places = [datum.place for datum in self.system.data.values] + self.stiff
         self.held = np.concatenate([np.empty(0, int), *(p.members(self.mesh) for p in places)])
         self.fixed = self.system.fixed.copy()
@@ -44,6 +43,11 @@ class _Meter:
         self.programs: dict[Integral, Program] = {}
         if len(self.held):
             self.around = self.space.sample_facets(self.held, 2 * self.space.order)
+
+    def _is_stiff(self, transfer: Integral) -> bool:
+        """Whether it outweighs the cells beside it, and so acts like a value."""
+        stiff = transfer.mean_matrix().diagonal() > _STIFF * self.system.ruler.diagonal
+        return bool(self.system.team.sum(stiff.any()))
 
     def times(self, integral: Integral, sample: Sample) -> Floats:
         """The datum times the sampled solution, shaped (facets, points, indices)."""

@@ -142,9 +142,9 @@ class Integral:
             if self._expanded_is_faster(indices):
                 assert self._terms is not None
                 found = couplings(indices, indices, self._terms.sparse, self._germs)
-                return ExpandedPart(self._stack, found, len(indices))
+                return ExpandedPart(self._stack, found, len(indices), self._gradient)
             program = compile_form(self.datum.function.form, indices, indices, self._germs)
-            return FactoredPart(self._samples, program)
+            return FactoredPart(self._samples, program, self._gradient)
 
     def _add_loads(self, loads: Floats, terms: IndexSet) -> Floats:
         expand = self.expander(terms)

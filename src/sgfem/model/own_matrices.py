@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from sgfem.galerkin.expanded import ExpandedPart, MatrixStack
 from sgfem.galerkin.krylov import Krylov, Stop, require_room, shortfall
 from sgfem.galerkin.operator import Operator
 from sgfem.galerkin.preconditioner import MeanPreconditioner
-from sgfem.galerkin.size import solution_size, split_penalties
+from sgfem.galerkin.size import Ruler
 from sgfem.galerkin.vectors import block_vector, column_energies, unpadded
 from sgfem.model.record import Record, warn_if_stopped
 from sgfem.model.solution import Solution
@@ -153,15 +154,13 @@ class GalerkinSystem:
             preconditioner = MeanPreconditioner(mean, np.zeros(self._size, bool))
             krylov = Krylov(self._operator, preconditioner, Team())
             u = block_vector(self._size, len(self._indices))
-            inner, penalties = split_penalties(mean)
-
-            def size(u: Floats) -> float:
-                return solution_size(u, self._indices.zero, inner, penalties, Team())
+            ruler = Ruler.of_matrix(mean)
+            size = partial(ruler.size, zero=self._indices.zero) if ruler.transfer.nnz else None
 
             def residual() -> Floats:
                 return krylov.subtract_image(u, self._load(load, exponents))
 
-            drops = krylov.solve(u, residual, stop, size if penalties.nnz else None)
+            drops = krylov.solve(u, residual, stop, size)
             energy = krylov.energy(u)
         coefficients = unpadded(u, len(self._indices))
         record = Record(

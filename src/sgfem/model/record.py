@@ -44,7 +44,7 @@ class Record:
     chaos_error, mesh_error
         The parts of the estimated relative error in the energy norm; None where not made.
     inflation
-        How many times transfer conditions enlarge the energy norm, through the level of u.
+        How many times the level of u enlarges the energy norm, through transfer or reaction.
         An error times this is relative to the variation of u.
     projection_error
         The relative error from replacing data by polynomials; 0 if all data are exact.

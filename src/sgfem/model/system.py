@@ -20,15 +20,13 @@ from sgfem.galerkin.krylov import Krylov, Stop, require_room, show_drop
 from sgfem.galerkin.operator import LinearMap, Operator
 from sgfem.galerkin.pointwise import Expander
 from sgfem.galerkin.preconditioner import MeanPreconditioner
-from sgfem.galerkin.size import solution_size
+from sgfem.galerkin.size import Ruler
 from sgfem.galerkin.vectors import BATCH, block_vector
 from sgfem.model.data import Data, Datum
 from sgfem.model.division import Division
 from sgfem.model.integral import Integral
 from sgfem.model.places import Place
 from sgfem.model.soundness import require_level, require_rule, require_sign, require_stable
-
-_STIFF = 1e3  # the ratio of diagonal entries at which a transfer condition counts as stiff
 
 
 @dataclass(frozen=True)
@@ -57,10 +55,12 @@ class State:
 
     @cached_property
     def inflation(self) -> float:
-        """How many times transfer conditions enlarge the energy norm, through the level of u."""
-        if not self.system.transfers:
+        """How many times the level of u enlarges the energy norm."""
+        if not self.system.absorption:
             return 1.0
-        return max(1.0, self.energy / (self.system.size(self.u, self.indices) or math.inf))
+        return max(
+            1.0, self.energy / (self.system.ruler.size(self.u, self.indices.zero) or math.inf)
+        )
 
 
 Watch = Callable[[State], None]
@@ -78,6 +78,7 @@ class System:
         ]
         self.absorption = [Integral(data, datum, division) for datum in data.absorption]
         self.transfers = [each for each in self.absorption if each.datum.place.on_boundary]
+        self.reactions = [each for each in self.absorption if each not in self.transfers]
         self.sources = [Integral(data, datum, division) for datum in data.sources]
         self.fixed = np.zeros(self.space.size, bool)
         self.traces = [self._trace(datum) for datum in data.values]
@@ -90,41 +91,33 @@ class System:
         return Trace(datum, rows[rows >= 0], points[:, rows >= 0])
 
     @cached_property
-    def _means(self) -> tuple[csr_array, csr_array]:
-        """The mean matrices of the cells and of the transfer, once the data prove sound."""
+    def ruler(self) -> Ruler:
+        """The parts of the mean matrix on this member's cells, once the data prove sound."""
         for integral in self.diffusion + self.absorption:
             require_sign(integral, self.data.variables, self.space, integral in self.absorption)
-        reaction = transfer = csr_array((len(self.share.rows),) * 2)
-        for integral in self.absorption:
-            if integral in self.transfers:
-                transfer = transfer + integral.mean_matrix()
-            else:
-                reaction = reaction + integral.mean_matrix()
+        nothing = csr_array((len(self.share.rows),) * 2)
+        diffusion, reaction, transfer = (
+            sum((integral.mean_matrix() for integral in integrals), nothing)
+            for integrals in (self.diffusion, self.reactions, self.transfers)
+        )
         held = self.share.total_matrix(reaction + transfer).diagonal() > 0
         require_level(self.space, self.fixed | held)
-        return sum((integral.mean_matrix() for integral in self.diffusion), reaction), transfer
+        return Ruler(diffusion, reaction, transfer, self.share)
 
     @cached_property
     def mean_matrix(self) -> csr_array:
         """The mean of the bilinear form on this member's cells."""
-        inner, transfer = self._means
-        return inner + transfer if transfer.nnz else inner
-
-    def size(self, u: Floats, indices: IndexSet) -> float:
-        """The norm of u that its level does not inflate."""
-        return solution_size(u, indices.zero, *self._means, self.team)
+        parts = self.ruler
+        return (
+            parts.diffusion + parts.reaction + parts.transfer
+            if self.absorption
+            else parts.diffusion
+        )
 
     @cached_property
     def has_level(self) -> bool:
-        """Whether a boundary condition can hold u away from zero."""
-        return bool(self.transfers) or not all(
-            datum.expression.is_zero for datum in self.data.values
-        )
-
-    def is_stiff(self, integral: Integral) -> bool:
-        """Whether a transfer condition outweighs the cells beside it, and so acts like a value."""
-        own, cells = integral.mean_matrix().diagonal(), self._means[0].diagonal()
-        return bool(self.team.sum((own > _STIFF * cells).any()))
+        """Whether something can hold u away from zero."""
+        return bool(self.absorption) or not all(d.expression.is_zero for d in self.data.values)
 
     @cached_property
     def _mean_solver(self) -> MeanPreconditioner:
@@ -149,11 +142,8 @@ class System:
         return Krylov(self._operator(indices), preconditioner, self.team)
 
     def _operator(self, indices: IndexSet, without: Collection[Place] = ()) -> Operator:
-        diffusion, absorption = (
-            [e.part(indices) for e in integrals if len(e.members) and e.datum.place not in without]
-            for integrals in (self.diffusion, self.absorption)
-        )
-        return Operator((*diffusion, *absorption), len(diffusion))
+        integrals = (each for each in self.diffusion + self.absorption if len(each.members))
+        return Operator(tuple(e.part(indices) for e in integrals if e.datum.place not in without))
 
     def method(self, krylov: Krylov) -> str:
         """The routes of a solver, in words."""
@@ -214,6 +204,6 @@ class System:
                 watch(State(self, indices, u, krylov, drops))
 
         stop = Stop(tolerance, self.data.problem.max_iterations, reference, observe)
-        size = partial(self.size, indices=indices) if self.has_level else None
+        size = partial(self.ruler.size, zero=indices.zero) if self.has_level else None
         drops = krylov.solve(u, partial(self.residual, u, indices, krylov), stop, size)
         return State(self, indices, u, krylov, drops)

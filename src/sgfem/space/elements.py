@@ -34,25 +34,19 @@ class Element:
     """The polynomials of one order on a reference cell.
 
     Each function is 1 at its own node and 0 at the others, so cells that share nodes join
-    continuously however they are turned. Intervals keep the integrated Legendre polynomials
-    instead, which lose fewer digits at high order.
+    continuously however they are turned, and a constant has equal coefficients.
 
     Attributes
     ----------
     nodes
         Shaped (dimension, functions).
-    interpolation
-        The matrix from values at the nodes to coefficients.
     """
 
     def __init__(self, shape: Shape, order: int) -> None:
         self.shape, self.order = shape, order
         self.nodes = _nodes(shape, order)
         self.size = self.nodes.shape[1]
-        inverse, identity = np.linalg.inv(self._library_table(self.nodes)[0]), np.eye(self.size)
-        hierarchical = shape.dimension == 1
-        self._combination = identity if hierarchical else inverse
-        self.interpolation = inverse if hierarchical else identity
+        self._combination = np.linalg.inv(self._library_table(self.nodes)[0])
 
     def _library_element(self) -> Any:
         """A new one each time, as ElementLinePp mistakes equally many points for the same."""

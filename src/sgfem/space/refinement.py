@@ -44,9 +44,7 @@ def refine(mesh: Mesh, marked: Integers | None = None) -> Refinement:
 def prolongation(coarse: Space, fine: Space, refinement: Refinement) -> csr_array:
     """The matrix from coarse to fine dofs. It is exact unless the fine order is lower."""
     split = refinement.split
-    blocks = fine.element.interpolation @ coarse.element.values(
-        split.in_parents(fine.element.nodes)
-    )
+    blocks = coarse.element.values(split.in_parents(fine.element.nodes))
     blocks[np.abs(blocks) < _ROUNDING] = 0
     cells, local = np.divmod(first_places(fine.cell_dofs), fine.element.size)
     columns = coarse.cell_dofs[split.parents[cells]]

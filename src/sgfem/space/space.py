@@ -83,12 +83,15 @@ class Space:
         determinants = cofactors(self._grid.jacobians(cells, reference))[1]
         return self._grid.map(cells, reference), np.abs(determinants) * weights
 
-    def rays(self, cells: Integers, steps: int) -> Floats:
-        """Even steps from each centre almost to each corner: (dimension, n, corners, steps + 1)."""
+    def rays(self, cells: Integers, places: Floats) -> Floats:
+        """Points from each centre, at 0, to each corner, at 1: (dimension, n, corners, places).
+
+        `places` has a row for each cell. The rays are straight even if a cell is curved.
+        """
         shape = self._grid.shape
-        arms = (shape.corners.T - shape.centre)[..., None] * np.linspace(0, 1 - 1e-6, steps + 1)
-        points = self._grid.map(cells, shape.centre + arms.reshape(shape.dimension, -1))
-        return points.reshape(len(points), len(cells), *arms.shape[1:])
+        centres = self._grid.map(cells, shape.centre)
+        arms = self._grid.map(cells, shape.corners.T.astype(float)) - centres
+        return centres[..., None] + arms[..., None] * places[:, None]
 
     def sample(self, cells: Integers, degree: int, gradient: bool = False) -> Sample:
         """Values or gradients on cells, by a rule that is exact to `degree`."""

@@ -4,11 +4,12 @@ The ordinary solves evaluate the formulas as they were given and use SciPy's sol
 share the mesh and the quadrature with the solution, but none of its chaos machinery.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.linalg import cg, spsolve
+from scipy.sparse.linalg import cg, splu
 
 from sgfem.chaos.variables import Variables
 from sgfem.core.arrays import Floats
@@ -18,14 +19,17 @@ from sgfem.core.progress import showing_progress, tick
 from sgfem.core.team import Team
 from sgfem.fields.expression import evaluate
 from sgfem.galerkin.cycles import prefers_multigrid
-from sgfem.galerkin.size import sample_square
+from sgfem.galerkin.size import Ruler
 from sgfem.model.assembly import add_loads, add_matrices, empty_stack
 from sgfem.model.data import Data, Datum
 from sgfem.model.division import Division
+from sgfem.model.integral import Integral
 from sgfem.model.problem import Problem
 from sgfem.model.results import require_start
 from sgfem.model.solution import Solution
 from sgfem.model.system import System
+
+_REFINEMENTS = 10
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Verification:
         The values of the variables, one row per sample.
     errors
         For each sample, the relative difference in its energy norm. The level of u, which
-        transfer conditions put into that norm, is left out.
+        transfer and reaction put into that norm, is left out.
     error
         The relative difference in the mean square over the samples. This is a Monte Carlo
         estimate of the chaos part of the solution's error.
@@ -53,36 +57,52 @@ def _values(datum: Datum, points: Floats, germs: Floats) -> Floats:
     return np.broadcast_to(evaluate(datum.expression, points, germs), points.shape[1])[:, None]
 
 
-def ordinary_solve(system: System, germs: Floats) -> tuple[Floats, csr_array, csr_array]:
-    """The solution for one value of the germs, and its matrices of cells and of transfer."""
-    size = system.space.size
-    load, u = np.zeros((size, 1)), np.zeros(size)
-    cells = transfer = csr_array((size, size))
-    for integral in system.diffusion + system.absorption:
+def _matrix(system: System, integrals: list[Integral], germs: Floats) -> csr_array:
+    matrix = csr_array((system.space.size,) * 2)
+    for integral in integrals:
         stack = empty_stack(*integral.pattern, 1)
         for _, sample, points in integral.samples():
             add_matrices(stack, sample, _values(integral.datum, points, germs))
-        if integral in system.transfers:
-            transfer = transfer + stack.weighted(np.ones(1))
-        else:
-            cells = cells + stack.weighted(np.ones(1))
+        matrix = matrix + stack.weighted(np.ones(1))
+    return matrix
+
+
+def _solver(matrix: csr_array, dimension: int) -> Callable[[Floats], Floats]:
+    if not prefers_multigrid(matrix, dimension):
+        return splu(matrix.tocsc(), "MMD_AT_PLUS_A").solve
+    import pyamg
+
+    matrix.indices, matrix.indptr = matrix.indices.astype("i4"), matrix.indptr.astype("i4")
+    cycle = pyamg.smoothed_aggregation_solver(matrix).aspreconditioner()
+    return lambda load: cg(matrix, load, rtol=1e-6, M=cycle)[0]
+
+
+def ordinary_solve(system: System, germs: Floats) -> tuple[Floats, Ruler]:
+    """The finite element solution for one value of the germs, and the parts of its matrix."""
+    diffusion, reaction, transfer = (
+        _matrix(system, integrals, germs)
+        for integrals in (system.diffusion, system.reactions, system.transfers)
+    )
+    load, u = np.zeros((system.space.size, 1)), np.zeros(system.space.size)
     for integral in system.sources:
         for _, sample, points in integral.samples():
             add_loads(load, sample, _values(integral.datum, points, germs))
     for trace in system.traces:
         u[trace.rows] = _values(trace.datum, trace.points, germs)[:, 0]
-    free, matrix = np.flatnonzero(~system.fixed), cells + transfer
-    inner, rest = matrix[free][:, free], (load[:, 0] - matrix @ u)[free]
-    if prefers_multigrid(inner, system.space.mesh.dimension):
-        import pyamg
-
-        inner.indices, inner.indptr = inner.indices.astype("i4"), inner.indptr.astype("i4")
-        cycle = pyamg.smoothed_aggregation_solver(inner).aspreconditioner()
-        for _ in range(2):  # The first residual may be mostly that of a stiff transfer condition.
-            u[free] += cg(inner, rest - inner @ u[free], rtol=1e-10, M=cycle)[0]
-    elif len(free):
-        u[free] = spsolve(inner.tocsc(), rest, "MMD_AT_PLUS_A")
-    return u, cells, transfer
+    free, absorption, entries = (
+        np.flatnonzero(~system.fixed),
+        reaction + transfer,
+        diffusion.tocoo(),
+    )
+    solve = _solver((diffusion + absorption)[free][:, free], system.space.mesh.dimension)
+    for _ in range(_REFINEMENTS if len(free) else 0):
+        # Differences, unlike the assembled matrix, do not round a high level in a good conductor.
+        flows = np.bincount(entries.row, entries.data * (u[entries.col] - u[entries.row]), len(u))
+        change = solve((load[:, 0] - absorption @ u - flows)[free])
+        u[free] += change
+        if np.abs(change).max() <= 1e-9 * np.ptp(u):
+            break
+    return u, Ruler(diffusion, reaction, transfer, system.share)
 
 
 def _require_variables(solution: Solution, variables: Variables) -> None:
@@ -118,13 +138,9 @@ def check(
         squares: list[list[float]] = []
         for germ, y in zip(germs, values):
             tick(f"sample {len(squares) + 1} of {samples}")
-            u, cells, transfer = ordinary_solve(system, germ)
-            miss = u - expansion(y)
+            u, ruler = ordinary_solve(system, germ)
             squares.append(
-                [
-                    sample_square(miss, miss, cells, transfer),
-                    sample_square(u, u - expansion.mean(), cells, transfer),
-                ]
+                [ruler.square(u - expansion(y), 0 * u), ruler.square(u, expansion.mean())]
             )
     differences, sizes = np.transpose(squares)
     errors = np.sqrt(differences / np.where(sizes > 0, sizes, 1))
