@@ -77,7 +77,8 @@ def test_a_power_of_a_sum_with_one_projected_term():
 
 
 @pytest.mark.parametrize("law", [stats.beta(2, 200), stats.binom(100, 0.1, 1), stats.gamma(3, 1)])
-@pytest.mark.parametrize("chaos", [sg.Adapt(1e-2), sg.Chaos(size=60, weights="auto")])
+@pytest.mark.parametrize("chaos", [sg.Adapt(1e-3), sg.Chaos(size=60, weights="auto")])
+@pytest.mark.filterwarnings("ignore:.*rounding would swamp")  # The gamma law stops at its limit.
 def test_chosen_sets_keep_to_degrees_that_a_projection_bears(law, chaos):
     random = {"k": law, "p": sg.Uniform(1, 3)}
     solution = sg.solve(rod(random=random, coefficient="sqrt(0.01 + k) * p", chaos=chaos))

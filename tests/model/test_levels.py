@@ -24,7 +24,7 @@ def test_a_stiff_transfer_condition_tends_to_a_value(transfer, mean_solver):
 
 def test_a_level_does_not_enter_the_energy():
     ends = {"left": sg.Value(101325), "right": sg.Value(101325.125)}
-    assert sg.solve(rod(load=0, boundary=ends)).energy_norm == pytest.approx(2**0.5 / 8, rel=1e-8)
+    assert sg.solve(rod(load=0, boundary=ends)).energy_norm == pytest.approx(2**0.5 / 8, rel=1e-9)
 
 
 def test_a_microscopic_part_in_kelvin():
