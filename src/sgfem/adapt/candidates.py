@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sgfem.chaos.fingerprints import ABSENT
-from sgfem.chaos.index_set import IndexSet, from_distinct, positions
+from sgfem.chaos.index_set import IndexSet, from_distinct, positions, rows_within
 from sgfem.chaos.magnitudes import Weighted, dominant_terms, leaf_squares, merged, shifts_of
 from sgfem.chaos.support import symmetry
 from sgfem.core.arrays import Floats
@@ -23,6 +23,10 @@ _MOVES_PER_CANDIDATE = 40
 _LAYERS, _MOST_LAYERS = 3, 12  # steps from the set; more only while candidates are few
 _CAUTIOUS_STRIDE = 6  # degrees ahead of the set, in a variable where high ones lose digits
 _NEGLIGIBLE = 1e-6  # for an indirect neighbour, against the strongest direct one
+
+
+def _outside(found: Weighted, indices: IndexSet) -> Weighted:
+    return found.select(positions(from_distinct(found.rows), indices) == ABSENT)
 
 
 class Scout:
@@ -63,19 +67,19 @@ class Scout:
         terms = dominant_terms(form, (np.sum(leaf, axis=0) for leaf in leaves), self._symmetric)
         return terms.select(terms.sizes > 0).normalized()
 
-    def _outside(self, found: Weighted, indices: IndexSet, nearest: bool = False) -> Weighted:
-        """Those that are new, and for which the moments exist."""
-        found = found.select(positions(from_distinct(found.rows), indices) == ABSENT)
+    def _require_moments(self, found: Weighted) -> None:
+        """Refuse to go on if the strongest of these is beyond the moments of a variable."""
         entries = found.rows.tocoo()
-        hasty = entries.row[entries.data > (indices.max_degrees() + self._strides)[entries.col]]
         beyond = entries.data > self._limits[entries.col]
-        for row, m in zip(entries.row[beyond], entries.col[beyond]) if nearest else ():
+        for row, m in zip(entries.row[beyond], entries.col[beyond]):
             if self._variables.germs[m].atoms is None and found.sizes[row] == found.sizes.max():
                 cause = f"it has too few moments for polynomials beyond degree {self._limits[m]:g}"
                 raise DistributionError(cause, f"random.{self._variables.names[m]}")
-        return found.select(
-            np.setdiff1d(np.arange(len(found.sizes)), [*entries.row[beyond], *hasty])
-        )
+
+    def _within_reach(self, found: Weighted, indices: IndexSet) -> Weighted:
+        """Those for which the moments exist, and that are not too far ahead of the set."""
+        limits = np.minimum(self._limits, indices.max_degrees() + self._strides)
+        return found.select(rows_within(found.rows, limits))
 
     def candidates(self, indices: IndexSet, norms: Floats) -> tuple[IndexSet, float]:
         """The strongest neighbours of a solution with these norms, and their share of them all.
@@ -86,15 +90,16 @@ class Scout:
         count = _PER_INDEX * len(indices) + _AT_LEAST
         moves = _MOVES_PER_CANDIDATE * count + len(self._shifts.sizes)
         near = Weighted(indices.sparse, norms).normalized().moved(self._shifts, moves)
-        found = self._outside(merged([near, *self._sources]), indices, nearest=True)
-        found = first = found.select(found.sizes > 0)
+        found = _outside(merged([near, *self._sources]), indices)
+        self._require_moments(found)
+        found = first = self._within_reach(found.select(found.sizes > 0), indices)
         if not len(first.sizes):
             return from_distinct(first.rows), 1.0
         for layer in range(2, _MOST_LAYERS + 1):
             further = found.largest(count).moved(self._shifts, moves // 4)
             new = positions(from_distinct(further.rows), from_distinct(found.rows)) == ABSENT
             new &= further.sizes >= _NEGLIGIBLE * first.sizes.max()
-            fresh = self._outside(further.select(new), indices)
+            fresh = self._within_reach(_outside(further.select(new), indices), indices)
             found = merged([found, fresh])
             if not len(fresh.sizes) or (layer >= _LAYERS and len(found.sizes) >= count):
                 break

@@ -43,12 +43,16 @@ class UnsettledError(InputError):
 
 @dataclass(frozen=True)
 class Correction:
-    """What a larger space adds to a solution."""
+    """What a larger space adds to a solution.
+
+    For a finer mesh, `at_jumps` is the squared error from jumps of the data on each coarse cell.
+    """
 
     system: System
     indices: IndexSet
     change: Floats
     norm: float
+    at_jumps: Floats | float = 0.0
 
 
 def _correct(system: System, indices: IndexSet, u: Floats, watch: Watcher) -> Correction:
@@ -132,16 +136,15 @@ class FinerLevel:
         require_room(system.space.size, len(state.indices), system.team)
         correction = _correct(system, state.indices, prolonged(self._prolongation, state.u), watch)
         norm = correction.norm / math.sqrt(1 - 4.0**-system.space.order)
-        at_jumps = math.sqrt(system.team.sum(self.jumps.squares(state).sum()))
-        return replace(correction, norm=max(norm, at_jumps))
+        at_jumps = self.jumps.squares(state)
+        norm = max(norm, math.sqrt(system.team.sum(at_jumps.sum())))
+        return replace(correction, norm=norm, at_jumps=at_jumps)
 
-    def indicators(self, state: State, correction: Correction) -> Floats:
+    def indicators(self, correction: Correction) -> Floats:
         """The square of the error on each coarse cell, under the mean coefficient."""
         fine = self._system
         energies = cell_energies(fine, fine.diffusion + fine.absorption, correction.change)
-        return np.maximum(
-            np.bincount(self._refinement.parents, energies), self.jumps.squares(state)
-        )
+        return np.maximum(np.bincount(self._refinement.parents, energies), correction.at_jumps)
 
 
 def relative(correction: Correction, state: State) -> float:

@@ -40,7 +40,7 @@ _INEXACT = 1e-2  # the solver's tolerance on the way, against the squared error 
 _FLUX_SLACK = 3  # how many tolerances of the fluxes may lie outside the set
 _ROUNDING = 1e-13
 _SMALL = 1e-6  # A larger estimate may stand still for long, while a feature is being found.
-_STALLED = {True: 6, False: 20}  # steps over which a small estimate must fall, and a larger one
+_SHORT_SPAN, _LONG_SPAN = 6, 20  # steps over which a small estimate must fall, and a larger one
 
 Start = Callable[[], Floats]
 
@@ -64,10 +64,22 @@ def bulk(squares: Floats, share: float) -> Integers:
     return order[: np.searchsorted(np.cumsum(squares[order]), share * squares.sum()) + 1]
 
 
+def _judged(step: Step) -> float:
+    """The estimate that the tolerance applies to: that against the variation of u."""
+    return step.error_estimate * step.inflation
+
+
+def _has_stalled(estimates: list[float]) -> bool:
+    span = _SHORT_SPAN if estimates[-1] < _SMALL else _LONG_SPAN
+    if len(estimates) < 2 * span:
+        return False
+    return bool(np.median(estimates[-span:]) > 0.95 * np.median(estimates[-2 * span : -span]))
+
+
 def _against_variation(step: Step) -> str:
     if step.inflation < 1.1:
         return ""
-    return f", or {min(step.error_estimate * step.inflation, 1):.2e} of the variation of u"
+    return f", or {min(_judged(step), 1):.2e} of the variation of u"
 
 
 class Adaptation:
@@ -110,7 +122,7 @@ class Adaptation:
         assert self._good
         step, tolerance = self._good.history[-1], self._plan.tolerance
         error = f"{step.error_estimate:.2e}{_against_variation(step)}"
-        if step.error_estimate * step.inflation <= tolerance:
+        if _judged(step) <= tolerance:
             error += ", but its fluxes need more indices"
         stopped = (
             f"The tolerance {tolerance:g} was not reached: {reason}. "
@@ -163,14 +175,10 @@ class Adaptation:
 
     def _require_progress(self, state: State) -> None:
         self._watch(state.drops)
-        steps = self._history[self._first :]
-        estimates = [step.error_estimate * step.inflation for step in steps]
+        estimates = [_judged(step) for step in self._history[self._first :]]
         if estimates[-1] < _ROUNDING:
             raise _Halt("the error is at the level of rounding")
-        span = _STALLED[estimates[-1] < _SMALL]
-        if len(steps) >= 2 * span and np.median(estimates[-span:]) > 0.95 * np.median(
-            estimates[-2 * span : -span]
-        ):
+        if _has_stalled(estimates):
             raise _Halt("the estimate has stopped falling")
 
     def _enlarged(
@@ -179,7 +187,7 @@ class Adaptation:
         """The next index set, and the cells to refine if any. None once the run is done."""
         step, indices, tolerance = self._history[-1], state.indices, self._plan.tolerance
         new = subset(chaos.indices, slice(len(indices), None))
-        if step.error_estimate * step.inflation <= tolerance:
+        if _judged(step) <= tolerance:
             # A flux can vary while u does not, as under a random but uniform coefficient.
             shares = flux_shares(state, chaos)
             if shares.sum() <= (_FLUX_SLACK * tolerance) ** 2:
@@ -193,7 +201,7 @@ class Adaptation:
             needed = 1 - (0.8 * enough / step.chaos_error) ** 2
             indices = union(indices, subset(new, bulk(squares, min(_CHAOS_BULK, needed))))
         if mesh and self._finer and (step.mesh_error or 0) >= floor:
-            return indices, bulk(self._finer.indicators(state, mesh), _MESH_BULK)
+            return indices, bulk(self._finer.indicators(mesh), _MESH_BULK)
         return indices, None
 
     def _advance(
@@ -215,7 +223,7 @@ class Adaptation:
             add_columns(u, indices, chaos.change, chaos.indices)
             return u if matrix is None else prolonged(matrix, u)
 
-        error, final = min(step.error_estimate * step.inflation, 1), system.data.problem.tolerance
+        error, final = min(_judged(step), 1), system.data.problem.tolerance
         tolerance = max(min(_INEXACT * error, max(_INEXACT * error**2, final)), 1e-16)
         solved = system.solve(indices, tolerance, start, lambda now: self._watch(now.drops))
         if solved.drops[-1] > tolerance:

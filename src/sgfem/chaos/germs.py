@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sgfem.chaos.laws import Hermite, Law
-from sgfem.core.arrays import Floats
+from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import DistributionError
 
 
@@ -59,6 +59,11 @@ class Germ:
     def atoms(self) -> Floats | None:
         """The possible values of a discrete xi."""
         return None if self.law.atoms is None else self._standardized(self.law.atoms)
+
+    def nearest_atom(self, xi: Any) -> Integers:
+        """For a discrete germ, the place among `atoms` of the one nearest to each xi."""
+        assert self.atoms is not None
+        return np.searchsorted((self.atoms[1:] + self.atoms[:-1]) / 2, xi)
 
     @cached_property
     def max_degree(self) -> float:

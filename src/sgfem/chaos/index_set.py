@@ -214,6 +214,12 @@ def total_degrees(rows: sp.csr_array) -> Integers:
     return np.diff(sums[rows.indptr])
 
 
+def rows_within(rows: sp.csr_array, limits: Array) -> Integers:
+    """The places of the rows none of whose exponents is above the limit of its variable."""
+    entries = rows.tocoo()
+    return np.setdiff1d(np.arange(rows.shape[0]), entries.row[entries.data > limits[entries.col]])
+
+
 def widen(indices: IndexSet, variables: int) -> IndexSet:
     """The same indices, padded with zeros to that many variables."""
     if variables == indices.variables:

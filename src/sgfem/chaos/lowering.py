@@ -118,15 +118,18 @@ def _sorted(listed: Array, gaps: Gaps, gammas: int) -> Lowerings:
     return Lowerings(cursors[:-1:span].copy(), *out)
 
 
-def _listed(indices: IndexSet, gaps: Gaps) -> Array:
-    """A row for each lowering: room for the number of its gamma, then its gap and its index."""
+def _listed(indices: IndexSet, gaps: Gaps, others: int) -> Array:
+    """A row for each lowering: room for the number of its gamma, then its gap and its index.
+
+    They must fit in memory together with so many `others`.
+    """
     path = np.zeros((2, gaps.degrees[-1] + 1), np.int64)
     given = (parts(indices.sparse), salts(indices.variables), gaps, path)
     stride = len(indices) // _SAMPLE + 1
     count = stride * _lower(stride, *given, np.empty((0, 3), np.uint32)) * 6 // 5
     while True:  # Twice, if the estimate fell short.
-        what = f"pairing {len(indices):,} indices in about {readable(count)} ways"
-        require_memory(_BYTES_PER_LOWERING * count, what)
+        what = f"pairing {len(indices):,} indices in about {readable(others + count)} ways"
+        require_memory(_BYTES_PER_LOWERING * (others + count), what)
         out = np.empty((count, 3), np.uint32)
         if (count := _lower(1, *given, out)) <= len(out):
             return out[:count]
@@ -134,7 +137,9 @@ def _listed(indices: IndexSet, gaps: Gaps) -> Array:
 
 def lowerings(sets: list[IndexSet], gaps: Gaps) -> list[Lowerings]:
     """The lowerings of each set, with one numbering of the gammas for all."""
-    lists = [_listed(indices, gaps) for indices in sets]
+    lists: list[Array] = []
+    for indices in sets:
+        lists.append(_listed(indices, gaps, sum(map(len, lists))))
     # There are no more gammas than indices if the sets are downward closed.
     for room in (sum(map(len, sets)) + 1, sum(map(len, lists)) + 1):
         gammas, known = empty_table(room), 0

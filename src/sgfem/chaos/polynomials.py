@@ -43,7 +43,7 @@ def evaluate(germ: Germ, degree: int, xi: Any) -> Floats:
     """phi_0 to phi_degree, along a new first axis. Those that a discrete germ lacks are zero."""
     values, atoms = _by_recurrence(germ, degree, xi), germ.atoms
     if atoms is not None and isinstance(germ.law, Measure):
-        nearest = np.searchsorted((atoms[1:] + atoms[:-1]) / 2, xi)
+        nearest = germ.nearest_atom(xi)
         rounding = 1e-15 * (4 * np.abs(xi) + 4 + abs(germ.shift / germ.scale))
         on = np.abs(atoms[nearest] - xi) <= rounding
         values = np.where(on, _on_atoms(germ.law, degree)[:, nearest], values)
@@ -51,11 +51,8 @@ def evaluate(germ: Germ, degree: int, xi: Any) -> Floats:
 
 
 @functools.lru_cache(maxsize=64)
-def gauss_basis(germ: Germ, count: int) -> tuple[Floats, Floats]:
-    """Gauss nodes in xi, and the polynomials there times the roots of the weights.
-
-    A germ with no more atoms than `count` gives just those.
-    """
+def _basis(germ: Germ, count: int) -> tuple[Floats, Floats]:
+    """`gauss_basis`, for a caller that needs fewer moments and has checked them."""
     if isinstance(germ.law, Measure) and germ.atoms is not None and count >= len(germ.atoms):
         return germ.atoms, _on_atoms(germ.law, len(germ.atoms) - 1) * germ.law.roots
     a, b = germ.recurrence(count)
@@ -76,9 +73,17 @@ def gauss_basis(germ: Germ, count: int) -> tuple[Floats, Floats]:
     return nodes, vectors * np.copysign(1, vectors[0])
 
 
+def gauss_basis(germ: Germ, count: int) -> tuple[Floats, Floats]:
+    """Gauss nodes in xi, and the polynomials there times the roots of the weights.
+
+    A germ with no more atoms than `count` gives just those.
+    """
+    germ.require_moments(2 * count - 1)
+    return _basis(germ, count)
+
+
 def gauss_rule(germ: Germ, count: int) -> tuple[Floats, Floats]:
     """Nodes in xi, and weights. A germ with fewer atoms gives just those."""
-    germ.require_moments(2 * count - 1)
     nodes, vectors = gauss_basis(germ, count)
     return nodes, vectors[0] ** 2
 
@@ -149,7 +154,7 @@ def triple_bands(germ: Germ, degree: int, size: int) -> list[Floats]:
         degrees, rows, offsets = np.nonzero(possible)
         values[possible] = _classical_triples(germ, degrees, rows, rows + offsets)
     else:
-        nodes, vectors = gauss_basis(germ, size + top // 2)
+        nodes, vectors = _basis(germ, size + top // 2)
         factors = _by_recurrence(germ, top, nodes)
         if germ.atoms is not None:
             factors[: len(nodes)] = vectors[: top + 1] / np.maximum(vectors[0], 1e-300)

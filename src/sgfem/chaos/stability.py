@@ -7,8 +7,9 @@ import numpy as np
 from sgfem.chaos.germs import Germ
 from sgfem.chaos.polynomials import evaluate, triple_bands
 
+MAX_COUNT = 192  # nodes of a projection in one variable
+
 _MOST_AMPLIFICATION = 1e13
-_MOST_PROJECTED = 192  # the degree of any projection
 
 
 @functools.lru_cache(maxsize=256)
@@ -21,7 +22,7 @@ def has_thin_tails(germ: Germ) -> bool:
 
 @functools.lru_cache(maxsize=1024)
 def _is_stable(germ: Germ, degree: int) -> bool:
-    top = int(min(2 * degree, _MOST_PROJECTED, germ.law.moments - 2 * degree))
+    top = int(min(2 * degree, MAX_COUNT, germ.law.moments - 2 * degree))
     bands = triple_bands(germ, top, degree + 1) if top > 0 else []
     return all(np.abs(band).max() <= _MOST_AMPLIFICATION for band in bands)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sgfem.chaos.stability import MAX_COUNT
 from sgfem.core.arrays import Array, Floats
 from sgfem.core.errors import ProjectionError
 from sgfem.fields.evaluation import Plan
@@ -12,7 +13,7 @@ from sgfem.fields.expression import Expression
 from sgfem.fields.graph import ZERO, Node, apply, constant, rows_of
 from sgfem.fields.influence import influential
 from sgfem.fields.polynomial import Polynomial
-from sgfem.fields.projector import MAX_COUNT, Projector, significant
+from sgfem.fields.projector import Projector, significant
 from sgfem.fields.smoothness import has_pole, kink
 from sgfem.fields.tensor_rule import TensorRule
 from sgfem.fields.wording import listed, place, spelled

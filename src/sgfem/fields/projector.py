@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from sgfem.chaos.germs import Germ
+from sgfem.chaos.stability import MAX_COUNT
 from sgfem.core.arrays import Array, Floats, batches
 from sgfem.fields.expression import Expression, not_finite
 from sgfem.fields.influence import differ, trial_germs
 from sgfem.fields.tensor_rule import TensorRule, norms
 from sgfem.fields.wording import place
 
-MAX_COUNT = 192  # nodes in one variable
 MAX_NODES = {False: 500_000, True: 50_000}  # by whether the function depends on x
 MAX_TERMS = 5000
 

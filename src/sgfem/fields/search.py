@@ -37,7 +37,7 @@ def snapped(germ: Germ, xi: Floats) -> Floats:
     """The nearest values that the germ can take."""
     if germ.atoms is None:
         return xi
-    return germ.atoms[np.searchsorted((germ.atoms[1:] + germ.atoms[:-1]) / 2, xi)]
+    return germ.atoms[germ.nearest_atom(xi)]
 
 
 @dataclass(frozen=True)

@@ -42,8 +42,6 @@ class TensorRule:
     def __init__(self, germs: Sequence[Germ], counts: Mapping[int, int]) -> None:
         self.counts, self.shape = dict(counts), tuple(counts.values())
         self.size = math.prod(self.shape)
-        for m, count in counts.items():
-            germs[m].require_moments(2 * count - 1)
         rules = [gauss_basis(germs[m], count) for m, count in counts.items()]
         self._bases = [basis for _, basis in rules]
         self.nodes = dict(zip(counts, np.ix_(*(xi for xi, _ in rules), np.zeros(1))))

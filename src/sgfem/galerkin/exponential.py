@@ -37,7 +37,6 @@ class Links(NamedTuple):
 
 def _gram(germ: Germ, degree: int, nodes: int, c: Floats) -> Floats:
     """E[exp(c xi) phi_i phi_j] by a Gauss rule, shaped (len(c), degree + 1, degree + 1)."""
-    germ.require_moments(2 * nodes - 1)
     xi, basis = gauss_basis(germ, nodes)
     basis = np.pad(basis[: degree + 1], [(0, max(degree + 1 - len(basis), 0)), (0, 0)])
     products = (basis[:, None] * basis).reshape(-1, len(xi))

@@ -129,21 +129,23 @@ class Krylov:
         A large level or a stiff transfer condition inflates that residual, so that its drop
         alone would leave the variation of u unresolved. The drops are then against the size.
         """
-        first = residual()
-        reference = stop.reference or (self.residual_norm(first) if size else None)
-        drops = self.improve(u, first, replace(stop, reference=reference))
-        del first
-        while size and reference and drops[-1] <= stop.tolerance:
+        drops, reference = self._iterate(u, residual(), stop)
+        while size and drops[-1] <= stop.tolerance:
             if not 0 < (smaller := size(u)) < reference / _INFLATED:
                 break
-            before, reference = [drop * reference / smaller for drop in drops[:-1]], smaller
-            drops = self.improve(u, residual(), replace(stop, reference=smaller), before)
+            before = [drop * reference / smaller for drop in drops[:-1]]
+            again = replace(stop, reference=smaller)
+            drops, reference = self._iterate(u, residual(), again, before)
         return drops
 
-    def improve(
-        self, u: Floats, residual: Floats, stop: Stop, before: Sequence[float] = ()
-    ) -> list[float]:
+    def improve(self, u: Floats, residual: Floats, stop: Stop) -> list[float]:
         """Update u and its residual in place. Returns the drop before and after each iteration."""
+        return self._iterate(u, residual, stop)[0]
+
+    def _iterate(
+        self, u: Floats, residual: Floats, stop: Stop, before: Sequence[float] = ()
+    ) -> tuple[list[float], float]:
+        """The drops, following those `before`, and the norm that they are measured from."""
         direction, product = aligned_zeros(*u.shape), aligned_zeros(*u.shape)
         self.preconditioner.apply(residual, direction)
         rho = max(self._dot(residual, direction), 0)
@@ -170,4 +172,4 @@ class Krylov:
             combine(1.0, product, rhos[-1] / rhos[-2], direction)
             drops.append(math.sqrt(rhos[-1]) / reference)
             stop.watch(drops)
-        return drops
+        return drops, reference

@@ -23,7 +23,7 @@ from sgfem.space.mesh import is_interior
 from sgfem.space.space import Sample
 
 _NOISE = (1e-9, 1e-3)  # the least and the most of the largest flux that counts as solver error
-_STIFF = 1e3
+_STIFF = 1e3  # how many times the diagonal of the cells that of a stiff transfer condition is
 _NEGLIGIBLE = 1e-9  # as a value of a test function that is about 1 where it counts
 
 

@@ -119,7 +119,7 @@ def finish(state: State, **notes: Any) -> Solution:
     combine(1.0, state.system.load(state.indices), -1.0, residual)
     fluxes = boundary_fluxes(state, residual)
     del residual
-    notes |= {"energy_norm": energy, "inflation": state.inflation}
+    notes |= {"energy_norm": energy, "inflation": state.inflation_of(energy)}
     return _solution(state, unpadded(state.u, len(state.indices)), notes, _fluxes=fluxes)
 
 
@@ -127,8 +127,10 @@ def require_start(start: Solution, data: Data, key: str) -> None:
     """Refuse the solution of a problem with another mesh or other variables."""
     if not isinstance(start, Solution):
         raise InputError(f"expected a Solution, got {type(start).__name__}", key)
-    meshes = (start._origin, digest(start.mesh))
-    if digest(data.problem.mesh) not in meshes or start._elements.order != data.space.order:
+    wanted = digest(data.problem.mesh)
+    if (
+        wanted != start._origin and wanted != digest(start.mesh)
+    ) or start._elements.order != data.space.order:
         raise InputError("the solution is for another mesh or another order than the problem", key)
     if start.variable_names != data.variables.names:
         raise InputError("the solution has other random variables than the problem", key)

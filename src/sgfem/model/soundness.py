@@ -64,7 +64,8 @@ def require_stable(data: Data, indices: IndexSet) -> None:
     """Refuse degrees at which rounding would cost the operator its sign."""
     degrees = indices.max_degrees()
     stable = data.stable_degrees(degrees)
-    for m in np.flatnonzero(stable < degrees):
+    if (stable < degrees).any():
+        m = int((stable < degrees).argmax())
         raise DistributionError(
             f"at degree {degrees[m]}, rounding would swamp a projected function in the thin tails "
             f"of this variable. Keep to degree {stable[m]}, or truncate the distribution",

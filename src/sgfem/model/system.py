@@ -56,11 +56,13 @@ class State:
     @cached_property
     def inflation(self) -> float:
         """How many times the level of u enlarges the energy norm."""
+        return self.inflation_of(self.energy)
+
+    def inflation_of(self, energy: float) -> float:
+        """The same, for a caller that has the energy norm already."""
         if not self.system.absorption:
             return 1.0
-        return max(
-            1.0, self.energy / (self.system.ruler.size(self.u, self.indices.zero) or math.inf)
-        )
+        return max(1.0, energy / (self.system.ruler.size(self.u, self.indices.zero) or math.inf))
 
 
 Watch = Callable[[State], None]

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sgfem.adapt.candidates import Scout
-from sgfem.chaos.index_set import IndexSet, from_distinct, subset, union, zero_set
+from sgfem.chaos.index_set import IndexSet, from_distinct, rows_within, subset, union, zero_set
 from sgfem.chaos.sets import total_degree
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import DistributionError
@@ -21,9 +21,7 @@ def supported(indices: IndexSet, data: Data) -> IndexSet:
     """The indices whose polynomials exist for these distributions, and are stable."""
     existing = np.minimum([germ.max_degree for germ in data.variables.germs], indices.max_degrees())
     limits = data.stable_degrees(existing.astype(int))
-    entries = indices.sparse.tocoo()
-    beyond = entries.row[entries.data > limits[entries.col]]
-    return subset(indices, np.setdiff1d(np.arange(len(indices)), beyond))
+    return subset(indices, rows_within(indices.sparse, limits))
 
 
 def neighbours(system: System, indices: IndexSet, norms: Floats) -> IndexSet:
