@@ -10,7 +10,7 @@ from sgfem.calibration.chains import long_run
 from sgfem.calibration.observations import observations_of, with_readings
 from sgfem.calibration.surrogate import Surrogate
 from sgfem.calibration.tempering import prior_stage, tempered
-from sgfem.core.team import Team
+from sgfem.core.communicator import Team
 from sgfem.discrete.data import Data
 from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.subdomain import Subdomain

@@ -13,7 +13,7 @@ import sgfem as sg
 from sgfem.cli.new import command_for, question
 from sgfem.display.numbers import with_error
 from sgfem.drawing.figures import panels, styled
-from sgfem.solution.answers import outputs
+from sgfem.solution.presentation.answers import outputs
 
 DOCS = HERE.parent / "docs"
 OPENING = """# Gallery

@@ -7,12 +7,12 @@ import numpy as np
 from harness import EXAMPLES, THREADS, fastest, measure, table
 
 import sgfem as sg
-from sgfem.core.team import Team
+from sgfem.core.communicator import Team
 from sgfem.core.threads import spread, using_threads
 from sgfem.discrete.data import Data
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
-from sgfem.galerkin.factored import FactoredPart
+from sgfem.galerkin.operators.factored import FactoredPart
 from sgfem.galerkin.vectors import combine, copied
 from sgfem.solving.choice import choose_indices
 

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import sgfem as sg
 from sgfem.discrete.data import Data
-from sgfem.discrete.preconditioning import Preconditioners
+from sgfem.discrete.solvers.preconditioning import Preconditioners
 
 ACCURACY, SECONDS = 0.01, 20
 

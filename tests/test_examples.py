@@ -13,7 +13,7 @@ from support import EXAMPLES, ROOT, benchmark, example, solution_of
 import sgfem as sg
 from sgfem.chaos.distributions.polynomials import gauss_rule
 from sgfem.cli.new import question
-from sgfem.core.team import Team
+from sgfem.core.communicator import Team
 from sgfem.discrete.data import Data
 from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.subdomain import Subdomain

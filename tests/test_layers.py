@@ -79,7 +79,8 @@ def test_every_public_name_is_in_the_reference():
     [
         ("import sgfem.cli.app", {"numpy", "numba", "pydantic"}),
         (
-            "import sgfem as sg; sg.solve, sg.study, sg.calibrate; import sgfem.solution.points",
+            "import sgfem as sg; sg.solve, sg.study, sg.calibrate; "
+            "import sgfem.solution.outputs.points",
             {"matplotlib", "pandas"},
         ),
         (

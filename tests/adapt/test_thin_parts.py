@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import sgfem as sg
-from sgfem.adapt.thin_parts import thin_parts
+from sgfem.adapt.subcell.thin_parts import thin_parts
 from sgfem.discrete.data import Data
-from sgfem.space.mesh import cell_centres, split_mesh
-from sgfem.space.sheets import split_sheets
+from sgfem.space.mesh.mesh import cell_centres, split_mesh
+from sgfem.space.refinement.sheets import split_sheets
 
 MESHES = {
     1: [sg.interval(0, 1, 10)],

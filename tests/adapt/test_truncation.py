@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import sgfem as sg
-from sgfem.adapt import truncation
-from sgfem.solution.answers import answer_rows, caveats
+from sgfem.adapt.truncation import effect as truncation
+from sgfem.solution.presentation.answers import answer_rows, caveats
 
 SIDES = {"left": sg.Value(1), "right": sg.Value(0)}
 

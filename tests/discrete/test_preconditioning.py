@@ -6,9 +6,9 @@ from scipy.linalg import lstsq
 from support import example
 
 import sgfem as sg
-from sgfem.core.team import Team
+from sgfem.core.communicator import Team
 from sgfem.discrete.data import Data
-from sgfem.discrete.preconditioning import addition
+from sgfem.discrete.solvers.preconditioning import addition
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
 from sgfem.equations.terms import Equation, Prescribed, Term, squared

@@ -2,11 +2,11 @@ import pytest
 from support import UNIT, rod
 
 import sgfem as sg
-from sgfem.core.team import Team
-from sgfem.discrete.assembly import pattern
-from sgfem.discrete.room import require_set
-from sgfem.space.room import nonzeros_per_cell
-from sgfem.space.shapes import SHAPES
+from sgfem.core.communicator import Team
+from sgfem.discrete.assembly.cells import pattern
+from sgfem.discrete.memory_limit import require_set
+from sgfem.space.elements.shapes import SHAPES
+from sgfem.space.mesh.memory_limit import nonzeros_per_cell
 from sgfem.space.space import Space
 
 

@@ -8,11 +8,11 @@ from support import example
 
 import sgfem as sg
 from sgfem.chaos.expansions import series
-from sgfem.discrete import solver_choice
-from sgfem.discrete.integral import Integral
-from sgfem.galerkin import enrichment
-from sgfem.galerkin.low_rank import LowRank
-from sgfem.galerkin.low_rank_solver import LowRankSolver
+from sgfem.discrete.assembly.integral import Integral
+from sgfem.discrete.solvers import choice as solver_choice
+from sgfem.galerkin.low_rank import enrichment
+from sgfem.galerkin.low_rank.block import LowRank
+from sgfem.galerkin.low_rank.solver import LowRankSolver
 from sgfem.reporting.postprocessing import postprocess
 from sgfem.solution.solution import contents_of
 from sgfem.solving import given_system

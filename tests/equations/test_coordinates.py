@@ -6,7 +6,7 @@ from equations.manufactured import cube
 from support import UNIT, rod
 
 import sgfem as sg
-from sgfem.core.team import Team
+from sgfem.core.communicator import Team
 from sgfem.discrete.data import Data
 from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.subdomain import Subdomain

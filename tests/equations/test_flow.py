@@ -7,7 +7,7 @@ from equations.manufactured import cube
 from support import gauss, rod, solution_of
 
 import sgfem as sg
-from sgfem.core.team import Team
+from sgfem.core.communicator import Team
 from sgfem.discrete.data import Data
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System

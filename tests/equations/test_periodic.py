@@ -6,9 +6,9 @@ from support import rod
 import sgfem as sg
 from sgfem.discrete.data import Data
 from sgfem.problem.conditions import Boundary, Periodic
-from sgfem.space.mesh import cell_centres, features_of, with_periodic
-from sgfem.space.periodicity import sides_of_facets
-from sgfem.space.refinement import prolongation, refine
+from sgfem.space.mesh.mesh import cell_centres, features_of, with_periodic
+from sgfem.space.mesh.periodicity import sides_of_facets
+from sgfem.space.refinement.refine import prolongation, refine
 
 PAIRS = [("left", "right"), ("bottom", "top"), ("front", "back")]
 

@@ -4,12 +4,12 @@ from equations.manufactured import DIMENSIONS, cube, orders, scaled
 from support import rod
 
 import sgfem as sg
-from sgfem.core.team import Team
+from sgfem.core.communicator import Team
 from sgfem.discrete.data import Data
 from sgfem.discrete.functionals import node_volumes
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
-from sgfem.galerkin.krylov import Stop
+from sgfem.galerkin.solvers.krylov import Stop
 from sgfem.problem.conditions import Source
 
 SLOPES = np.array([1.0, -0.7, 0.5])

@@ -5,7 +5,7 @@ from support import rod
 
 import sgfem as sg
 from sgfem.problem.conditions import Contact, Source
-from sgfem.space.singularities import infinite_at
+from sgfem.space.search.singularities import infinite_at
 
 GREEN = {
     1: ("-r / 2", lambda r: -r / 2),

@@ -4,7 +4,7 @@ from equations.manufactured import DIMENSIONS, cube, orders, scaled
 from support import UNIT, rod
 
 import sgfem as sg
-from sgfem.discrete.integral import Integral
+from sgfem.discrete.assembly.integral import Integral
 
 SLOPES = np.array([1.0, -0.7, 0.5])
 FIXED = np.array([[3, 1, 0.5], [1, 2, -0.4], [0.5, -0.4, 2.5]])

@@ -6,17 +6,17 @@ from equations.manufactured import DIMENSIONS, cube
 from support import rod
 
 import sgfem as sg
-from sgfem.core.team import Team
+from sgfem.core.communicator import Team
+from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.data import Data
-from sgfem.discrete.fluxes import boundary_fluxes
-from sgfem.discrete.integral import Integral
+from sgfem.discrete.fluxes.boundaries import boundary_fluxes
 from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.prolongation import carry_over
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
 from sgfem.equations.terms import Equation, Prescribed, Term, squared
 from sgfem.problem.places import Place
-from sgfem.space.refinement import refine
+from sgfem.space.refinement.refine import refine
 from sgfem.space.space import space_from_arrays, space_to_arrays
 
 INDICES = sg.total_degree(1, 12)

@@ -8,8 +8,8 @@ from scipy import stats
 
 import sgfem as sg
 from sgfem.chaos.distributions.variables import Variables
-from sgfem.formulas.positivity import require_positive
 from sgfem.formulas.scope import Scope
+from sgfem.formulas.signs.positivity import require_positive
 
 pytestmark = pytest.mark.filterwarnings("error")
 

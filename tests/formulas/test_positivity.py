@@ -8,10 +8,10 @@ import sgfem as sg
 from sgfem.chaos.distributions.variables import Variables
 from sgfem.core.errors import AccuracyWarning, FormulaError, NotPositiveError
 from sgfem.formulas.evaluation import Plan
-from sgfem.formulas.intervals import bounds, box
-from sgfem.formulas.positivity import require_positive
 from sgfem.formulas.scope import Scope
-from sgfem.formulas.search import scattered
+from sgfem.formulas.signs.intervals import bounds, box
+from sgfem.formulas.signs.positivity import require_positive
+from sgfem.formulas.signs.search import scattered
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -12,7 +12,7 @@ from sgfem.formulas.evaluation import Plan
 from sgfem.formulas.listing import from_listing, listing
 from sgfem.formulas.operations import FUNCTIONS
 from sgfem.formulas.scope import Scope
-from sgfem.formulas.slopes import slope
+from sgfem.formulas.spatial_derivatives import slope
 
 VARIABLES = Variables.declare({"a": sg.Uniform(0.5, 1), "b": sg.Normal(1, 0.1)})
 SCOPE = Scope(correlate(VARIABLES, {("a", "b"): 0.5}), 2)

@@ -13,11 +13,11 @@ from sgfem.chaos.forms.form import Exponential, Product, Series, Sum
 from sgfem.chaos.moments.matrices import couplings
 from sgfem.core.grouping import group
 from sgfem.core.threads import using_threads
-from sgfem.galerkin.expanded import ExpandedPart, MatrixStack
-from sgfem.galerkin.factored import CellTables, FactoredPart
-from sgfem.galerkin.pointwise import multiply
-from sgfem.galerkin.preconditioner import MeanPreconditioner
-from sgfem.galerkin.program import compile_form
+from sgfem.galerkin.operators.expanded import ExpandedPart, MatrixStack
+from sgfem.galerkin.operators.factored import CellTables, FactoredPart
+from sgfem.galerkin.operators.pointwise import multiply
+from sgfem.galerkin.operators.program import compile_form
+from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.vectors import block_vector, combine, dot, unpadded
 
 GERMS = [UNIT.germ, sg.Normal(0, 1).germ, sg.Beta(2, 5).germ]

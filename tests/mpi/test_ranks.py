@@ -179,7 +179,7 @@ def test_the_mean_matrix_goes_in_messages_of_bounded_size():
     script = """
 import pickle, numpy as np, scipy.sparse as sp
 from mpi4py import MPI
-from sgfem.core import team
+from sgfem.core import communicator as team
 from sgfem.galerkin.distributed import Partition
 class Narrow(MPI.Intracomm):
     def allgather(self, value):

@@ -6,7 +6,7 @@ from support import rod
 
 import sgfem as sg
 from sgfem.problem.maps import Map, function_of
-from sgfem.space.mesh import cell_centres
+from sgfem.space.mesh.mesh import cell_centres
 from sgfem.space.space import Space
 
 PLATE = sg.rectangle([0, 0], [2, 1], [4, 3])

@@ -7,8 +7,8 @@ import pytest
 import sgfem as sg
 from sgfem.formulas.expression import evaluate
 from sgfem.problem.inputs import Inputs
-from sgfem.reading import data_files
-from sgfem.reading.data_files import read_map, read_measurements, read_samples
+from sgfem.reading.data import files as data_files
+from sgfem.reading.data.files import read_map, read_measurements, read_samples
 from sgfem.space.space import Space
 
 CLEAN = "x1,x2,value\n0.5,2,1250.5\n-1,0.25,3e-4\n"

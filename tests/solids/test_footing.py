@@ -5,7 +5,7 @@ import pytest
 from support import example
 
 import sgfem as sg
-from sgfem.core.team import Team
+from sgfem.core.communicator import Team
 from sgfem.discrete.data import Data
 from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.subdomain import Subdomain

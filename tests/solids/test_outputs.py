@@ -11,9 +11,9 @@ from equations.manufactured import cube
 from solids.bodies import bar, kolosov, kolosov_fields, quarter_ring, solid
 
 import sgfem as sg
-from sgfem.core.team import Team
+from sgfem.core.communicator import Team
 from sgfem.discrete.data import Data
-from sgfem.discrete.recovery import recovery_of
+from sgfem.discrete.derived.recovery import recovery_of
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
 

@@ -13,7 +13,7 @@ from support import rod
 
 import sgfem as sg
 from sgfem.drawing import fields
-from sgfem.galerkin.low_rank import LowRank
+from sgfem.galerkin.low_rank.block import LowRank
 from sgfem.solution.solution import contents_of
 
 HOSTILE = "<b>$a$ & _"

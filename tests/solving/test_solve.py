@@ -6,7 +6,7 @@ import scipy.stats
 from support import UNIT, example, gauss, rod
 
 import sgfem as sg
-from sgfem.discrete.integral import Integral
+from sgfem.discrete.assembly.integral import Integral
 
 LOG3 = math.log(3)
 

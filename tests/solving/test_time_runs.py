@@ -14,7 +14,7 @@ from time_support import assert_within_errors, bar
 
 import sgfem as sg
 from sgfem.adapt import transient
-from sgfem.galerkin import growing_basis
+from sgfem.galerkin.low_rank import growing_basis
 from sgfem.solving.checkpoints import Checkpoints
 
 
@@ -140,7 +140,7 @@ def test_a_spatial_basis_gives_the_answer_of_the_full_solver(room, transfer, mon
     mesh = sg.rectangle([0, 0], [1, 1], 16)
     problem = slab(mesh=mesh, boundary=sides, load="s * t * x", probes=(), quantities=quantities)
     monkeypatch.setattr(growing_basis, "MOST_VECTORS", room)
-    monkeypatch.setattr("sgfem.discrete.reduced_stages.MOST_VECTORS", room)
+    monkeypatch.setattr("sgfem.discrete.transient.reduced_stages.MOST_VECTORS", room)
     reduced = sg.solve(problem)
     monkeypatch.setattr(transient, "may_reduce", lambda *_: False)
     full = sg.solve(problem)

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 
 import sgfem as sg
-from sgfem.space.elements import element
-from sgfem.space.shapes import SHAPES
+from sgfem.space.elements.reference import element
+from sgfem.space.elements.shapes import SHAPES
+from sgfem.space.mesh.topology import number_nodes
 from sgfem.space.space import Space
-from sgfem.space.topology import number_nodes
 
 ELEMENTS = [
     *[("interval", order) for order in (1, 2, 3, 5)],

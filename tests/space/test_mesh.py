@@ -5,12 +5,12 @@ import pytest
 from space.sample_meshes import area, irregular, volume
 
 import sgfem as sg
-from sgfem.space.mesh import cell_centres, facet_cells, is_interior
-from sgfem.space.pieces import connected_pieces
-from sgfem.space.saved_mesh import mesh_from_arrays, mesh_to_arrays
-from sgfem.space.shapes import SHAPES
+from sgfem.space.elements.shapes import SHAPES
+from sgfem.space.mesh.mesh import cell_centres, facet_cells, is_interior
+from sgfem.space.mesh.pieces import connected_pieces
+from sgfem.space.mesh.saved_mesh import mesh_from_arrays, mesh_to_arrays
+from sgfem.space.mesh.topology import number_rows
 from sgfem.space.space import Space
-from sgfem.space.topology import number_rows
 
 pytestmark = pytest.mark.filterwarnings("error")
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1.0]])

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from space.sample_meshes import ELEMENTS, irregular
 
-from sgfem.space.mesh import with_features
-from sgfem.space.periodicity import opposite_facets, sides_of_facets
-from sgfem.space.refinement import refine
-from sgfem.space.sides import first_sides, second_sides
+from sgfem.space.mesh.mesh import with_features
+from sgfem.space.mesh.periodicity import opposite_facets, sides_of_facets
+from sgfem.space.mesh.sides import first_sides, second_sides
+from sgfem.space.refinement.refine import refine
 from sgfem.space.space import Space
 
 

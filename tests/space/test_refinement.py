@@ -3,11 +3,11 @@ import pytest
 from space.sample_meshes import ELEMENTS, area, irregular, unit, volume
 
 import sgfem as sg
-from sgfem.space.mesh import cell_centres, is_interior
-from sgfem.space.refinement import prolongation, refine
-from sgfem.space.shapes import SHAPES
+from sgfem.space.elements.shapes import SHAPES
+from sgfem.space.mesh.mesh import cell_centres, is_interior
+from sgfem.space.mesh.validity import require_valid
+from sgfem.space.refinement.refine import prolongation, refine
 from sgfem.space.space import Space
-from sgfem.space.validity import require_valid
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,9 +7,9 @@ from scipy.sparse.linalg import spsolve
 from space.sample_meshes import ELEMENTS, bend, interpolate, irregular, unit, volume
 
 import sgfem as sg
+from sgfem.space.elements.quadrature import cell_rule
+from sgfem.space.elements.shapes import SHAPES
 from sgfem.space.plot_grid import plot_grid
-from sgfem.space.quadrature import cell_rule
-from sgfem.space.shapes import SHAPES
 from sgfem.space.space import Space
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,17 +7,17 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 
-from sgfem.adapt.assessment import Assessment, Goals, goals_of
-from sgfem.adapt.candidates import NeighbourSearch
-from sgfem.adapt.correcting import UnsettledError
-from sgfem.adapt.estimate import FinerLevel
-from sgfem.adapt.fitting import Fitter
-from sgfem.adapt.goals import EnergyGoal, Goal
-from sgfem.adapt.layers import is_upwinded_throughout
-from sgfem.adapt.refining import next_cells, next_indices
-from sgfem.adapt.shortfalls import describe, judged, shortfall
-from sgfem.adapt.stalls import Stalls
+from sgfem.adapt.estimators.candidates import NeighbourSearch
+from sgfem.adapt.estimators.correcting import UnsettledError
+from sgfem.adapt.estimators.estimate import FinerLevel
+from sgfem.adapt.goals.assessment import Assessment, Goals, goals_of
+from sgfem.adapt.goals.goal import EnergyGoal, Goal
+from sgfem.adapt.goals.shortfalls import describe, judged, shortfall
+from sgfem.adapt.goals.stalls import Stalls
+from sgfem.adapt.marking.layers import is_upwinded_throughout
+from sgfem.adapt.marking.refining import next_cells, next_indices
 from sgfem.adapt.steady import Keep, Start, Steady
+from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import (
@@ -34,15 +34,15 @@ from sgfem.core.remarks import remark
 from sgfem.discrete.prolongation import carry_over, prolonged
 from sgfem.discrete.system import State, System
 from sgfem.display.numbers import counted
-from sgfem.galerkin.cycles import SingularError
-from sgfem.galerkin.krylov import show_drop
+from sgfem.galerkin.preconditioners.cycles import SingularError
+from sgfem.galerkin.solvers.krylov import show_drop
 from sgfem.galerkin.vectors import add_columns
 from sgfem.problem.plans import Adapt, is_given
-from sgfem.solution.contents import Contents
 from sgfem.solution.from_state import finish
+from sgfem.solution.outputs.unbounded import without, without_singular
 from sgfem.solution.record import Step
-from sgfem.solution.unbounded import without, without_singular
-from sgfem.space.refinement import refine
+from sgfem.solution.solution_data import Contents
+from sgfem.space.refinement.refine import refine
 
 _INEXACT = 1e-2  # the most that a solve may leave, against the error in the energy norm
 _TIGHTER = 1e-3  # than the solver's own tolerance

@@ -5,19 +5,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from sgfem.adapt.assessment import Assessment, assess
-from sgfem.adapt.candidates import NeighbourSearch
-from sgfem.adapt.estimate import FinerLevel, is_cheap
-from sgfem.adapt.goals import Goal
+from sgfem.adapt.estimators.candidates import NeighbourSearch
+from sgfem.adapt.estimators.estimate import FinerLevel, is_cheap
+from sgfem.adapt.goals.assessment import Assessment, assess
+from sgfem.adapt.goals.goal import Goal
 from sgfem.chaos.indices.index_set import IndexSet
-from sgfem.discrete.solver_choice import solve_afresh, solve_system
+from sgfem.discrete.solvers.choice import solve_afresh, solve_system
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.krylov import Watcher, show_drop
-from sgfem.galerkin.low_rank import Block
-from sgfem.solution.contents import Contents
+from sgfem.galerkin.low_rank.block import Block
+from sgfem.galerkin.solvers.krylov import Watcher, show_drop
 from sgfem.solution.corrections import MESH
 from sgfem.solution.from_state import snapshot, view
-from sgfem.solution.requests import Requests
+from sgfem.solution.outputs.requests import Requests
+from sgfem.solution.solution_data import Contents
 
 Start = Callable[[], Block]
 Keep = Callable[[Callable[[], Contents]], None]  # is offered what makes the solution so far

@@ -8,32 +8,32 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from sgfem.adapt.assessment import Assessment
-from sgfem.adapt.candidates import NeighbourSearch
-from sgfem.adapt.correcting import Estimate
-from sgfem.adapt.estimate import FinerLevel, is_cheap, with_neighbours
-from sgfem.adapt.goals import TIME_AIM, TIME_SHARE, Goal
-from sgfem.adapt.reruns import Embedding, Rerun, norms_over_time, rerun, with_reruns
+from sgfem.adapt.estimators.candidates import NeighbourSearch
+from sgfem.adapt.estimators.correcting import Estimate
+from sgfem.adapt.estimators.estimate import FinerLevel, is_cheap, with_neighbours
+from sgfem.adapt.estimators.reruns import Embedding, Rerun, norms_over_time, rerun, with_reruns
+from sgfem.adapt.goals.assessment import Assessment
+from sgfem.adapt.goals.goal import TIME_AIM, TIME_SHARE, Goal
 from sgfem.adapt.steady import Keep, Start, Steady
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.core.remarks import remark
 from sgfem.discrete.data import Data
 from sgfem.discrete.prolongation import prolonged
-from sgfem.discrete.reduced_stages import ReducedStages, may_reduce
-from sgfem.discrete.stages import Stages
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.enrichment import Unprofitable
-from sgfem.galerkin.krylov import Watcher, show_drop
-from sgfem.galerkin.low_rank import written
-from sgfem.galerkin.stepping import STEP_TOLERANCE
+from sgfem.discrete.transient.reduced_stages import ReducedStages, may_reduce
+from sgfem.discrete.transient.stages import Stages
+from sgfem.galerkin.low_rank.block import written
+from sgfem.galerkin.low_rank.enrichment import Unprofitable
+from sgfem.galerkin.solvers.krylov import Watcher, show_drop
+from sgfem.galerkin.stepping.tr_bdf2 import STEP_TOLERANCE
 from sgfem.problem.plans import Adapt
-from sgfem.solution.contents import Contents
 from sgfem.solution.corrections import CHAOS, MESH, TIME
-from sgfem.solution.course import RICHARDSON
-from sgfem.solution.requests import Requests
-from sgfem.solution.runs import Run
-from sgfem.solution.statement import statement
+from sgfem.solution.outputs.requests import Requests
+from sgfem.solution.presentation.statement import statement
+from sgfem.solution.solution_data import Contents
+from sgfem.solution.transient.runs import Run
+from sgfem.solution.transient.time_series import RICHARDSON
 
 _OF_ACCURACY = 0.2  # what a step may add to the error of u, in the first run
 _MOST_TIGHTER = 30  # from one run to the next

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sgfem.calibration import doubts, summary
+from sgfem.calibration import caveats as doubts
+from sgfem.calibration import summary
 from sgfem.calibration.chains import effective_size
 from sgfem.calibration.observations import Observations, observations_of, with_readings
 from sgfem.calibration.ordinary import OrdinarySolves
@@ -15,8 +16,8 @@ from sgfem.calibration.posterior import Posterior
 from sgfem.calibration.result import Calibration
 from sgfem.calibration.search import PosteriorSearch
 from sgfem.calibration.surrogate import Surrogate
-from sgfem.chaos.expansions.normal_space import germs_at
 from sgfem.chaos.expansions.operations import at_germs, stack
+from sgfem.chaos.expansions.rare_events.normal_space import germs_at
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import whole_number
 from sgfem.core.errors import AccuracyWarning, InputError
@@ -25,8 +26,8 @@ from sgfem.core.progress import showing_progress
 from sgfem.core.threads import using_threads
 from sgfem.discrete.data import Data
 from sgfem.problem.problem import Problem, typed_text
-from sgfem.solution.contents import Contents
 from sgfem.solution.solution import Solution, contents_of
+from sgfem.solution.solution_data import Contents
 from sgfem.solving.solve import solve
 
 _PRIOR_SAMPLES = 10_000  # for the intervals of the readings under the prior

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 from sgfem.calibration.chains import LogLikelihood
 from sgfem.chaos.distributions.variables import Variables
-from sgfem.chaos.expansions.normal_space import germs_at
+from sgfem.chaos.expansions.rare_events.normal_space import germs_at
 from sgfem.core.arrays import Floats
 
 _STEP = 1e-4  # of central differences, in standard deviations

@@ -5,23 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
-from sgfem.adapt.estimate import is_cheap
+from sgfem.adapt.estimators.estimate import is_cheap
 from sgfem.calibration.observations import Series
 from sgfem.core.arrays import Floats
+from sgfem.core.communicator import Team
 from sgfem.core.errors import InputError
 from sgfem.core.progress import showing_progress, tick
-from sgfem.core.team import Team
 from sgfem.discrete.data import Data
 from sgfem.discrete.realization import solve_at
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
-from sgfem.solution.contents import Contents
 from sgfem.solution.from_state import view
-from sgfem.solution.histories import course_of
-from sgfem.solution.realized_outputs import Key, RealizedOutputs
-from sgfem.solution.requests import Requests
-from sgfem.solution.runs import ordinary_run
-from sgfem.space.refinement import refine
+from sgfem.solution.outputs.realized import Key, RealizedOutputs
+from sgfem.solution.outputs.requests import Requests
+from sgfem.solution.solution_data import Contents
+from sgfem.solution.transient.histories import course_of
+from sgfem.solution.transient.runs import ordinary_run
+from sgfem.space.refinement.refine import refine
 from sgfem.space.space import Space
 
 

@@ -14,12 +14,12 @@ from sgfem.calibration.posterior import PROBABILITY, Chance, Posterior
 from sgfem.calibration.surrogate import Model, Surrogate
 from sgfem.calibration.tempering import Stage, prior_stage, tempered
 from sgfem.chaos.expansions.errors import SAFETY
-from sgfem.chaos.expansions.normal_space import germs_at
+from sgfem.chaos.expansions.rare_events.normal_space import germs_at
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import InputError
 from sgfem.core.progress import note
 from sgfem.problem.plans import DEFAULT_ERROR, Adapt
-from sgfem.solution.contents import Contents
+from sgfem.solution.solution_data import Contents
 
 _CHECKS = 32  # ordinary solves that verify the surrogate, or half as many for two variables
 _MESH_CHECKS, _EVENT_CHECKS = 6, 12

@@ -13,7 +13,7 @@ from sgfem.calibration.posterior import Posterior
 from sgfem.chaos.distributions.germs import Germ
 from sgfem.chaos.distributions.variables import Variables
 from sgfem.chaos.expansions.errors import SAFETY
-from sgfem.chaos.expansions.normal_space import germs_at
+from sgfem.chaos.expansions.rare_events.normal_space import germs_at
 from sgfem.core.arrays import Floats
 
 LEVELS = (0.05, 0.5, 0.95)  # the ends of the interval, and the median

@@ -10,10 +10,10 @@ from sgfem.calibration.observations import Series
 from sgfem.chaos.expansions.expansion import series_of
 from sgfem.chaos.expansions.operations import at_germs, stack
 from sgfem.core.arrays import Floats
-from sgfem.solution.contents import Contents
-from sgfem.solution.histories import recorded
-from sgfem.solution.quantity_formulas import read_formulas
-from sgfem.solution.realized_outputs import RealizedOutputs
+from sgfem.solution.outputs.formulas import read_formulas
+from sgfem.solution.outputs.realized import RealizedOutputs
+from sgfem.solution.solution_data import Contents
+from sgfem.solution.transient.histories import recorded
 
 Model = Callable[[Floats], Floats]  # from rows of germs to rows of outputs
 

@@ -29,7 +29,7 @@ def _rows(path: Path | None) -> Any:
 
 
 def _distribution(text: str) -> Any:
-    from sgfem.reading.distribution_table import read_random
+    from sgfem.reading.tables.distributions import read_random
 
     name, *words = text.lower().replace(",", " ").split() or [""]
     parameters: dict[str, Any] = dict(_STANDARD.get(name, {}))

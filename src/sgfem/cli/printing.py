@@ -4,8 +4,8 @@ from typing import Any
 
 from sgfem.cli.options import print_table
 from sgfem.display.numbers import Row
-from sgfem.solution.answers import answer_rows, caveats, probability_rows
-from sgfem.solution.summary_text import summary_lines
+from sgfem.solution.presentation.answers import answer_rows, caveats, probability_rows
+from sgfem.solution.presentation.summary_text import summary_lines
 
 _SHOWN = 12  # probes, and fluxes
 

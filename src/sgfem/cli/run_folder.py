@@ -6,10 +6,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sgfem.cli.options import say
+from sgfem.core.communicator import Team
 from sgfem.core.errors import FileError
 from sgfem.core.files import remove_scratch, scratch_path, unused_path
 from sgfem.core.interrupts import holding_interrupts
-from sgfem.core.team import Team
 from sgfem.solution.solution import Solution, contents_of
 
 SOLUTION, CHECKPOINT = "solution.npz", "checkpoint.npz"

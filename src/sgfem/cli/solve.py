@@ -40,7 +40,7 @@ def solve(
     communicator = world([path and os.path.realpath(path) for path in (problem, out)])
     from sgfem.cli.printing import print_summary
     from sgfem.cli.run_folder import RunFolder, rescue
-    from sgfem.core.team import team_of
+    from sgfem.core.communicator import team_of
     from sgfem.core.threads import using_threads
     from sgfem.reading.problem_file import load_problem
     from sgfem.solution.solution import Solution, contents_of

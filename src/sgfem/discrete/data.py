@@ -12,9 +12,9 @@ from sgfem.chaos.forms.form import RandomFunction, is_polynomial
 from sgfem.chaos.moments.stability import has_thin_tails, stable_degree
 from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.errors import FormulaError, naming
+from sgfem.discrete.assembly.streamlines import Streamlines, upwind_shifts
 from sgfem.discrete.levels import likely_levels
-from sgfem.discrete.room import require_size
-from sgfem.discrete.streamlines import Streamlines, upwind_shifts
+from sgfem.discrete.memory_limit import require_size
 from sgfem.equations.choice import equation_of
 from sgfem.equations.given import Given
 from sgfem.equations.terms import Equation, Prescribed, Term
@@ -27,10 +27,10 @@ from sgfem.problem.domain import domain
 from sgfem.problem.inputs import Inputs
 from sgfem.problem.places import Place
 from sgfem.problem.problem import Problem
-from sgfem.space.grid import Grid
-from sgfem.space.mesh import with_features
-from sgfem.space.room import require_assembly
-from sgfem.space.shapes import SHAPES
+from sgfem.space.elements.shapes import SHAPES
+from sgfem.space.mesh.grid import Grid
+from sgfem.space.mesh.memory_limit import require_assembly
+from sgfem.space.mesh.mesh import with_features
 from sgfem.space.space import Space
 
 _REALIZATIONS = 64  # that stand for the data, where a rough idea of them is enough

@@ -10,17 +10,17 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.chaos.moments.limits import DegreeLimits
 from sgfem.chaos.moments.matrices import require_degrees, require_mean
 from sgfem.core.arrays import Floats
-from sgfem.discrete.balance import require_balance
-from sgfem.discrete.constraints import traces_of
+from sgfem.discrete.assembly.integral import Integral, share_rules
+from sgfem.discrete.assembly.nonlinear import NonlinearIntegral, load_integral
+from sgfem.discrete.constraints.balance import require_balance
+from sgfem.discrete.constraints.null_space import NullSpace, free_modes, held_unknowns
+from sgfem.discrete.constraints.prescribed import traces_of
+from sgfem.discrete.constraints.real_average import RealAverage
+from sgfem.discrete.constraints.well_posedness import require_rule, require_sign, require_stable
 from sgfem.discrete.data import Data
-from sgfem.discrete.integral import Integral, share_rules
-from sgfem.discrete.nonlinear import NonlinearIntegral, load_integral
-from sgfem.discrete.null_space import NullSpace, free_modes, held_unknowns
-from sgfem.discrete.real_average import RealAverage
 from sgfem.discrete.subdomain import Subdomain
-from sgfem.discrete.well_posedness import require_rule, require_sign, require_stable
-from sgfem.galerkin.nodal_norm import NodalNorm
-from sgfem.galerkin.variation_norm import VariationNorm
+from sgfem.galerkin.solvers.nodal_norm import NodalNorm
+from sgfem.galerkin.solvers.variation_norm import VariationNorm
 from sgfem.galerkin.vectors import block_vector
 from sgfem.problem.places import Place
 

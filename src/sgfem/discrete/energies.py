@@ -6,11 +6,11 @@ import numpy as np
 
 from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.core.arrays import Floats
-from sgfem.discrete.integral import Integral
+from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.low_rank import Block, compact, written
-from sgfem.galerkin.nodal_norm import NodalNorm
-from sgfem.galerkin.operator import Operator
+from sgfem.galerkin.low_rank.block import Block, compact, written
+from sgfem.galerkin.operators.operator import Operator
+from sgfem.galerkin.solvers.nodal_norm import NodalNorm
 from sgfem.galerkin.vectors import column_energies, dot
 
 

@@ -6,15 +6,15 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Floats, Integers, batches
-from sgfem.discrete.assembly import add_loads, add_matrices, empty_stack, pattern
-from sgfem.discrete.quadrature import least_degree
-from sgfem.discrete.sampling import applied
+from sgfem.discrete.assembly.cells import add_loads, add_matrices, empty_stack, pattern
+from sgfem.discrete.assembly.quadrature import least_degree
+from sgfem.discrete.assembly.shape_values import applied
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.equations.operators import Unknown
 from sgfem.galerkin.distributed import Partition
-from sgfem.galerkin.low_rank import Block
+from sgfem.galerkin.low_rank.block import Block
 from sgfem.galerkin.vectors import column_energies
-from sgfem.space.mesh import features_of
+from sgfem.space.mesh.mesh import features_of
 from sgfem.space.space import Space
 
 _SHAPES = 200_000  # pairs of shape functions in a batch

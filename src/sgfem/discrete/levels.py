@@ -3,7 +3,7 @@
 import numpy as np
 
 from sgfem.core.arrays import Floats
-from sgfem.discrete.sampling import sample_term
+from sgfem.discrete.assembly.shape_values import sample_term
 from sgfem.equations.terms import Equation, Term
 from sgfem.formulas.clock import TIME
 from sgfem.formulas.unknown import UNKNOWN, FunctionOfUnknown

@@ -7,13 +7,13 @@ from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, cg, gmres, splu
 
 from sgfem.core.arrays import Floats
-from sgfem.discrete.assembly import add_loads
+from sgfem.discrete.assembly.cells import add_loads
 from sgfem.discrete.data import Datum
 from sgfem.discrete.system import System
 from sgfem.formulas.expression import evaluate
-from sgfem.galerkin.cycles import prefers_multigrid
-from sgfem.galerkin.unsymmetric import factorized
-from sgfem.galerkin.variation_norm import VariationNorm
+from sgfem.galerkin.preconditioners.cycles import prefers_multigrid
+from sgfem.galerkin.preconditioners.unsymmetric import factorized
+from sgfem.galerkin.solvers.variation_norm import VariationNorm
 
 _REFINEMENTS = 10
 

@@ -5,9 +5,9 @@ from scipy.sparse import csr_array
 from sgfem.core.arrays import Floats, batches
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
-from sgfem.galerkin.low_rank import Block, LowRank
+from sgfem.galerkin.low_rank.block import Block, LowRank
 from sgfem.galerkin.vectors import BATCH, block_vector
-from sgfem.space.refinement import Refinement, prolongation
+from sgfem.space.refinement.refine import Refinement, prolongation
 
 
 def carry_over(system: System, refinement: Refinement) -> tuple[System, csr_array]:

@@ -11,8 +11,8 @@ from typing import Any
 
 from sgfem.chaos.indices.index_set import zero_set
 from sgfem.core.arrays import Floats
+from sgfem.discrete.assembly.quadrature import least_degree
 from sgfem.discrete.data import Data, Datum
-from sgfem.discrete.quadrature import least_degree
 from sgfem.discrete.system import State, System
 from sgfem.equations.terms import Prescribed, Term
 from sgfem.factoring.factorize import factorize
@@ -20,8 +20,8 @@ from sgfem.formulas.clock import TIME
 from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import Node, rows_of, substituted
 from sgfem.formulas.unknown import UNKNOWN, depending_on, free_operands
-from sgfem.galerkin.krylov import Krylov
-from sgfem.galerkin.operator import Operator
+from sgfem.galerkin.operators.operator import Operator
+from sgfem.galerkin.solvers.krylov import Krylov
 
 Values = Callable[[Term | Prescribed, Floats], Floats]  # of its datum, at points (dimension, n)
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sgfem.core.arrays import Array, Floats, Integers
-from sgfem.core.team import Team
+from sgfem.core.communicator import Team
 from sgfem.galerkin.distributed import Partition
 from sgfem.problem.places import Place
-from sgfem.space.mesh import cell_centres, cut_facets, facet_cells
-from sgfem.space.sides import second_sides
+from sgfem.space.mesh.mesh import cell_centres, cut_facets, facet_cells
+from sgfem.space.mesh.sides import second_sides
 from sgfem.space.space import Sample, Space
 
 

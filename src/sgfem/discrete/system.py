@@ -8,26 +8,26 @@ from typing import cast
 
 from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.core.arrays import Floats, Integers
+from sgfem.core.communicator import MpiTeam
 from sgfem.core.progress import tick
-from sgfem.core.team import MpiTeam
-from sgfem.discrete.bundles import bundles_of, parts_of
-from sgfem.discrete.clustering import by_clusters
+from sgfem.discrete.assembly.bundles import bundles_of, parts_of
+from sgfem.discrete.constraints.null_space import Projected, mode_vectors
 from sgfem.discrete.data import Data
 from sgfem.discrete.discretization import Discretization
-from sgfem.discrete.mean_jacobian import MeanJacobian
-from sgfem.discrete.null_space import Projected, mode_vectors
-from sgfem.discrete.preconditioning import Preconditioners, addition
+from sgfem.discrete.solvers.clustering import by_clusters
+from sgfem.discrete.solvers.mean_jacobian import MeanJacobian
+from sgfem.discrete.solvers.preconditioning import Preconditioners, addition
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.galerkin.distributed import TransposedPreconditioner
-from sgfem.galerkin.factored import FactoredPart
-from sgfem.galerkin.gmres import Gmres
-from sgfem.galerkin.krylov import Krylov, Stop, require_room, show_drop
-from sgfem.galerkin.low_rank import Block, compact
-from sgfem.galerkin.low_rank_solver import LowRankSolver
-from sgfem.galerkin.newton import Newton
-from sgfem.galerkin.operator import LinearMap, Operator
-from sgfem.galerkin.preconditioner import MeanPreconditioner
-from sgfem.galerkin.unsymmetric import UnsymmetricPreconditioner
+from sgfem.galerkin.low_rank.block import Block, compact
+from sgfem.galerkin.low_rank.solver import LowRankSolver
+from sgfem.galerkin.operators.factored import FactoredPart
+from sgfem.galerkin.operators.operator import LinearMap, Operator
+from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
+from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
+from sgfem.galerkin.solvers.gmres import Gmres
+from sgfem.galerkin.solvers.krylov import Krylov, Stop, require_room, show_drop
+from sgfem.galerkin.solvers.newton import Newton
 from sgfem.galerkin.vectors import combine, copied
 from sgfem.problem.places import Place
 

@@ -19,7 +19,7 @@ from sgfem.equations.terms import Equation, Sign, Term
 from sgfem.formulas.graph import ONE, ZERO, Node, add, apply, constant, multiply, product
 from sgfem.problem.places import ALL, Place
 from sgfem.problem.position import KEY, CoordinateMap
-from sgfem.space.mesh import Mesh, features_of
+from sgfem.space.mesh.mesh import Mesh, features_of
 
 _INSIDE = 1e-6  # of the way to its centre, at which the corner of a cell is looked at
 _CELLS = 5000  # in a batch

@@ -14,7 +14,7 @@ import numpy as np
 from sgfem.core.errors import InputError
 from sgfem.core.remarks import remark
 from sgfem.equations.given import Given
-from sgfem.equations.materials import materials_of
+from sgfem.equations.lame import materials_of
 from sgfem.equations.operators import Unknown
 from sgfem.equations.readouts import component_name, readouts_of_u
 from sgfem.equations.singular_corners import singular_vertices
@@ -24,7 +24,7 @@ from sgfem.formulas.expression import Expression
 from sgfem.problem.conditions import Boundary, Value
 from sgfem.problem.places import AXIS, Place
 from sgfem.problem.solids import Elasticity, Support
-from sgfem.space.mesh import Mesh, features_of
+from sgfem.space.mesh.mesh import Mesh, features_of
 
 
 def _require_geometry(solid: Elasticity, u: Unknown) -> None:

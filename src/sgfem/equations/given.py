@@ -13,7 +13,7 @@ from sgfem.formulas.scope import Scope
 from sgfem.problem.conditions import Boundary, Contact, Periodic
 from sgfem.problem.places import ALL, Place, divide, require_cover
 from sgfem.problem.problem import Problem
-from sgfem.space.mesh import Mesh, features_of
+from sgfem.space.mesh.mesh import Mesh, features_of
 
 
 @dataclass(frozen=True)

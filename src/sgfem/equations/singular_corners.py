@@ -10,8 +10,8 @@ from sgfem.core.arrays import Integers
 from sgfem.equations.terms import Prescribed
 from sgfem.problem.places import ALL, Place
 from sgfem.problem.position import CoordinateMap
-from sgfem.space.corners import corners_of
-from sgfem.space.mesh import Mesh
+from sgfem.space.mesh.corners import corners_of
+from sgfem.space.mesh.mesh import Mesh
 
 _SLACK = np.radians(28)  # A milder kink counts as part of a curve that straight facets stand for.
 

@@ -11,12 +11,12 @@ from sgfem.core.errors import NotPositiveError
 from sgfem.equations.operators import VALUE, Mode, Operator, Unknown
 from sgfem.equations.readouts import Readouts, readouts_of_u
 from sgfem.formulas.expression import Expression
-from sgfem.formulas.positivity import require_positive
+from sgfem.formulas.signs.positivity import require_positive
 from sgfem.formulas.timeline import Timeline
 from sgfem.formulas.unknown import has_unknown
 from sgfem.problem.places import Place
 from sgfem.problem.position import CoordinateMap
-from sgfem.space.mesh import Mesh
+from sgfem.space.mesh.mesh import Mesh
 
 
 class Sign(NamedTuple):

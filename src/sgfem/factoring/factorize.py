@@ -34,8 +34,8 @@ from sgfem.formulas.graph import (
     multiply,
     product,
 )
-from sgfem.formulas.intervals import never_negative
-from sgfem.formulas.syntax import MAX_DEGREE, too_deep
+from sgfem.formulas.parsing.syntax import MAX_DEGREE, too_deep
+from sgfem.formulas.signs.intervals import never_negative
 
 MAX_PRODUCTS = 256
 

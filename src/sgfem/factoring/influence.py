@@ -5,8 +5,8 @@ import numpy as np
 from sgfem.core.arrays import Array, Floats, batches
 from sgfem.formulas.expression import Expression
 from sgfem.formulas.graph import ordered
-from sgfem.formulas.intervals import MARGIN, box
-from sgfem.formulas.search import scattered, snapped
+from sgfem.formulas.signs.intervals import MARGIN, box
+from sgfem.formulas.signs.search import scattered, snapped
 
 _TRIALS = 16
 _REACH = 3.0

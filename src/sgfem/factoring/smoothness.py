@@ -6,9 +6,9 @@ from sgfem.core.arrays import Floats
 from sgfem.formulas.evaluation import Plan
 from sgfem.formulas.expression import Expression
 from sgfem.formulas.graph import Node, apply, germs_of, ordered, subtract
-from sgfem.formulas.intervals import MARGIN, bounds, box
 from sgfem.formulas.operations import COMPARISONS
-from sgfem.formulas.search import scattered
+from sgfem.formulas.signs.intervals import MARGIN, bounds, box
+from sgfem.formulas.signs.search import scattered
 
 _TRIALS = 512
 

@@ -13,14 +13,14 @@ import numpy as np
 from sgfem.chaos.distributions.variables import Variables
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import FormulaError
-from sgfem.formulas.callables import function_of_x, read_callable
-from sgfem.formulas.definitions import in_order, read_definitions, tree_of
 from sgfem.formulas.expression import Expression
-from sgfem.formulas.formula import Builder, Names, NotConstantError
 from sgfem.formulas.graph import Node, apply, constant, multiply, product, rows_of, total
 from sgfem.formulas.leaves import coordinates, variable_values
-from sgfem.formulas.syntax import MAX_DEGREE, Checker, too_deep
-from sgfem.formulas.terms import Terms
+from sgfem.formulas.parsing.callables import function_of_x, read_callable
+from sgfem.formulas.parsing.definitions import in_order, read_definitions, tree_of
+from sgfem.formulas.parsing.formula import Builder, Names, NotConstantError
+from sgfem.formulas.parsing.syntax import MAX_DEGREE, Checker, too_deep
+from sgfem.formulas.parsing.terms import Terms
 from sgfem.formulas.unknown import NOT_HERE, UNKNOWN, has_unknown
 
 Modes = Callable[[Floats], Floats]

@@ -24,8 +24,8 @@ from sgfem.formulas.graph import (
     subtract,
     total,
 )
-from sgfem.formulas.intervals import bounds
 from sgfem.formulas.operations import OPERATIONS
+from sgfem.formulas.signs.intervals import bounds
 
 _ORDERINGS = ("<", "<=", ">", ">=")
 _STEPS = ("tanh", "erf", "erfc", "atan")

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Array, Floats, Integers, batches
+from sgfem.core.communicator import MpiTeam, Team
 from sgfem.core.simd import padded
-from sgfem.core.team import MpiTeam, Team
 from sgfem.core.threads import thread_count
-from sgfem.galerkin.low_rank import Block, product
-from sgfem.galerkin.operator import LinearMap
+from sgfem.galerkin.low_rank.block import Block, product
+from sgfem.galerkin.operators.operator import LinearMap
 from sgfem.galerkin.vectors import BATCH
 
 _MESSAGE = 1 << 18  # items that make an exchange worth its latency

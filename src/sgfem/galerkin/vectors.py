@@ -9,7 +9,7 @@ from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.kernels import kernel
 from sgfem.core.simd import LANES, aligned_zeros, fma, load, padded, splat, store, times
 from sgfem.core.threads import spread
-from sgfem.galerkin.low_rank import Block, LowRank
+from sgfem.galerkin.low_rank.block import Block, LowRank
 
 BATCH = 1 << 20  # items in a temporary array
 

@@ -16,8 +16,8 @@ from sgfem.problem.position import HOLLOW
 from sgfem.problem.problem import Problem
 from sgfem.problem.selection import with_boundary, with_region
 from sgfem.problem.solids import Support
-from sgfem.space.features import PeriodicSides
-from sgfem.space.mesh import (
+from sgfem.space.mesh.features import PeriodicSides
+from sgfem.space.mesh.mesh import (
     Mesh,
     axis_facets,
     features_of,
@@ -26,8 +26,8 @@ from sgfem.space.mesh import (
     with_features,
     with_named_points,
 )
-from sgfem.space.periodicity import sides_of_facets
-from sgfem.space.singularities import on_cut
+from sgfem.space.mesh.periodicity import sides_of_facets
+from sgfem.space.search.singularities import on_cut
 
 Conditions = Mapping[str, Boundary]
 

@@ -23,7 +23,7 @@ from sgfem.problem.selection import with_region
 from sgfem.random_fields.karhunen_loeve import expand_field
 from sgfem.random_fields.modes import KarhunenLoeve
 from sgfem.random_fields.random_field import MAX_TERMS, RandomField
-from sgfem.space.mesh import Mesh
+from sgfem.space.mesh.mesh import Mesh
 from sgfem.space.space import Space
 
 _FIELD_POINTS = 20_000  # in the rule over the domain that a field is expanded with

@@ -11,8 +11,8 @@ import numpy as np
 
 from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.errors import InputError, MeshError
-from sgfem.space.elements import element
-from sgfem.space.mesh import Mesh, cell_centres, locator
+from sgfem.space.elements.reference import element
+from sgfem.space.mesh.mesh import Mesh, cell_centres, locator
 
 _GAP = 3  # mean spacings from the nearest scattered point, within which it counts outside the hull
 _FACETS, _BATCH = 32, 10_000  # of the hull that are tried for a point outside, and such points

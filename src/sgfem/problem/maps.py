@@ -10,8 +10,8 @@ from sgfem.core.checks import number_array
 from sgfem.core.errors import InputError, MeshError, unknown
 from sgfem.problem.interpolation import Gridded, Interpolant, OnMesh, Scattered
 from sgfem.random_fields.measurements import finite_array, in_dimension, point_rows
-from sgfem.space.grid import describe_point
-from sgfem.space.mesh import Mesh, cell_centres
+from sgfem.space.mesh.grid import describe_point
+from sgfem.space.mesh.mesh import Mesh, cell_centres
 from sgfem.space.space import Space
 
 _INTERPOLATIONS = ("nearest", "linear")

@@ -6,7 +6,7 @@ import numpy as np
 
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import InputError, MeshError
-from sgfem.space.mesh import Mesh, axis_facets, locator, periodic_facets
+from sgfem.space.mesh.mesh import Mesh, axis_facets, locator, periodic_facets
 
 ALL = "all"
 _MISSING = {"initial": "initial state", "young": "modulus", "poisson": "ratio"}  # in words

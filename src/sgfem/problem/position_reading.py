@@ -11,11 +11,11 @@ from sgfem.formulas.evaluation import Plan
 from sgfem.formulas.graph import Node, germs_of, ordered, substituted
 from sgfem.formulas.messages import place
 from sgfem.formulas.scope import Scope
-from sgfem.formulas.slopes import STEPS
+from sgfem.formulas.spatial_derivatives import STEPS
 from sgfem.problem.position import HOLLOW, KEY, CoordinateMap, interpolated_rows
-from sgfem.space.features import PeriodicSides
 from sgfem.space.interpolant import interpolate
-from sgfem.space.mesh import Mesh, features_of, with_features
+from sgfem.space.mesh.features import PeriodicSides
+from sgfem.space.mesh.mesh import Mesh, features_of, with_features
 from sgfem.space.space import Space
 
 _REALIZATIONS = 4  # in which the map is looked at

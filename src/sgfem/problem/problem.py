@@ -13,7 +13,7 @@ from sgfem.problem.plans import Adapt, Chaos
 from sgfem.problem.readings import Readings
 from sgfem.problem.solids import Elasticity, require_one_equation
 from sgfem.problem.time import Time
-from sgfem.space.mesh import Mesh
+from sgfem.space.mesh.mesh import Mesh
 
 _MEAN_SOLVERS = ("auto", "direct", "multigrid")
 DIFFUSION = ("coefficient", "capacity", "velocity", "load", "reaction")  # which a solid lacks

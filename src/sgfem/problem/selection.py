@@ -10,7 +10,7 @@ from sgfem.core.remarks import remark
 from sgfem.formulas.expression import evaluate
 from sgfem.formulas.scope import Scope
 from sgfem.problem.places import ALL
-from sgfem.space.mesh import (
+from sgfem.space.mesh.mesh import (
     Mesh,
     cell_centres,
     facet_centres,

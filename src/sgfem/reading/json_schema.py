@@ -5,14 +5,13 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from sgfem.reading import answer_tables as answers
-from sgfem.reading import equation_tables as equations
-from sgfem.reading.distribution_table import random_schema
-from sgfem.reading.input_tables import DataTable, FieldTable
-from sgfem.reading.keys import Schema, table_of
-from sgfem.reading.mesh_table import MeshTable
-from sgfem.reading.readings_table import QuantityReadingTable, ReadingsTable
 from sgfem.reading.schema import File, Table
+from sgfem.reading.tables import answers, equations
+from sgfem.reading.tables.distributions import random_schema
+from sgfem.reading.tables.inputs import DataTable, FieldTable
+from sgfem.reading.tables.keys import Schema, table_of
+from sgfem.reading.tables.mesh import MeshTable
+from sgfem.reading.tables.readings import QuantityReadingTable, ReadingsTable
 
 _DRAFT = "http://json-schema.org/draft-07/schema#"  # the one that most editors know
 

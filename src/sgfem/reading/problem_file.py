@@ -8,7 +8,8 @@ from sgfem.core.files import PathLike
 from sgfem.problem.plans import Adapt, Chaos
 from sgfem.problem.problem import Problem, typed_as
 from sgfem.problem.quantities import Quantity
-from sgfem.reading.answer_tables import (
+from sgfem.reading.schema import File, checked
+from sgfem.reading.tables.answers import (
     AdaptTable,
     ChaosTable,
     OutputTable,
@@ -16,11 +17,10 @@ from sgfem.reading.answer_tables import (
     SolverTable,
     StudyTable,
 )
-from sgfem.reading.equation_tables import equation_arguments
-from sgfem.reading.input_tables import input_arguments
-from sgfem.reading.mesh_table import mesh_arguments
-from sgfem.reading.readings_table import read_readings
-from sgfem.reading.schema import File, checked
+from sgfem.reading.tables.equations import equation_arguments
+from sgfem.reading.tables.inputs import input_arguments
+from sgfem.reading.tables.mesh import mesh_arguments
+from sgfem.reading.tables.readings import read_readings
 from sgfem.reading.toml_text import read_toml
 
 

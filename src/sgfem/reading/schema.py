@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from sgfem.core.errors import InputError, unknown
-from sgfem.reading.keys import NUMBER, key, one_key_of, required, table_of
+from sgfem.reading.tables.keys import NUMBER, key, one_key_of, required, table_of
 
 _NUMBER = re.compile(r"[-+]?(\d{1,99}(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 

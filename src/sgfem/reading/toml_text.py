@@ -8,7 +8,7 @@ from typing import Any
 
 from sgfem.core.errors import FileError
 from sgfem.reading.text import read_text
-from sgfem.reading.toml_slips import mended, with_thousands
+from sgfem.reading.toml_typos import mended, with_thousands
 
 MAX_BYTES = 16_000_000
 

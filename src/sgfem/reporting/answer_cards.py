@@ -13,7 +13,7 @@ from sgfem.display.numbers import Row, joint_names, moment_texts, with_error
 from sgfem.reporting.histograms import histogram
 from sgfem.reporting.pages import element, headed_table, notes, signed, table
 from sgfem.reporting.postprocessing import Postprocessed
-from sgfem.solution.answers import (
+from sgfem.solution.presentation.answers import (
     answer_rows,
     caveats,
     flux_label,
@@ -21,8 +21,8 @@ from sgfem.solution.answers import (
     probability_rows,
     scatters,
 )
-from sgfem.solution.contents import Contents
-from sgfem.solution.summary import statistics
+from sgfem.solution.presentation.summary import statistics
+from sgfem.solution.solution_data import Contents
 
 _CARDS, _ROWS = 8, 100  # the most probes, and the most fluxes, with a card and with a row
 _BARS, _FAINT = 6, 1e-4  # the most causes, and the least share of one

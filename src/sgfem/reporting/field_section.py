@@ -16,7 +16,7 @@ from sgfem.reporting.browser.scenes import Mark, limits_of, remarks_on, scene
 from sgfem.reporting.browser.sliders import Sliders
 from sgfem.reporting.pages import drawn_by_script, notes, table
 from sgfem.reporting.postprocessing import Postprocessed, fields_on
-from sgfem.solution.contents import Contents
+from sgfem.solution.solution_data import Contents
 
 _SLIDERS, _OUTPUTS, _TIMES = 8, 30, 6  # the most of each
 _ROOM = 700_000  # values of the shapes in all fields that the sliders redraw

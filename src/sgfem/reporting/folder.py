@@ -18,9 +18,9 @@ from sgfem.reporting.csv_files import write_csv
 from sgfem.reporting.postprocessing import Postprocessed, Statistics, fields_on, postprocess
 from sgfem.reporting.report import report
 from sgfem.reporting.vtu import write_vtu
-from sgfem.solution.contents import Contents
-from sgfem.solution.histories import course_of
 from sgfem.solution.solution import Solution, contents_of
+from sgfem.solution.solution_data import Contents
+from sgfem.solution.transient.histories import course_of
 
 _SOLUTION, _SERIES = "solution.npz", "series"
 

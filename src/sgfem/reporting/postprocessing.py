@@ -11,14 +11,14 @@ from sgfem.chaos.expansions.tables import BAND
 from sgfem.core.arrays import Floats, Integers
 from sgfem.display.numbers import point_text
 from sgfem.reporting.solid_fields import solid_fields
-from sgfem.solution.answers import flux_label, probe_label, scatters
-from sgfem.solution.contents import Contents
-from sgfem.solution.course import PROBES
-from sgfem.solution.histories import recorded
 from sgfem.solution.low_rank_fields import field_pieces
-from sgfem.solution.output_fields import components_of
-from sgfem.solution.outputs import Outputs
-from sgfem.solution.summary import statistics, summarize
+from sgfem.solution.outputs.evaluation import Outputs
+from sgfem.solution.outputs.fields import components_of
+from sgfem.solution.presentation.answers import flux_label, probe_label, scatters
+from sgfem.solution.presentation.summary import statistics, summarize
+from sgfem.solution.solution_data import Contents
+from sgfem.solution.transient.histories import recorded
+from sgfem.solution.transient.time_series import PROBES
 from sgfem.space.plot_grid import PlotGrid, plot_grid
 
 _SOBOL_FIELDS = 50  # Only the variables with the most variance get fields of their own.

@@ -1,7 +1,7 @@
 """The part of a page that states the problem."""
 
 from sgfem.reporting.pages import element, notes, table
-from sgfem.solution.contents import Contents
+from sgfem.solution.solution_data import Contents
 
 _CHARACTERS, _ROWS, _IN_A_ROW = 100_000, 200, 2000  # the most that are shown
 

@@ -7,8 +7,8 @@ from sgfem.reporting.pages import notes, page, side_by_side, table
 from sgfem.reporting.postprocessing import Postprocessed
 from sgfem.reporting.problem_section import has_flow, mesh_text, problem_section
 from sgfem.reporting.run_charts import history_charts, solver_charts
-from sgfem.solution.contents import Contents
-from sgfem.solution.summary_text import summary_lines
+from sgfem.solution.presentation.summary_text import summary_lines
+from sgfem.solution.solution_data import Contents
 
 
 def _about(solution: Contents) -> str:

@@ -10,8 +10,8 @@ from sgfem.core.arrays import Floats
 from sgfem.display.numbers import leading, with_unit
 from sgfem.reporting.charts import Axis, Chart
 from sgfem.reporting.postprocessing import Statistics
-from sgfem.solution.contents import Contents
 from sgfem.solution.record import Record
+from sgfem.solution.solution_data import Contents
 
 SMALLEST = 1e-17  # relative size at which a logarithmic axis ends
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from sgfem.core.arrays import Floats, batches
 from sgfem.galerkin.vectors import BATCH
-from sgfem.solution.contents import Contents
 from sgfem.solution.field_figures import field_moments
-from sgfem.solution.output_fields import OutputField
+from sgfem.solution.outputs.fields import OutputField
+from sgfem.solution.solution_data import Contents
 from sgfem.space.plot_grid import PlotGrid
 
 

@@ -9,9 +9,9 @@ from scipy.sparse import csr_array
 
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
-from sgfem.discrete.recovered import Recovered
+from sgfem.discrete.derived.recovered import Recovered
 from sgfem.galerkin.distributed import Partition
-from sgfem.galerkin.low_rank import Block, LowRank
+from sgfem.galerkin.low_rank.block import Block, LowRank
 
 if TYPE_CHECKING:
     from sgfem.space.space import Space

@@ -8,12 +8,12 @@ from scipy.sparse import csr_array
 from sgfem.chaos.expansions.basis import values_at
 from sgfem.chaos.expansions.cubature import normal_points
 from sgfem.chaos.expansions.expansion import Expansion
-from sgfem.chaos.expansions.normal_space import germs_at
+from sgfem.chaos.expansions.rare_events.normal_space import germs_at
 from sgfem.core.arrays import Floats, batches
-from sgfem.galerkin.low_rank import compact
+from sgfem.galerkin.low_rank.block import compact
 from sgfem.galerkin.vectors import BATCH
-from sgfem.solution.contents import Contents
-from sgfem.solution.output_fields import OutputField, scalar_of
+from sgfem.solution.outputs.fields import OutputField, scalar_of
+from sgfem.solution.solution_data import Contents
 
 _SAMPLES = 512  # of a norm at each point
 

@@ -11,20 +11,20 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Array, Floats
 from sgfem.core.errors import InputError
 from sgfem.discrete.data import Data
-from sgfem.discrete.fluxes import boundary_fluxes
-from sgfem.discrete.recovery import recovered
-from sgfem.discrete.separable import residual_of
+from sgfem.discrete.derived.recovery import recovered
+from sgfem.discrete.fluxes.boundaries import boundary_fluxes
+from sgfem.discrete.solvers.separable import residual_of
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.krylov import shortfall
-from sgfem.galerkin.low_rank import Block, LowRank
-from sgfem.galerkin.residual import Residual
+from sgfem.galerkin.low_rank.block import Block, LowRank
+from sgfem.galerkin.low_rank.residual import Residual
+from sgfem.galerkin.solvers.krylov import shortfall
 from sgfem.galerkin.vectors import add_columns, combine, dot, reindexed, unpadded
-from sgfem.solution.contents import Contents, FieldSpectrum
+from sgfem.solution.outputs.requests import Requests
+from sgfem.solution.presentation.statement import statement
 from sgfem.solution.record import Record
-from sgfem.solution.requests import Requests
-from sgfem.solution.statement import statement
-from sgfem.space.mesh import Mesh
-from sgfem.space.saved_mesh import mesh_to_arrays
+from sgfem.solution.solution_data import Contents, FieldSpectrum
+from sgfem.space.mesh.mesh import Mesh
+from sgfem.space.mesh.saved_mesh import mesh_to_arrays
 
 
 def digest(mesh: Mesh) -> str:

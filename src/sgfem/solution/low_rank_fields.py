@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.chaos.expansions.sensitivity import counted_indices
 from sgfem.core.arrays import Floats, batches
-from sgfem.galerkin.low_rank import LowRank
-from sgfem.solution.contents import Contents
+from sgfem.galerkin.low_rank.block import LowRank
+from sgfem.solution.solution_data import Contents
 
 _POINTS = 2048  # in a piece
 

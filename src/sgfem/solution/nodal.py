@@ -13,9 +13,9 @@ from sgfem.core.arrays import Floats, batches
 from sgfem.core.checks import number_array
 from sgfem.core.errors import InputError
 from sgfem.equations.readouts import Readout, component_name
-from sgfem.galerkin.low_rank import compact
+from sgfem.galerkin.low_rank.block import compact
 from sgfem.galerkin.vectors import BATCH
-from sgfem.solution.contents import Contents
+from sgfem.solution.solution_data import Contents
 
 if TYPE_CHECKING:
     from sgfem.space.space import Space
@@ -44,7 +44,7 @@ def _on_nodes(solution: Contents, rows: csr_array, space: "Space") -> csr_array:
     """Weights on the unknowns, as weights on those of a larger space."""
     if space.size == solution.partition.total:
         return rows
-    from sgfem.space.nesting import node_points  # It needs scikit-fem.
+    from sgfem.space.refinement.nesting import node_points  # It needs scikit-fem.
 
     nodes = np.unique(rows.indices // space.components)
     points = node_points(solution.elements.scalar, nodes)

@@ -9,15 +9,15 @@ from sgfem.core.arrays import Floats
 from sgfem.core.files import PathLike
 from sgfem.display.numbers import counted
 from sgfem.display.tables import Sheet, Tabular
-from sgfem.solution import tables
-from sgfem.solution.contents import Contents, FieldSpectrum
 from sgfem.solution.nodal import unknown_points
+from sgfem.solution.presentation import tables
+from sgfem.solution.presentation.summary import summarize
 from sgfem.solution.record import Record
-from sgfem.solution.storage import write_contents
-from sgfem.solution.summary import summarize
+from sgfem.solution.solution_data import Contents, FieldSpectrum
+from sgfem.solution.storage.file import write_contents
 
 if TYPE_CHECKING:
-    from sgfem.space.mesh import Mesh
+    from sgfem.space.mesh.mesh import Mesh
 
 
 class Overview(Tabular):
@@ -155,7 +155,7 @@ class Overview(Tabular):
         >>> sg.solve(rod).plot(what="std").get_ylabel()
         'Standard deviation of u'
         """
-        from sgfem.solution.plots import plot  # It needs Matplotlib and scikit-fem.
+        from sgfem.solution.presentation.plots import plot  # It needs Matplotlib and scikit-fem.
 
         return plot(self._contents, ax, what, of, cut)
 

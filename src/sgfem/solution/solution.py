@@ -10,18 +10,18 @@ from sgfem.chaos.expansions.labels import Labels
 from sgfem.chaos.expansions.operations import labelled, stack
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import real_number
+from sgfem.core.communicator import team_of
 from sgfem.core.errors import InputError, MeshError, unknown
 from sgfem.core.files import PathLike
-from sgfem.core.team import team_of
 from sgfem.display.numbers import with_unit
 from sgfem.equations.readouts import component_name
 from sgfem.solution import nodal
-from sgfem.solution.contents import Contents
 from sgfem.solution.overview import Overview
-from sgfem.solution.storage import read_contents
+from sgfem.solution.solution_data import Contents
+from sgfem.solution.storage.file import read_contents
 
 if TYPE_CHECKING:
-    from sgfem.solution.outputs import Outputs
+    from sgfem.solution.outputs.evaluation import Outputs
 
 
 def _named(output: Expansion, name: str) -> Expansion:
@@ -79,7 +79,7 @@ class Solution(Overview):
         >>> sg.solve(rod).at([0.25, 0.5]).mean().round(2).tolist()
         [0.41, 0.55]
         """
-        from sgfem.solution.points import at_points  # It needs scikit-fem.
+        from sgfem.solution.outputs.points import at_points  # It needs scikit-fem.
 
         return at_points(self._contents, points, of)
 
@@ -99,14 +99,14 @@ class Solution(Overview):
         >>> line.labels["distance"].tolist(), line.std().round(2).tolist()
         ([0.0, 0.25, 0.5], [0.13, 0.18, 0.13])
         """
-        from sgfem.solution.points import along_line  # It needs scikit-fem.
+        from sgfem.solution.outputs.points import along_line  # It needs scikit-fem.
 
         return along_line(self._contents, start, end, count, of)
 
     def _statistic(self, row: int, points: Any) -> Any:
         if points is None:
             return nodal.moments(self._contents)[row]
-        from sgfem.solution.points import read_points  # It needs scikit-fem.
+        from sgfem.solution.outputs.points import read_points  # It needs scikit-fem.
 
         places, single = read_points(self.mesh, points)
         values = nodal.moments(self._contents, self._contents.elements.evaluation(places))[row]
@@ -124,7 +124,7 @@ class Solution(Overview):
 
     @property
     def _outputs(self) -> "Outputs":
-        from sgfem.solution.outputs import Outputs  # It needs scikit-fem.
+        from sgfem.solution.outputs.evaluation import Outputs  # It needs scikit-fem.
 
         return Outputs(self._contents)
 
@@ -140,7 +140,7 @@ class Solution(Overview):
     @property
     def times(self) -> Floats:
         """0 and the end of each step in time."""
-        from sgfem.solution.histories import course_of  # It needs scikit-fem.
+        from sgfem.solution.transient.histories import course_of  # It needs scikit-fem.
 
         return course_of(self._contents).track.times.copy()
 
@@ -173,7 +173,7 @@ class Solution(Overview):
         >>> sg.solve(heated).history("mean", [1, 2]).mean().round(3).tolist()
         [23.0, 26.0]
         """
-        from sgfem.solution.points import at_times  # It needs scikit-fem.
+        from sgfem.solution.outputs.points import at_times  # It needs scikit-fem.
 
         return at_times(self._contents, name, times)
 
@@ -188,7 +188,7 @@ class Solution(Overview):
         return _named(found.expansion, f"integral of {of} over {part}")
 
     def _extreme(self, part: str, sign: int, of: str) -> Expansion:
-        from sgfem.solution.unbounded import require_finite_extreme  # It needs scikit-fem.
+        from sgfem.solution.outputs.unbounded import require_finite_extreme  # It needs scikit-fem.
 
         require_finite_extreme(self._contents, of, part, sign)
         name = f"{'maximum' if sign > 0 else 'minimum'} of {of} over {part}"
@@ -209,7 +209,7 @@ class Solution(Overview):
         integral of -(v . n) u, counts only `with_flow`. For a solid it is the force on the body
         there, such as a reaction: a vector, or with `of` a component such as "u2".
         """
-        from sgfem.solution.output_fields import component_of  # It needs scikit-fem.
+        from sgfem.solution.outputs.fields import component_of  # It needs scikit-fem.
 
         contents = self._contents
         if of == "u" and (count := contents.elements.components) > 1:

@@ -7,12 +7,12 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from sgfem.core.checks import real_number
+from sgfem.core.communicator import Team
 from sgfem.core.errors import FileError
 from sgfem.core.files import PathLike, prepare_folder
 from sgfem.core.interrupts import catching_signals, holding_interrupts, was_interrupted
-from sgfem.core.team import Team
-from sgfem.solution.contents import Contents
-from sgfem.solution.storage import write_contents
+from sgfem.solution.solution_data import Contents
+from sgfem.solution.storage.file import write_contents
 
 
 class Checkpoints:

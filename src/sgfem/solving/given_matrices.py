@@ -10,7 +10,7 @@ from sgfem.core.arrays import Integers
 from sgfem.core.checks import number_array
 from sgfem.core.errors import InputError
 from sgfem.core.memory import require_memory
-from sgfem.galerkin.expanded import MatrixStack
+from sgfem.galerkin.operators.expanded import MatrixStack
 
 _ASYMMETRY = 1e-10  # relative to the largest entry
 

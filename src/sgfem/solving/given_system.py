@@ -13,20 +13,20 @@ from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.chaos.moments.join import Couplings
 from sgfem.chaos.moments.matrices import couplings
 from sgfem.core.arrays import Floats, Integers
-from sgfem.core.team import Team
-from sgfem.galerkin.enrichment import Size, Unprofitable
-from sgfem.galerkin.expanded import ExpandedPart
-from sgfem.galerkin.gmres import Gmres
-from sgfem.galerkin.kronecker import KroneckerSum, stochastic_matrices
-from sgfem.galerkin.krylov import Krylov, Stop, require_room
-from sgfem.galerkin.low_rank import Block, LowRank
-from sgfem.galerkin.low_rank_solver import LowRankSolver, may_pay
-from sgfem.galerkin.nodal_norm import NodalNorm
-from sgfem.galerkin.operator import Operator
-from sgfem.galerkin.preconditioner import MeanPreconditioner
+from sgfem.core.communicator import Team
+from sgfem.galerkin.low_rank.block import Block, LowRank
+from sgfem.galerkin.low_rank.enrichment import Size, Unprofitable
+from sgfem.galerkin.low_rank.solver import LowRankSolver, may_pay
+from sgfem.galerkin.operators.expanded import ExpandedPart
+from sgfem.galerkin.operators.kronecker import KroneckerSum, stochastic_matrices
+from sgfem.galerkin.operators.operator import Operator
+from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
+from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
+from sgfem.galerkin.solvers.gmres import Gmres
+from sgfem.galerkin.solvers.krylov import Krylov, Stop, require_room
+from sgfem.galerkin.solvers.nodal_norm import NodalNorm
+from sgfem.galerkin.solvers.variation_norm import VariationNorm
 from sgfem.galerkin.thin_blocks import Spatial
-from sgfem.galerkin.unsymmetric import UnsymmetricPreconditioner
-from sgfem.galerkin.variation_norm import VariationNorm
 from sgfem.galerkin.vectors import block_vector, unpadded
 from sgfem.solving.given_matrices import is_symmetric, stacked
 

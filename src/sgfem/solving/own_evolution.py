@@ -12,22 +12,22 @@ from sgfem.chaos.distributions.variables import Variables
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import number_array
+from sgfem.core.communicator import Team
 from sgfem.core.errors import InputError
 from sgfem.core.progress import tick
-from sgfem.core.team import Team
 from sgfem.galerkin.distributed import Partition
-from sgfem.galerkin.gmres import Gmres
-from sgfem.galerkin.implicit_stage import STAGE_DROP, Instant, is_stale, solve_stage
-from sgfem.galerkin.krylov import Krylov, Stop
-from sgfem.galerkin.operator import Operator, ScaledPart
-from sgfem.galerkin.preconditioner import MeanPreconditioner
-from sgfem.galerkin.step_control import Schedule, Sizes
-from sgfem.galerkin.stepping import STEP_TOLERANCE, Position, Stepper
-from sgfem.galerkin.unsymmetric import UnsymmetricPreconditioner
+from sgfem.galerkin.operators.operator import Operator, ScaledPart
+from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
+from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
+from sgfem.galerkin.solvers.gmres import Gmres
+from sgfem.galerkin.solvers.krylov import Krylov, Stop
+from sgfem.galerkin.stepping.implicit_stage import STAGE_DROP, Instant, is_stale, solve_stage
+from sgfem.galerkin.stepping.step_control import Schedule, Sizes
+from sgfem.galerkin.stepping.tr_bdf2 import STEP_TOLERANCE, Position, Stepper
 from sgfem.problem.time import Time
-from sgfem.solution.contents import Contents
-from sgfem.solution.course import PROBES, Course, Track
 from sgfem.solution.record import Record
+from sgfem.solution.solution_data import Contents
+from sgfem.solution.transient.time_series import PROBES, Course, Track
 from sgfem.solving.given_system import GivenSystem
 
 _FINAL_DROP = 1e-8  # of the residual of a guess, at a time that is kept

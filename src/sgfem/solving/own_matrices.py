@@ -13,19 +13,19 @@ from sgfem.chaos.indices.index_set import IndexSet, sparse_rows, zero_set
 from sgfem.chaos.moments.matrices import align, moment_matrices, require_mean
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import number_array, positive_number, whole_number
+from sgfem.core.communicator import Team
 from sgfem.core.errors import InputError, naming
 from sgfem.core.memory import readable, require_memory
 from sgfem.core.progress import showing_progress
-from sgfem.core.team import Team
 from sgfem.core.threads import using_threads
 from sgfem.galerkin.distributed import Partition
-from sgfem.galerkin.krylov import Stop, require_room, shortfall
-from sgfem.galerkin.operator import Operator
+from sgfem.galerkin.operators.operator import Operator
+from sgfem.galerkin.solvers.krylov import Stop, require_room, shortfall
 from sgfem.galerkin.vectors import block_vector, column_energies
 from sgfem.problem.time import Time
-from sgfem.solution.contents import Contents
 from sgfem.solution.record import Record, warn_if_stopped
 from sgfem.solution.solution import Solution
+from sgfem.solution.solution_data import Contents
 from sgfem.solving.given_matrices import checked_matrices
 from sgfem.solving.given_system import GivenSystem
 from sgfem.solving.own_evolution import OwnStages, checked_outputs, evolve

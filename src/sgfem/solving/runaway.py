@@ -12,22 +12,22 @@ import numpy as np
 
 from sgfem.chaos.expansions.basis import values_at
 from sgfem.core.arrays import Floats
+from sgfem.core.communicator import Team
 from sgfem.core.errors import DivergenceError
 from sgfem.core.progress import tick
-from sgfem.core.team import Team
 from sgfem.discrete.data import Data
 from sgfem.discrete.functionals import node_volumes
 from sgfem.discrete.radiation import absolute_zero
 from sgfem.discrete.realization import solve_at
-from sgfem.discrete.stages import Stages
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
+from sgfem.discrete.transient.stages import Stages
 from sgfem.formulas.messages import listed
-from sgfem.galerkin.krylov import Stop
-from sgfem.solution.contents import Contents
+from sgfem.galerkin.solvers.krylov import Stop
 from sgfem.solution.from_state import acting_variables
-from sgfem.solution.requests import Requests
-from sgfem.solution.runs import Run
+from sgfem.solution.outputs.requests import Requests
+from sgfem.solution.solution_data import Contents
+from sgfem.solution.transient.runs import Run
 
 _POOL, _MOST_NUMBERS = 20_000, 4_000_000  # realizations among which the extremes are solved
 _PLAIN, _FAR = 24, 16  # realizations that are solved once something has failed

@@ -7,39 +7,39 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from sgfem.adapt.candidates import NeighbourSearch
-from sgfem.adapt.estimate import FinerLevel
-from sgfem.adapt.layers import warn_of_flow
+from sgfem.adapt.estimators.candidates import NeighbourSearch
+from sgfem.adapt.estimators.estimate import FinerLevel
 from sgfem.adapt.loop import Adaptation
+from sgfem.adapt.marking.layers import warn_of_flow
 from sgfem.adapt.steady import Steady
-from sgfem.adapt.thin_parts import thin_parts, warn_of
+from sgfem.adapt.subcell.thin_parts import thin_parts, warn_of
 from sgfem.adapt.transient import solver_for
-from sgfem.adapt.truncation import with_truncation
+from sgfem.adapt.truncation.effect import with_truncation
+from sgfem.core.communicator import team_of
 from sgfem.core.errors import AccuracyWarning, InputError
 from sgfem.core.files import PathLike
 from sgfem.core.progress import showing_progress
 from sgfem.core.remarks import collecting_remarks, remark
-from sgfem.core.team import team_of
 from sgfem.core.threads import thread_count, using_threads
 from sgfem.discrete.data import Data
-from sgfem.discrete.room import require_set
+from sgfem.discrete.memory_limit import require_set
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
 from sgfem.problem.combinations import require_compatible
 from sgfem.problem.plans import Adapt
 from sgfem.problem.problem import Problem, typed_text
-from sgfem.solution.contents import Contents
 from sgfem.solution.from_state import finish, require_start, start_vector
+from sgfem.solution.outputs.requests import read_requests
+from sgfem.solution.outputs.unbounded import stopped_if_unbounded, without_singular
 from sgfem.solution.record import warn_if_stopped
-from sgfem.solution.requests import read_requests
 from sgfem.solution.solution import Solution, contents_of, load_solution
-from sgfem.solution.unbounded import stopped_if_unbounded, without_singular
+from sgfem.solution.solution_data import Contents
 from sgfem.solving.celsius import warn_of_celsius
 from sgfem.solving.checkpoints import Checkpoints
 from sgfem.solving.choice import choose_indices
 from sgfem.solving.runaway import explaining_divergence, require_solvable
 from sgfem.solving.starts import adaptive_start
-from sgfem.space.mesh import features_of
+from sgfem.space.mesh.mesh import features_of
 
 
 def _with_errors(solver: Steady, solution: Contents, state: State) -> Contents:

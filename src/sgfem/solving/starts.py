@@ -5,24 +5,24 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from sgfem.adapt.first_mesh import first_mesh
-from sgfem.adapt.layers import warn_of_flow, with_layers_resolved
+from sgfem.adapt.marking.layers import warn_of_flow, with_layers_resolved
 from sgfem.adapt.steady import Start
-from sgfem.adapt.thin_parts import thin_parts, warn_of
+from sgfem.adapt.subcell.first_mesh import first_mesh
+from sgfem.adapt.subcell.thin_parts import thin_parts, warn_of
 from sgfem.chaos.indices.index_set import IndexSet, from_distinct, subset, union, zero_set
+from sgfem.core.communicator import Team
 from sgfem.core.errors import InputError
 from sgfem.core.remarks import remark
-from sgfem.core.team import Team
 from sgfem.discrete.data import Data
 from sgfem.discrete.prolongation import carried, carry_over
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
 from sgfem.problem.plans import Adapt, is_given
-from sgfem.solution.contents import Contents
 from sgfem.solution.from_state import acting_variables, start_vector
-from sgfem.space.nesting import changed_part
-from sgfem.space.refinement import Refinement
-from sgfem.space.singularities import poles
+from sgfem.solution.solution_data import Contents
+from sgfem.space.refinement.nesting import changed_part
+from sgfem.space.refinement.refine import Refinement
+from sgfem.space.search.singularities import poles
 from sgfem.studies.pilot import supported
 
 _FEW = 20  # variables, which are all in the first set. More enter as they begin to matter.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sgfem.core.arrays import Floats, batches
-from sgfem.space.grid import cofactors
-from sgfem.space.mesh import Mesh, locator
+from sgfem.space.mesh.grid import cofactors
+from sgfem.space.mesh.mesh import Mesh, locator
 from sgfem.space.space import Space
 
 _ORDER = {1: 8, 2: 4, 3: 2}

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Floats, Integers
-from sgfem.space.grid import Grid, cofactors
-from sgfem.space.mesh import Mesh
-from sgfem.space.numbering import separated
-from sgfem.space.shapes import lattice, subdivision
+from sgfem.space.elements.numbering import separated
+from sgfem.space.elements.shapes import lattice, subdivision
+from sgfem.space.mesh.grid import Grid, cofactors
+from sgfem.space.mesh.mesh import Mesh
+from sgfem.space.mesh.topology import first_places, number_nodes
 from sgfem.space.space import Space, sparse_rows
-from sgfem.space.topology import first_places, number_nodes
 
 _PER_ORDER_ON_A_LINE = 4
 

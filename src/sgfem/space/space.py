@@ -13,15 +13,15 @@ from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.checks import whole_number
 from sgfem.core.errors import MeshError
 from sgfem.core.memory import require_memory
-from sgfem.space.elements import Element, element
-from sgfem.space.features import PeriodicSides
-from sgfem.space.grid import BATCH, cofactors
-from sgfem.space.mesh import Mesh, features_of, locator
-from sgfem.space.numbering import joined, nodes_on_sides, separated
-from sgfem.space.quadrature import cell_rule, facet_rule
-from sgfem.space.saved_mesh import mesh_from_arrays, mesh_to_arrays
-from sgfem.space.sides import first_sides, second_sides, side_cells
-from sgfem.space.topology import first_places, number_nodes
+from sgfem.space.elements.numbering import joined, nodes_on_sides, separated
+from sgfem.space.elements.quadrature import cell_rule, facet_rule
+from sgfem.space.elements.reference import Element, element
+from sgfem.space.mesh.features import PeriodicSides
+from sgfem.space.mesh.grid import BATCH, cofactors
+from sgfem.space.mesh.mesh import Mesh, features_of, locator
+from sgfem.space.mesh.saved_mesh import mesh_from_arrays, mesh_to_arrays
+from sgfem.space.mesh.sides import first_sides, second_sides, side_cells
+from sgfem.space.mesh.topology import first_places, number_nodes
 
 
 @dataclass(frozen=True)

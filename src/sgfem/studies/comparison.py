@@ -11,14 +11,14 @@ from sgfem.chaos.indices.index_set import IndexSet, subset, union
 from sgfem.chaos.indices.sets import checked_weights, tensor_product, total_degree
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import whole_number
+from sgfem.core.communicator import Team
 from sgfem.core.errors import InputError, naming
 from sgfem.core.progress import note, showing_progress
-from sgfem.core.team import Team
 from sgfem.core.threads import using_threads
 from sgfem.discrete.data import Data
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.krylov import require_room, shortfall
+from sgfem.galerkin.solvers.krylov import require_room, shortfall
 from sgfem.galerkin.vectors import add_columns
 from sgfem.problem.combinations import require_compatible
 from sgfem.problem.plans import Chaos

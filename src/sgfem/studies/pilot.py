@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from sgfem.adapt.candidates import NeighbourSearch
+from sgfem.adapt.estimators.candidates import NeighbourSearch
 from sgfem.chaos.indices.index_set import (
     IndexSet,
     from_distinct,
@@ -17,7 +17,7 @@ from sgfem.core.arrays import Floats
 from sgfem.core.errors import DistributionError
 from sgfem.discrete.data import Data
 from sgfem.discrete.functionals import gradient_norms
-from sgfem.discrete.solver_choice import solve_system
+from sgfem.discrete.solvers.choice import solve_system
 from sgfem.discrete.system import State, System
 from sgfem.studies.decay import fit_weights, noise_level
 

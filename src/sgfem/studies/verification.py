@@ -14,25 +14,25 @@ import numpy as np
 from sgfem.chaos.expansions.operations import at_germs
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import whole_number
+from sgfem.core.communicator import Team
 from sgfem.core.errors import InputError
 from sgfem.core.progress import showing_progress, tick
-from sgfem.core.team import Team
 from sgfem.discrete.data import Data
 from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.realization import solve_at, state_at
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
-from sgfem.galerkin.variation_norm import VariationNorm
+from sgfem.galerkin.solvers.variation_norm import VariationNorm
 from sgfem.problem.problem import Problem
-from sgfem.solution.contents import Contents
 from sgfem.solution.from_state import require_start
 from sgfem.solution.nodal import nodal
-from sgfem.solution.realized_outputs import RealizedOutputs, describe_output
-from sgfem.solution.requests import read_requests
-from sgfem.solution.runs import ordinary_run
+from sgfem.solution.outputs.realized import RealizedOutputs, describe_output
+from sgfem.solution.outputs.requests import read_requests
+from sgfem.solution.outputs.unbounded import without
 from sgfem.solution.solution import Solution, contents_of
-from sgfem.solution.unbounded import without
-from sgfem.space.nesting import changed_part
+from sgfem.solution.solution_data import Contents
+from sgfem.solution.transient.runs import ordinary_run
+from sgfem.space.refinement.nesting import changed_part
 
 _CHANCE = 5  # standard errors; many, since the errors of a polynomial have heavy tails
 _SOLVER = 1e-7  # of the size of u: a smaller difference may be the solvers' own

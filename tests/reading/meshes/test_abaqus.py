@@ -7,7 +7,7 @@ from space.sample_meshes import area, volume
 
 import sgfem as sg
 from sgfem.core.remarks import collecting_remarks
-from sgfem.space.mesh import cell_centres
+from sgfem.space.mesh.mesh import cell_centres
 
 pytestmark = pytest.mark.filterwarnings("error")
 DATA = Path(__file__).parent / "data"

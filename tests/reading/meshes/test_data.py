@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sgfem.reading.meshes.data import read_mesh_data
-from sgfem.space.mesh import cell_centres
+from sgfem.space.mesh.mesh import cell_centres
 
 pytestmark = pytest.mark.filterwarnings("error")
 DATA = Path(__file__).parent / "data"

@@ -7,8 +7,8 @@ import pytest
 from space.sample_meshes import area, volume
 
 import sgfem as sg
-from sgfem.space.mesh import cell_centres, is_interior
-from sgfem.space.saved_mesh import mesh_from_arrays, mesh_to_arrays
+from sgfem.space.mesh.mesh import cell_centres, is_interior
+from sgfem.space.mesh.saved_mesh import mesh_from_arrays, mesh_to_arrays
 from sgfem.space.space import Space
 
 pytestmark = pytest.mark.filterwarnings("error")

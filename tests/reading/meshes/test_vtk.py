@@ -5,7 +5,7 @@ import pytest
 from space.sample_meshes import area, volume
 
 import sgfem as sg
-from sgfem.space.shapes import SHAPES, lattice
+from sgfem.space.elements.shapes import SHAPES, lattice
 
 pytestmark = pytest.mark.filterwarnings("error")
 DATA = Path(__file__).parent / "data"

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sgfem.chaos.expansions.cubature import cubature_for
-from sgfem.chaos.expansions.doubts import warn
 from sgfem.chaos.expansions.projection import Projection, moved, project
 from sgfem.chaos.expansions.regression import Polynomials, components
 from sgfem.chaos.expansions.series import (
@@ -18,6 +17,7 @@ from sgfem.chaos.expansions.series import (
     common_set,
     corrected_by,
 )
+from sgfem.chaos.expansions.warning import warn
 from sgfem.chaos.indices.index_set import union
 from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.threads import using_threads

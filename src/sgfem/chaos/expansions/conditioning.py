@@ -12,9 +12,9 @@ from sgfem.chaos.distributions.germs import Germ
 from sgfem.chaos.distributions.polynomials import evaluate
 from sgfem.chaos.distributions.variables import Variables
 from sgfem.chaos.expansions.composition import composed
-from sgfem.chaos.expansions.doubts import warn
 from sgfem.chaos.expansions.sampling import warn_if_far
 from sgfem.chaos.expansions.series import Remainder, Series, corrected_by
+from sgfem.chaos.expansions.warning import warn
 from sgfem.chaos.indices.fingerprints import fingerprints, tabulate
 from sgfem.chaos.indices.index_set import from_distinct
 from sgfem.core.arrays import Floats, Integers

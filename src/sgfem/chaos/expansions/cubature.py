@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sgfem.chaos.distributions.germs import Germ
-from sgfem.chaos.expansions.normal_space import germs_at
+from sgfem.chaos.expansions.rare_events.normal_space import germs_at
 from sgfem.core.arrays import Array, Floats, Integers, batches
 
 REPLICATES = 8  # independent scramblings, whose scatter gives the error

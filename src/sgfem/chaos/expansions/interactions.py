@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from sgfem.chaos.expansions.doubts import warn
 from sgfem.chaos.expansions.sensitivity import (
     has_remainder,
     left_out,
@@ -12,6 +11,7 @@ from sgfem.chaos.expansions.sensitivity import (
     used_sets,
 )
 from sgfem.chaos.expansions.series import Series
+from sgfem.chaos.expansions.warning import warn
 from sgfem.core.arrays import Array, Floats
 from sgfem.core.memory import require_memory
 

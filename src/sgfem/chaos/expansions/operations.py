@@ -13,8 +13,8 @@ from sgfem.chaos.expansions.composition import ACCURACY, composed
 from sgfem.chaos.expansions.entries import joined
 from sgfem.chaos.expansions.expansion import Expansion, from_series, series_of
 from sgfem.chaos.expansions.labels import Labels
+from sgfem.chaos.expansions.rare_events.tails import Tail, upper_tail
 from sgfem.chaos.expansions.series import constant
-from sgfem.chaos.expansions.tails import Tail, upper_tail
 from sgfem.core.arrays import Array, Floats
 
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgfem.chaos.expansions.arithmetic import affine
-from sgfem.chaos.expansions.doubts import warn
 from sgfem.chaos.expansions.entries import take
-from sgfem.chaos.expansions.exploration import REACH
+from sgfem.chaos.expansions.rare_events.exploration import REACH
+from sgfem.chaos.expansions.rare_events.tails import Tail, upper_quantile, upper_tail
 from sgfem.chaos.expansions.sampling import arranged, by_samples
 from sgfem.chaos.expansions.series import Series
-from sgfem.chaos.expansions.tails import Tail, upper_quantile, upper_tail
+from sgfem.chaos.expansions.warning import warn
 from sgfem.core.arrays import Array, Floats
 
 _FAR, _NEAR = 0.01, 0.1  # tails that moments say little about, and those they say enough about

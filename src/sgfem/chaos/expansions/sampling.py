@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from sgfem.chaos.distributions.variables import Variables
-from sgfem.chaos.expansions.doubts import warn
 from sgfem.chaos.expansions.named_values import has_names, in_order
-from sgfem.chaos.expansions.normal_space import first_outlier
+from sgfem.chaos.expansions.rare_events.normal_space import first_outlier
 from sgfem.chaos.expansions.series import ROUNDING, Series
+from sgfem.chaos.expansions.warning import warn
 from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.checks import number_array, whole_number
 from sgfem.core.memory import require_memory

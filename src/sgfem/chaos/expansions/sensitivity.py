@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import connected_components
 
 from sgfem.chaos.distributions.variables import Variables
 from sgfem.chaos.expansions.cubature import REPLICATES, cubature_for, normal_points, turned
-from sgfem.chaos.expansions.doubts import warn
 from sgfem.chaos.expansions.entries import joined
 from sgfem.chaos.expansions.series import Series, common_set
+from sgfem.chaos.expansions.warning import warn
 from sgfem.chaos.indices.index_set import IndexSet, positions
 from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.memory import require_memory

@@ -13,7 +13,7 @@ from sgfem.reading.meshes.abaqus_cards import Card, fields
 from sgfem.reading.meshes.abaqus_elements import read_elements
 from sgfem.reading.meshes.abaqus_nodes import BYTES_PER_LABEL, Frame, known_points, label_range
 from sgfem.reading.meshes.blocks import Block
-from sgfem.space.shapes import cube_points
+from sgfem.space.elements.shapes import cube_points
 
 # A label in the whole model is the label in its part, plus INSTANCE times the number of its
 # instance. In a surface, FACE times the number of a face is added.

@@ -14,12 +14,12 @@ from sgfem.reading.meshes.blocks import Block, MeshFile
 from sgfem.reading.meshes.families import FAMILIES, in_vtk_order
 from sgfem.reading.meshes.node_sets import node_set_boundaries
 from sgfem.reading.meshes.simplices import as_simplices, repeats
-from sgfem.space.construction import build_grid, match_facets
-from sgfem.space.grid import Grid
-from sgfem.space.groups import Groups
-from sgfem.space.mesh import Mesh, mesh_from_parts, with_named_points, with_periodic
-from sgfem.space.shapes import SHAPES
-from sgfem.space.topology import first_places, number_sets
+from sgfem.space.elements.shapes import SHAPES
+from sgfem.space.mesh.construction import build_grid, match_facets
+from sgfem.space.mesh.grid import Grid
+from sgfem.space.mesh.groups import Groups
+from sgfem.space.mesh.mesh import Mesh, mesh_from_parts, with_named_points, with_periodic
+from sgfem.space.mesh.topology import first_places, number_sets
 
 _SHAPES = {shape.meshio_name: shape for shape in SHAPES.values()}
 # Elements of first or second order with further nodes inside, and how many nodes are kept.

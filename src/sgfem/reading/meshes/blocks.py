@@ -9,7 +9,7 @@ import numpy as np
 from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.errors import FileError
 from sgfem.reading.meshes.families import FAMILIES, Corners
-from sgfem.space.topology import number_sets
+from sgfem.space.mesh.topology import number_sets
 
 Key = str | int  # a group goes by its name or by its number
 _USUAL_TAGS = ("gmsh:physical", "medit:ref", "CellEntityIds")

@@ -7,7 +7,7 @@ import numpy as np
 from sgfem.core.arrays import Array, Floats, Integers, offsets
 from sgfem.core.files import PathLike
 from sgfem.reading.meshes.read import read_assembly
-from sgfem.space.mesh import Mesh
+from sgfem.space.mesh.mesh import Mesh
 
 
 @dataclass(frozen=True)

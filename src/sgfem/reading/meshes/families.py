@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sgfem.core.arrays import Floats, Integers
-from sgfem.space.construction import NODE_COUNTS
-from sgfem.space.shapes import SHAPES
+from sgfem.space.elements.shapes import SHAPES
+from sgfem.space.mesh.construction import NODE_COUNTS
 
 Corners = list[list[int]]  # for each edge or face, the corners that it has
 _SAMPLE = 1000  # cells that are looked at to learn the order of the nodes

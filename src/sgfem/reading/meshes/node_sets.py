@@ -7,8 +7,8 @@ from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Integers
 from sgfem.core.remarks import remark
-from sgfem.space.grid import Grid
-from sgfem.space.groups import Groups
+from sgfem.space.mesh.grid import Grid
+from sgfem.space.mesh.groups import Groups
 
 
 class _Incidence:

@@ -22,9 +22,9 @@ from sgfem.reading.meshes.medit import read_medit
 from sgfem.reading.meshes.other_formats import read_other_format
 from sgfem.reading.meshes.vtk import read_vtk
 from sgfem.reading.meshes.vtu import read_vtu
-from sgfem.space.grid import describe_point
-from sgfem.space.mesh import Mesh, with_features
-from sgfem.space.pieces import loose_contact
+from sgfem.space.mesh.grid import describe_point
+from sgfem.space.mesh.mesh import Mesh, with_features
+from sgfem.space.mesh.pieces import loose_contact
 
 _MEMORY_PER_BYTE = 16  # of the file, at the peak of reading and checking it
 _GMSH_SUFFIXES = (".msh", ".msh2", ".msh22", ".msh4", ".msh41")

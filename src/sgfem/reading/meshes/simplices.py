@@ -13,8 +13,8 @@ from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.errors import MeshError
 from sgfem.reading.meshes.blocks import Block, Labels, MeshFile
 from sgfem.reading.meshes.families import FAMILIES
-from sgfem.space.grid import describe_point
-from sgfem.space.topology import number_sets
+from sgfem.space.mesh.grid import describe_point
+from sgfem.space.mesh.topology import number_sets
 
 _SIMPLICES = ("vertex", "line", "triangle", "tetra")
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from sgfem.core.arrays import Floats, Integers
 from sgfem.reporting.browser.outlines import Outlines
-from sgfem.solution.contents import Contents
+from sgfem.solution.solution_data import Contents
+from sgfem.space.elements.shapes import SHAPES, Shape, cube_simplices, lattice_numbers
+from sgfem.space.mesh.topology import first_places, linked, number_sets
 from sgfem.space.plot_grid import PlotGrid, plot_grid
-from sgfem.space.shapes import SHAPES, Shape, cube_simplices, lattice_numbers
-from sgfem.space.topology import first_places, linked, number_sets
 
 MOST_POINTS = {1: 2000, 2: 24_000, 3: 20_000}  # by dimension
 

@@ -10,7 +10,7 @@ from sgfem.reporting.browser.live_fields import LiveField, live_field
 from sgfem.reporting.browser.packing import quantized
 from sgfem.reporting.browser.scenes import View, limits_of, view
 from sgfem.reporting.browser.sliders import Sliders
-from sgfem.solution.contents import Contents
+from sgfem.solution.solution_data import Contents
 
 _SOBOL_VIEWS = 4
 _MAGNIFIED = 0.08  # of the size of a solid: how far its points are shown to move

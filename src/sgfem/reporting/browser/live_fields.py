@@ -9,13 +9,13 @@ from sgfem.chaos.expansions.operations import compose
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, batches
 from sgfem.factoring.skeleton import Skeleton, skeleton_points
-from sgfem.galerkin.low_rank import LowRank, compact
+from sgfem.galerkin.low_rank.block import LowRank, compact
 from sgfem.galerkin.vectors import BATCH
 from sgfem.problem.position import CoordinateMap
 from sgfem.reporting.browser.packing import quantized
 from sgfem.reporting.browser.sliders import TRIALS, Sliders, leading_terms
-from sgfem.solution.contents import Contents
-from sgfem.solution.output_fields import OutputField, scalar_of
+from sgfem.solution.outputs.fields import OutputField, scalar_of
+from sgfem.solution.solution_data import Contents
 from sgfem.space.plot_grid import PlotGrid
 
 _CHECKS = 32  # trials that are kept aside, to measure the error

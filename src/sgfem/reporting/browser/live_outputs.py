@@ -19,9 +19,9 @@ from sgfem.formulas.listing import listing
 from sgfem.formulas.operations import OPERATIONS
 from sgfem.problem.quantities import PEAKS, kind_of
 from sgfem.reporting.browser.sliders import Sliders, leading_terms
-from sgfem.solution.contents import Contents
-from sgfem.solution.outputs import Outputs
-from sgfem.solution.quantity_formulas import read_formulas
+from sgfem.solution.outputs.evaluation import Outputs
+from sgfem.solution.outputs.formulas import read_formulas
+from sgfem.solution.solution_data import Contents
 
 KNOWN_OPERATIONS = OPERATIONS.keys() - {"erf", "erfc", "tidy", "variable"}
 

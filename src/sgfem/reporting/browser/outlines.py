@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from sgfem.core.arrays import Floats, Integers
-from sgfem.space.mesh import Mesh, cut_facets, outer_facets
+from sgfem.space.elements.shapes import lattice, lattice_numbers, subdivision
+from sgfem.space.mesh.mesh import Mesh, cut_facets, outer_facets
+from sgfem.space.mesh.topology import first_places, number_sets
 from sgfem.space.plot_grid import PlotGrid
-from sgfem.space.shapes import lattice, lattice_numbers, subdivision
-from sgfem.space.topology import first_places, number_sets
 
 _CREASE = np.cos(np.radians(40))  # between the normals of two facets
 

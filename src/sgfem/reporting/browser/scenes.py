@@ -8,7 +8,7 @@ import numpy as np
 from sgfem.core.arrays import Floats
 from sgfem.reporting.browser.drawing_grid import DrawingGrid
 from sgfem.reporting.browser.packing import quantized
-from sgfem.solution.contents import Contents
+from sgfem.solution.solution_data import Contents
 
 _LONGEST = 8  # the ratio of its sides up to which a part in 2D is drawn to scale
 _STRETCHED = 4  # the ratio to which a thinner part is stretched, roughly

@@ -15,7 +15,7 @@ from sgfem.chaos.distributions.polynomials import evaluate
 from sgfem.chaos.distributions.variables import Variables
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, Integers
-from sgfem.space.topology import first_places, number_rows
+from sgfem.space.mesh.topology import first_places, number_rows
 
 TRIALS = 160  # settings of the sliders, at which polynomials are shortened and checked
 

@@ -1,0 +1,137 @@
+"""Correct a transient solution by running it again in a larger space.
+
+The run has more indices, a finer mesh, or half steps. Nothing of it is kept but its outputs, and
+its differences from the solution at the times asked for and at a few others.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sgfem.adapt.estimators.correcting import Estimate, NodalChange, in_single_precision, nodal_stds
+from sgfem.core.arrays import Floats
+from sgfem.discrete.energies import index_norms
+from sgfem.galerkin.vectors import block_vector
+from sgfem.solution.corrections import Correction
+from sgfem.solution.solution_data import Contents
+from sgfem.solution.transient.runs import Run
+from sgfem.solution.transient.time_series import Track
+
+Embedding = Callable[[Floats], Floats]  # of a block vector in the larger space, as a copy
+
+
+def fields_of(run: Run) -> dict[float, Floats]:
+    """u at the times that it was kept or sampled at, in order, as block vectors."""
+    fields = dict(run.samples)
+    for time, kept in run.kept.items():
+        fields[time] = block_vector(*kept.coefficients.shape)
+        fields[time][:, : len(run.indices)] = kept.coefficients
+    return dict(sorted(fields.items()))
+
+
+def weights_of(run: Run) -> dict[float, float]:
+    """How much an error counts at each of those times.
+
+    That is the span of time that it stands for. It is less long before the first output, as
+    diffusion damps what is wrong at an early time.
+    """
+    times = np.array(sorted({*run.samples, *run.kept}))
+    soon = np.minimum(times / run.stages.transience.step, 1)
+    weights = np.diff(times, prepend=0) * soon**2
+    return dict(zip(times.tolist(), (weights / weights.sum()).tolist()))
+
+
+def norms_over_time(run: Run) -> Floats:
+    """The norm of each coefficient, in the mean square over time. The mean is without its level."""
+    squares, weights = np.zeros(len(run.indices)), weights_of(run)
+    for time, u in fields_of(run).items():
+        varying = u.copy()
+        varying[:, run.indices.zero] -= np.mean(run.course.span)
+        squares += weights[time] * index_norms(run.system, varying, run.indices) ** 2
+    return np.sqrt(squares)
+
+
+@dataclass(frozen=True)
+class Rerun:
+    """What a larger space changes: at the end, at each kept time, and in the histories."""
+
+    estimate: Estimate
+    kept: dict[float, Correction]
+    track: Track
+
+
+def _correction(larger: Run, change: Floats, fluxes: dict[str, Floats]) -> Correction:
+    digits, scale = in_single_precision(change, len(larger.indices), larger.system.team)
+    space, partition = larger.system.space, larger.system.partition
+    return Correction(
+        space=space,
+        partition=partition,
+        indices=larger.indices,
+        digits=digits,
+        scale=scale,
+        fluxes=fluxes,
+    )
+
+
+def _fluxes(own: Contents, larger: Contents, factor: float) -> dict[str, Floats]:
+    found = {}
+    for name, flux in own.fluxes.items():
+        after = larger.fluxes[name].coefficients
+        before = np.pad(flux.coefficients, (0, len(after) - len(flux.coefficients)))
+        found[name] = before + factor * (after - before)
+    return found
+
+
+def rerun(run: Run, larger: Run, times: Floats, embedded: Embedding, factor: float = 1.0) -> Rerun:
+    """Take a larger run through some times. Its differences are multiplied by a factor."""
+    fields, weights, zero = fields_of(run), weights_of(run), run.indices.zero
+    corrections, squares = {}, np.zeros(len(larger.indices))
+    nodal = np.zeros((len(NodalChange._fields), larger.system.space.size))
+
+    def compare(time: float, u: Floats) -> None:
+        nonlocal squares, nodal
+        own = embedded(fields[time])
+        change, fluxes = factor * (u - own), {}
+        if time in run.kept and time:
+            fluxes, stds = _fluxes(run.kept[time], larger.kept[time], factor), nodal_stds(own, zero)
+            after = nodal_stds(own + change, zero)
+            nodal += np.square([after, change[:, zero], after - stds, nodal_stds(change, zero)])
+        squares += weights[time] * index_norms(larger.system, change, larger.indices) ** 2
+        corrections[time] = _correction(larger, change, fluxes)
+
+    for time, u, _ in larger.repeat(times, run.course.track.restarts):
+        if time in fields:
+            compare(time, u)
+    if 0 in fields:
+        compare(0.0, larger.start)
+    estimate = Estimate(
+        system=larger.system,
+        krylov=larger.state.krylov,
+        correction=corrections[max(fields)],
+        nodal=NodalChange(*np.sqrt(nodal / len(run.kept.keys() - {0}))),
+        norm=math.sqrt(squares.sum()),
+        index_squares=squares,
+        imbalance=np.zeros(len(squares)),
+        leftover=np.zeros(len(squares)),
+        over_time=tuple((weights[time], each) for time, each in corrections.items()),
+    )
+    return Rerun(estimate, {time: corrections[time] for time in run.kept}, larger.course.track)
+
+
+def with_reruns(contents: Contents, reruns: dict[str, Rerun]) -> Contents:
+    """A transient solution with further corrections, by source of error."""
+    course = contents.course
+    assert course
+
+    def corrected(own: Contents, time: float) -> Contents:
+        more = {source: each.kept[time] for source, each in reruns.items()}
+        return replace(own, corrections={**own.corrections, **more})
+
+    tracks = {**course.corrections, **{source: each.track for source, each in reruns.items()}}
+    return replace(
+        corrected(contents, course.time),
+        kept={time: corrected(own, time) for time, own in contents.kept.items()},
+        course=replace(course, corrections=tracks),
+    )

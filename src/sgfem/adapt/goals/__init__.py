@@ -1,0 +1,1 @@
+"""What a run must reach, and how far it is from that."""

@@ -1,0 +1,171 @@
+"""Estimate the errors of a solve, and hold them to what the problem asks for."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sgfem.adapt.estimators.candidates import NeighbourSearch
+from sgfem.adapt.estimators.correcting import Estimate
+from sgfem.adapt.estimators.estimate import FinerLevel, chaos_estimate, relative
+from sgfem.adapt.goals.goal import Fields, Goal, energy_goal
+from sgfem.adapt.goals.outputs import OutputGoals
+from sgfem.chaos.expansions.operations import varies
+from sgfem.core.arrays import Floats
+from sgfem.core.errors import FormulaError
+from sgfem.discrete.system import State
+from sgfem.galerkin.solvers.krylov import Watcher, show_drop
+from sgfem.problem.plans import DEFAULT_ERROR, Adapt, is_given
+from sgfem.solution.corrections import CHAOS, MESH
+from sgfem.solution.outputs.evaluation import Outputs
+from sgfem.solution.record import Step
+from sgfem.solution.solution_data import Contents
+from sgfem.space.search.singularities import poles
+
+_OPERANDS = 1e-4  # the accuracy at which a formula without a value is no fault of the expansion
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """A solve, as a solution with corrections, and the estimates that these come from."""
+
+    state: State
+    contents: Contents
+    chaos: Estimate
+    mesh: Estimate | None
+    time: Estimate | None = None
+
+    @cached_property
+    def step(self) -> Step:
+        """Its line in the history of a run."""
+        state, record = self.state, self.contents.record
+        return Step(
+            indices=len(state.indices),
+            spatial_dofs=record.spatial_dofs,
+            active_variables=int(np.count_nonzero(state.indices.max_degrees())),
+            iterations=record.iterations,
+            energy_norm=record.energy_norm,
+            chaos_error=record.chaos_error or 0.0,
+            mesh_error=record.mesh_error,
+            inflation=record.inflation,
+        )
+
+
+def _emphasis(contents: Contents) -> Floats:
+    """For each index, the root of its largest share in the variance of a probe or a flux."""
+    outputs = [*map(contents.flux, contents.fluxes)]
+    if len(contents.probes):
+        outputs.append(Outputs(contents).probes().expansion)
+    shares = np.zeros(len(contents.indices))
+    for each in outputs:
+        rows, stds = np.atleast_2d(each.coefficients), np.ravel(each.std())
+        real = np.ravel(varies(each))
+        shares = np.maximum(shares, np.abs(rows[real] / stds[real, None]).max(axis=0, initial=0))
+    shares[contents.indices.zero] = 0
+    return shares
+
+
+def assess(
+    state: State,
+    contents: Contents,
+    search: NeighbourSearch,
+    finer: FinerLevel | None,
+    watch: Watcher = show_drop,
+) -> Assessment:
+    """Correct a view of a state in a larger index set and, if it is given, on a finer mesh."""
+    chaos = chaos_estimate(state, search, _emphasis(contents), watch)
+    mesh = finer.estimate(state, watch) if finer else None
+    corrections = {
+        source: each.balanced(contents.fluxes)
+        for source, each in ((CHAOS, chaos), (MESH, mesh))
+        if each
+    }
+    errors = {"chaos_error": relative(chaos, state), "mesh_error": mesh and relative(mesh, state)}
+    return Assessment(
+        state, replace(contents.noting(**errors), corrections=corrections), chaos, mesh
+    )
+
+
+@dataclass(frozen=True)
+class Goals:
+    """The goals of a solution.
+
+    The run fails without those that are `required`. It pursues the `desired` ones as far as it can.
+    """
+
+    required: list[Goal]
+    desired: list[Goal]
+    output_error: float
+
+    def unmet(self, abandoned: Collection[str] = ()) -> list[Goal]:
+        """Those that a further step should work on."""
+        goals = self.required + self.desired
+        return [goal for goal in goals if goal.excess > 1 and goal.name not in abandoned]
+
+
+def _probabilities(contents: Contents, judge: OutputGoals) -> Iterator[Goal]:
+    for name, quantity in contents.quantities.items():
+        output = Outputs(contents).quantity(name)
+        for thresholds, above in ((quantity.above, True), (quantity.below, False)):
+            yield from (judge.probability(name, output, value, above) for value in thresholds)
+
+
+def goals_of(assessed: Assessment, plan: Adapt, refinements: int) -> Goals:
+    """Judge a solution. `refinements` counts the steps so far that refined the mesh.
+
+    A rough expansion of a positive quantity may be negative, and have no logarithm. So a formula
+    with no value is refused only once the other quantities are known well.
+    """
+    try:
+        return _goals(assessed, plan, refinements)
+    except FormulaError:
+        contents = assessed.contents
+        plain = {name: each for name, each in contents.quantities.items() if each.formula is None}
+        simpler = replace(assessed, contents=replace(contents, quantities=plain))
+        goals = _goals(simpler, replace(plan, accuracy=min(plan.accuracy, _OPERANDS)), refinements)
+        if not (
+            rough := [goal for goal in goals.required if goal.name in plain and goal.chaos > 1]
+        ):
+            raise
+        return replace(goals, required=rough, desired=[])
+
+
+def _goals(assessed: Assessment, plan: Adapt, refinements: int) -> Goals:
+    contents, accuracy = assessed.contents, plan.accuracy
+    outputs, fields = (
+        Outputs(contents),
+        Fields(contents, assessed.chaos, assessed.mesh, assessed.time),
+    )
+    judge = OutputGoals(contents, fields, refinements)
+    named = [
+        judge.moments(name, outputs.quantity(name), accuracy, True) for name in contents.quantities
+    ]
+    if len(contents.probes):
+        named.append(judge.moments("the probes", outputs.probes(), accuracy, True))
+    # With nothing named, a loose tolerance alone is not to be overruled by the default accuracy.
+    only_tolerance = is_given(plan.tolerance) and not is_given(accuracy)
+    rough = max(accuracy, plan.tolerance) if only_tolerance else accuracy
+
+    fluxes = {name: outputs.flux(name) for name in contents.fluxes}
+    whole: list[Goal] = []
+    if not named:
+        whole += fields.in_the_mean_square(rough)
+        whole += [judge.flux(f"the flux through {n}", flux, rough) for n, flux in fluxes.items()]
+    error = max(goal.excess for goal in named or whole) * (accuracy if named else rough)
+    required = named + ([] if only_tolerance else whole)
+    desired = [fields.everywhere(max(accuracy, DEFAULT_ERROR)), *(whole if only_tolerance else [])]
+    desired += [
+        judge.moments(f"the scatter of the flux through {name}", flux, accuracy, False)
+        for name, flux in fluxes.items()
+    ]
+    energy = energy_goal(assessed.step, assessed.chaos, plan.tolerance)
+    if is_given(plan.tolerance):
+        required.append(energy)
+    elif contents.record.has_energy and not (
+        contents.quantities or is_given(accuracy) or poles(contents.elements.mesh)
+    ):
+        (desired if named else required).append(energy)
+    if all(goal.excess <= 1 for goal in named):  # Tails take longer, and mean little before.
+        required += _probabilities(contents, judge)
+    return Goals(required, desired, error)

@@ -1,0 +1,1 @@
+"""Data that vary on a smaller scale than the cells."""

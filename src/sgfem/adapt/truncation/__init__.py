@@ -1,0 +1,1 @@
+"""The effect of the modes that a random field leaves out."""

@@ -1,0 +1,1 @@
+"""Small probabilities and far quantiles."""

@@ -1,0 +1,191 @@
+"""The integral of one term over its place: a part of the operator, or of the load."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.chaos.forms.form import Form, Product, Series, Sum
+from sgfem.chaos.forms.support import count_couplings, expanded_terms
+from sgfem.chaos.indices.index_set import IndexSet, zero_set
+from sgfem.chaos.moments.matrices import couplings
+from sgfem.core.arrays import Floats
+from sgfem.core.errors import naming
+from sgfem.core.memory import memory_limit
+from sgfem.core.simd import LANES, padded
+from sgfem.discrete.assembly.sampled_term import SampledTerm
+from sgfem.discrete.assembly.separated import Separated, term_count
+from sgfem.discrete.data import Data
+from sgfem.discrete.subdomain import Subdomain
+from sgfem.equations.terms import Term
+from sgfem.galerkin.operators.expanded import ExpandedPart, MatrixStack, expanded_cost
+from sgfem.galerkin.operators.factored import FactoredPart, factored_cost
+from sgfem.galerkin.operators.kronecker import KroneckerSum
+from sgfem.galerkin.operators.operator import Part
+from sgfem.galerkin.operators.program import compile_form
+from sgfem.galerkin.vectors import add_columns
+from sgfem.problem.places import Place
+
+_LONG = 30  # terms of a datum without x, beyond which their sum in one G may be faster
+_WORTH_SEPARATING, _FEW_TERMS = 2e6, 10  # processor cycles of a factored product; separable terms
+
+
+def _factored_terms(form: Form) -> int:
+    if isinstance(form, Sum | Product):
+        return sum(map(_factored_terms, form.parts))
+    return len(form.rows) if isinstance(form, Series) else 2 * len(form.rows)
+
+
+class Integral(SampledTerm):
+    """A term as a part of the operator or of the load, on any index set.
+
+    What does not depend on the index set is assembled once, when it is first needed.
+
+    Attributes
+    ----------
+    bundled
+        Whether its matrices are kept in a sum with others, and so not by itself.
+    """
+
+    def __init__(self, data: Data, term: Term, subdomain: Subdomain) -> None:
+        super().__init__(data, term, subdomain)
+        self._is_symmetric = term.is_square and data.equation.has_energy
+        self.bundled = False
+
+    @cached_property
+    def polynomials(self) -> IndexSet | None:
+        """Those of the datum when it is multiplied out, unless they are too many."""
+        return expanded_terms(self.datum.function.form, self._germs)
+
+    @cached_property
+    def _some_points(self) -> Floats:
+        return self.term.place.some_points(self._subdomain.space.mesh)
+
+    @cached_property
+    def term_count(self) -> float:
+        """Into about how many functions of x times functions of y the datum separates."""
+        with naming(self.datum.key):
+            return term_count(self.datum.function, self._some_points)
+
+    @cached_property
+    def separated(self) -> Separated | None:
+        """The datum as such a sum, with a matrix or a load for each function of x."""
+        function, germs = self.datum.function, self._germs
+
+        def loads(count: int, values: Callable[[Floats], Floats]) -> Floats:
+            return self._add_loads(np.zeros((self._size, count)), values)
+
+        with naming(self.datum.key):
+            if not self.term.trial:
+                return Separated.of(function, germs, self._some_points, loads)
+            if (
+                isinstance(function.form, Series)
+                and len(function.form.terms) <= self.term_count + 1
+            ):
+                return Separated(function, germs, None, self._stack, self.ignores_level)
+            found = Separated.of(function, germs, self._some_points, self._matrices)
+            return found and replace(found, diffusive=self.ignores_level)
+
+    @cached_property
+    def _stack(self) -> MatrixStack:
+        assert self.polynomials is not None
+        return self._assemble(self.polynomials)
+
+    def mean_matrix(self) -> csr_array:
+        """The matrix of the datum's mean."""
+        with naming(self.datum.key):
+            if known := vars(self).get("separated"):
+                return known.spatial.weighted(known.means())
+            if isinstance(form := self.datum.function.form, Series) and not self.bundled:
+                return self._stack.weighted(np.arange(len(form.terms)) == form.terms.zero)
+            return self._assemble(zero_set(len(self._germs))).weighted(np.ones(1))
+
+    def expanded_cost(self, indices: IndexSet, terms: IndexSet | None) -> float:
+        """The cycles of a product, with a matrix like its own for each of the terms."""
+        count, nonzeros = len(indices), len(self.pattern[1])
+        if terms is None or 8.0 * nonzeros * len(terms) > memory_limit() / 4:
+            return np.inf
+        links = count_couplings(indices, indices, terms, self._germs)
+        passes = (min(len(terms) * padded(count) / LANES, links) + count / 4) / 4
+        rows = int(np.count_nonzero(np.diff(self.pattern[0])))
+        return expanded_cost(rows, nonzeros, passes, links)
+
+    def _factored_cost(self, indices: IndexSet) -> float:
+        (points, components, local), count = self._shape, len(indices)
+        tiles = len(self.members) * padded(points * components) / LANES
+        summands = 2.5 * count * _factored_terms(self.datum.function.form)
+        return factored_cost(tiles, local, count, summands)
+
+    def _expanded_is_faster(self, indices: IndexSet) -> bool:
+        if isinstance(self.datum.function.form, Series) or self.polynomials is None:
+            return self.polynomials is not None
+        return self.expanded_cost(indices, self.polynomials) < self._factored_cost(indices)
+
+    def cost(self, indices: IndexSet) -> float:
+        """About how many processor cycles a product with its `part` would take."""
+        return min(self.expanded_cost(indices, self.polynomials), self._factored_cost(indices))
+
+    def _separated_part(self, indices: IndexSet, rival: float) -> KroneckerSum | None:
+        """Materials need their factors at each unknown, and not at each quadrature point."""
+        if rival < _WORTH_SEPARATING or self.term_count > _FEW_TERMS or not self._is_symmetric:
+            return None
+        if not (own := self.separated):
+            return None
+        terms = [(g, a) for g, a in zip(own.moments(indices), own.matrices) if g.size and a.size]
+        part = KroneckerSum(terms, len(indices))
+        return part if 2 * part.cost < rival else None  # Its copies take as long as its products.
+
+    def part(self, indices: IndexSet) -> Part:
+        """The operator on an index set, in the form that is expected to be faster."""
+        with naming(self.datum.key):
+            if self._expanded_is_faster(indices):
+                assert self.polynomials is not None
+                long = len(self.polynomials) > _LONG and not self.datum.expression.root.spatial
+                if long and (
+                    short := self._separated_part(
+                        indices, self.expanded_cost(indices, self.polynomials)
+                    )
+                ):
+                    return short
+                found = couplings(indices, indices, self.polynomials.sparse, self._germs)
+                return ExpandedPart(self._stack, found, len(indices), self.ignores_level)
+            program = compile_form(self.datum.function.form, indices, indices, self._germs)
+            (points, components, local), steps = self._shape, len(program.steps.values)
+            tiles = len(self.members) * padded(points * components) / LANES
+            separated = self._separated_part(
+                indices, factored_cost(tiles, local, len(indices), steps)
+            )
+            return separated or FactoredPart(self.tables, program, self.ignores_level)
+
+    @cached_property
+    def _loads(self) -> Floats:
+        assert self.polynomials is not None
+        return self._add_loads(
+            np.zeros((self._size, len(self.polynomials))), self.expander(self.polynomials)
+        )
+
+    def add_load(self, load: Floats, indices: IndexSet) -> None:
+        """Add the datum, as a source, to a block vector."""
+        with naming(self.datum.key):
+            short = self.polynomials is not None and 4 * len(self.polynomials) <= padded(
+                len(indices)
+            )
+            if short and not self.term.place.at:
+                assert self.polynomials is not None
+                add_columns(load, indices, self._loads, self.polynomials)
+            else:
+                self._add_loads(load[:, : len(indices)], self.expander(indices))
+
+
+def share_rules(integrals: list[Integral]) -> None:
+    """Give the integrals on each place the finest of their rules.
+
+    The entries of a tensor make a positive definite matrix only if they have one rule.
+    """
+    finest: dict[Place, int] = {}
+    for each in integrals:
+        finest[each.term.place] = max(finest.get(each.term.place, 0), each.degree)
+    for each in integrals:
+        each.degree = finest[each.term.place]

@@ -1,0 +1,162 @@
+"""A term at its quadrature points, and the matrices, tables and loads made there."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sgfem.chaos.indices.index_set import IndexSet
+from sgfem.core.arrays import Floats, Integers, batches
+from sgfem.core.memory import require_memory
+from sgfem.core.progress import tick
+from sgfem.core.simd import LANES, aligned_zeros, padded
+from sgfem.discrete.assembly.cells import (
+    add_loads,
+    add_matrices,
+    empty_stack,
+    pattern,
+    tiled_shapes,
+)
+from sgfem.discrete.assembly.quadrature import choose_degree, least_degree
+from sgfem.discrete.assembly.shape_values import sample_term
+from sgfem.discrete.assembly.streamlines import is_on_cells
+from sgfem.discrete.data import Data
+from sgfem.discrete.subdomain import Subdomain
+from sgfem.equations.terms import Term
+from sgfem.formulas.expression import evaluate
+from sgfem.galerkin.operators.expanded import MatrixStack
+from sgfem.galerkin.operators.factored import CellTables
+from sgfem.galerkin.operators.pointwise import Expander
+from sgfem.galerkin.vectors import BATCH
+from sgfem.space.space import Sample
+
+_POINTS = 50_000  # in a batch
+
+
+class SampledTerm:
+    """A term on one's own cells or facets of its place, by a rule of some degree.
+
+    Attributes
+    ----------
+    gradient
+        Whether the term has derivatives.
+    ignores_level
+        Whether it is zero if u is a constant, and so can act on differences.
+    factors
+        If they are set before anything is assembled, they scale the term on each member.
+    """
+
+    def __init__(self, data: Data, term: Term, subdomain: Subdomain) -> None:
+        self.term, self.datum, self.members = term, data.terms[term], subdomain.own(term.place)
+        self._subdomain, self._germs = subdomain, data.variables.germs
+        self.gradient, self._size = term.differentiates, len(subdomain.partition.rows)
+        self.ignores_level = term.is_advective or (
+            term.test.ignores_level and (term.trial or term.test).ignores_level
+        )
+        space, degree = subdomain.space, 0 if term.place.at else data.problem.quadrature
+        if degree is None:
+            least = least_degree(
+                space, term.test.differentiates and (term.trial or term.test).differentiates
+            )
+            degree = choose_degree(
+                self.datum, data.variables, space, self._sample, least, self.gradient
+            )
+        self._streamlines = data.streamlines(space) if is_on_cells(term) else None
+        self.degree = max(degree, least_degree(space, False)) if self._streamlines else degree
+        self.factors: Floats | None = None
+        self._expander: Expander | None = None  # the last one, as loads and fluxes ask again
+
+    def _sample(self, members: Integers, degree: int) -> Sample:
+        return sample_term(self.term, self._subdomain.space, members, degree)
+
+    def _shape_at(self, degree: int) -> tuple[int, ...]:
+        """The points, the rows of the operator and the unknowns of one member."""
+        first = self.term.place.members(self._subdomain.space.mesh)[:1]
+        return self._sample(first, degree).shapes.shape[1:]
+
+    @cached_property
+    def _shape(self) -> tuple[int, ...]:
+        return self._shape_at(self.degree)
+
+    def samples(
+        self, width: int = 1, degree: int | None = None, upwinded: bool = True
+    ) -> Iterator[tuple[slice, Sample, Floats]]:
+        """Batches of members with their flat points, small enough for `width` numbers a point."""
+        points, components, local = self._shape if degree is None else self._shape_at(degree)
+        degree = self.degree if degree is None else degree
+        size = min(_POINTS, 4 * BATCH // max(width, components * local)) // points
+        for some in batches(len(self.members), size):
+            tick(
+                f"assembling: {some.start / len(self.members):.0%}" if some.start else "assembling"
+            )
+            sample = self._sample(self.members[some], degree)
+            if self.factors is not None:
+                sample = replace(sample, weights=sample.weights * self.factors[some, None])
+            if self._streamlines and upwinded:
+                sample = self._streamlines.tested(self.term, self.members[some], degree, sample)
+            yield (
+                some,
+                self._subdomain.localized(sample),
+                sample.points.reshape(len(sample.points), -1),
+            )
+
+    @cached_property
+    def _dofs(self) -> Integers:
+        subdomain = self._subdomain
+        if self.term.test.jump:
+            return subdomain.localized(self._sample(self.members, 0)).dofs
+        cells = subdomain.cells_of(self.members, self.datum.place.on_boundary)
+        return subdomain.partition.local[subdomain.space.cell_dofs[cells]]
+
+    @cached_property
+    def pattern(self) -> tuple[Integers, Integers]:
+        """Row starts and columns of its matrices."""
+        return pattern(self._dofs, self._size)
+
+    def expander(self, terms: IndexSet) -> Expander:
+        """The coefficients of the datum on some terms, as a function of points."""
+        if self._expander is None or self._expander.terms is not terms:
+            self._expander = Expander(self.datum.function, terms, self._germs)
+        return self._expander
+
+    def _matrices(self, count: int, values: Callable[[Floats], Floats]) -> MatrixStack:
+        stack = empty_stack(*self.pattern, count)
+        for _, sample, points in self.samples(count):
+            add_matrices(stack, sample, values(points))
+        return stack
+
+    def matrices_at(self, germs: Floats) -> MatrixStack:
+        """A matrix for each column of some germs, from the formula as it was given."""
+        at = germs[:, :, None]
+        return self._matrices(germs.shape[1], lambda x: evaluate(self.datum.expression, x, at).T)
+
+    def _assemble(self, terms: IndexSet) -> MatrixStack:
+        return self._matrices(len(terms), self.expander(terms))
+
+    @cached_property
+    def tables(self) -> CellTables:
+        """What the factored operator needs of each member."""
+        (points, components, local), count = self._shape, len(self.members)
+        tiles = padded(points * components) // LANES
+        table = np.empty((0, count, points))
+        square = self.term.is_square and not self._streamlines
+        size = 8.0 * count * tiles * LANES * local * (1 if square else 2)
+        require_memory(size, f"{count * points:,} quadrature points")
+        shapes = aligned_zeros(count, tiles, local, LANES)
+        tests = None if square else aligned_zeros(*shapes.shape)
+        for some, sample, flat in self.samples():
+            values = self.datum.function.table(flat)
+            if not len(table):
+                require_memory(8.0 * len(values) * count * points, f"the table of {self.datum.key}")
+                table = np.empty((len(values), count, points))
+            shapes[some] = tiled_shapes(sample.shapes, sample.weights)
+            if tests is not None:
+                tests[some] = tiled_shapes(sample.tests, sample.weights)
+            table[:, some] = values.reshape(len(values), -1, points)
+        return CellTables(self._dofs, shapes, table, components, tests)
+
+    def _add_loads(self, loads: Floats, values: Callable[[Floats], Floats]) -> Floats:
+        for _, sample, points in self.samples(loads.shape[1]):
+            add_loads(loads, sample, values(points))
+        return loads

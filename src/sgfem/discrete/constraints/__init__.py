@@ -1,0 +1,1 @@
+"""Prescribed values, null spaces, and checks that there is one solution."""

@@ -1,0 +1,134 @@
+"""The modes that nothing in a problem fixes, and the one solution that is orthogonal to them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import qr
+
+from sgfem.core.arrays import Array, Floats, Integers
+from sgfem.core.errors import InputError
+from sgfem.discrete.assembly.integral import Integral
+from sgfem.discrete.functionals import node_volumes
+from sgfem.equations.terms import Equation
+from sgfem.galerkin.distributed import Partition
+from sgfem.galerkin.operators.operator import LinearMap
+from sgfem.galerkin.solvers.variation_norm import VariationNorm
+from sgfem.space.mesh.grid import describe_point
+from sgfem.space.mesh.mesh import Mesh, cell_centres, cut_facets
+from sgfem.space.mesh.pieces import connected_pieces
+from sgfem.space.space import Space
+
+_SINGULAR = 1e-12  # an eigenvalue of the Gram matrix of the modes, against the largest
+_ROUNDING = 1e-13  # what is left of a residual that lies wholly outside the range
+
+
+def mode_vectors(space: Space, equation: Equation) -> Floats:
+    """The unknowns of each mode as a column, with x from the middle in units of the extent."""
+    modes, position = equation.modes, equation.position
+    vectors = np.zeros((space.size // space.components, space.components, len(modes)))
+    for column, mode in enumerate(modes):
+        vectors[..., column] = mode.constant
+        if mode.slope:
+            points = position.at(space.node_points) if position else space.node_points
+            x = points.T - points.mean(axis=1)
+            vectors[..., column] += x @ np.transpose(mode.slope) / np.abs(x).max()
+    return vectors.reshape(space.size, -1)
+
+
+def held_unknowns(bilinear: list[Integral], parts: VariationNorm) -> Array:
+    """Those on which a term without derivatives has a positive mean."""
+    partition, others = parts.partition, [each for each in bilinear if not each.ignores_level]
+    diagonal = parts.reaction.diagonal() + parts.transfer.diagonal()
+    if any(each.gradient for each in others):
+        plain = (each.mean_matrix().diagonal() for each in others if not each.gradient)
+        diagonal = sum(plain, 0 * diagonal)
+    return partition.team.sum(np.bincount(partition.rows, diagonal, partition.total)) > 0
+
+
+def _pieces(mesh: Mesh, bilinear: list[Integral]) -> Integers:
+    """A label for each cell, the same for cells that the terms join."""
+    barriers = cut_facets(mesh)
+    for term in (each.term for each in bilinear):
+        if term.test.jump and not term.datum.is_zero:
+            barriers = np.setdiff1d(barriers, term.place.members(mesh))
+    return connected_pieces(mesh, barriers)
+
+
+def free_modes(equation: Equation, space: Space, bilinear: list[Integral], held: Array) -> Floats:
+    """The combinations of the modes that are zero on the `held` unknowns, as columns.
+
+    They are refused unless the equation may float and the mesh is in one piece.
+    """
+    modes = mode_vectors(space, equation)
+    if not modes.size:
+        return modes
+    pieces = _pieces(space.mesh, bilinear)
+    cells, local = np.nonzero(held[space.cell_dofs])
+    rows = modes[space.cell_dofs[cells, local]]
+    grams = np.zeros((pieces.max() + 1, *2 * modes.shape[1:]))
+    for i, j in np.ndindex(grams.shape[1:]):
+        grams[:, i, j] = np.bincount(pieces[cells], rows[:, i] * rows[:, j], len(grams))
+    values, combinations = np.linalg.eigh(grams)
+    free = values <= _SINGULAR * values[:, -1:]
+    if not free.any() or (equation.may_float and len(grams) == 1):
+        return modes @ combinations[0][:, free[0]]
+    piece, where = free.any(axis=1).argmax(), "the problem"
+    if len(grams) > 1:
+        centre = cell_centres(space.mesh)[:, (pieces == piece).argmax()]
+        where = f"the disconnected piece of the mesh around {describe_point(centre, 4)}"
+    shares = np.abs(combinations[piece][:, 0])
+    named = [mode for mode, share in zip(equation.modes, shares) if share > 1e-6]
+    name = max(named, key=lambda mode: bool(mode.slope)).name
+    raise InputError(f"nothing fixes {name} in {where}. {equation.remedy} there", "boundary")
+
+
+@dataclass(frozen=True)
+class NullSpace:
+    """Modes Z that the operator takes to zero, and weights W with W^T Z = 1. Both are columns.
+
+    A solution has W^T u = 0, and a load that it can balance has Z^T f = 0.
+    """
+
+    modes: Floats
+    weights: Floats
+
+    @classmethod
+    def of(cls, modes: Floats, space: Space) -> "NullSpace":
+        """With weights for which W^T u is the average of u, if the mode is a constant."""
+        volumes = node_volumes(space, np.arange(space.mesh.cell_count))
+        weights = np.repeat(volumes, space.components)[:, None] * modes
+        return cls(modes, weights @ np.linalg.inv(modes.T @ weights))
+
+    def pinned(self, fixed: Array, diagonal: Floats) -> Array:
+        """The fixed unknowns, and one more for each mode, where the matrix is stiffest."""
+        order = qr(self.modes.T * np.sqrt(diagonal), mode="r", pivoting=True)[1]
+        more = fixed.copy()
+        more[order[: self.modes.shape[1]]] = True
+        return more
+
+    def center(self, u: Floats, partition: Partition) -> None:
+        """Take the modes out of a solution, in place."""
+        own = self.weights[partition.rows] * partition.owned[:, None]
+        u -= self.modes[partition.rows] @ partition.team.sum(own.T @ u)
+
+    def balance(self, load: Floats, partition: Partition) -> None:
+        """Spread what a load lacks for a balance evenly over the mesh, in place."""
+        own = self.weights[partition.rows] * partition.owned[:, None]
+        load -= own @ partition.team.sum(self.modes[partition.rows].T @ load)
+
+
+@dataclass(frozen=True)
+class Projected:
+    """A solve with pinned unknowns, for any right-hand side, whose results have no modes."""
+
+    pinned: LinearMap
+    null_space: NullSpace
+
+    def apply(self, u: Floats, out: Floats) -> None:
+        """Overwrite out, which may be u itself, with the solution for the right-hand sides u."""
+        modes, weights = self.null_space.modes, self.null_space.weights
+        before = np.einsum("ik,ik->k", u, u)
+        np.subtract(u, weights @ (modes.T @ u), out=out)
+        out[:, np.einsum("ik,ik->k", out, out) < _ROUNDING**2 * before] = 0
+        self.pinned.apply(out, out)
+        out -= modes @ (weights.T @ out)

@@ -1,0 +1,1 @@
+"""The choice of a solver and a preconditioner for a system."""

@@ -1,0 +1,1 @@
+"""The systems of the stages of a step in time."""

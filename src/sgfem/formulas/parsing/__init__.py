@@ -1,0 +1,1 @@
+"""From text, Python functions and tables of terms to graphs."""

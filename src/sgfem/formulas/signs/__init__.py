@@ -1,0 +1,1 @@
+"""Whether a formula can be negative, and how likely that is."""

@@ -1,0 +1,1 @@
+"""Block vectors of low rank, and their solver."""

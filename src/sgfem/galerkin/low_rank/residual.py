@@ -1,0 +1,75 @@
+"""The residual of a low-rank block vector. Its own rank is high, so it is never formed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sgfem.core.arrays import Array, Floats
+from sgfem.galerkin.low_rank.block import Factors, LowRank
+from sgfem.galerkin.operators.kronecker import KroneckerSum
+from sgfem.galerkin.thin_blocks import inner_products, tall_product, widened
+
+
+@dataclass(frozen=True)
+class Residual:
+    """The load less the image of a sum of products. It can be multiplied from either side."""
+
+    operator: KroneckerSum
+    load: LowRank
+    products: tuple[Factors, ...] = ()
+
+    __array_ufunc__ = None  # An array on the left leaves the product to `__rmatmul__`.
+
+    @classmethod
+    def of(cls, operator: KroneckerSum, load: LowRank, u: LowRank) -> "Residual":
+        """The image of the mean is taken off at once, so that its level rounds nothing later."""
+        images, weights = np.zeros((len(operator.terms), len(u))), [load.weights]
+        for image, (g, a) in zip(images, operator.terms):
+            image[a.rows] = a.times(u.basis[a.rows, 0])
+            weights.append(-g.whole(u.weights[:1].T).T)
+        rest = LowRank.of((load.basis, images.T), np.vstack(weights), u.zero)
+        return cls(operator, rest, ((u.basis[:, 1:], u.weights[1:].T),) if u.rank > 1 else ())
+
+    def less(self, basis: Floats, coefficients: Floats) -> "Residual":
+        """The residual after a correction by basis @ coefficients.T"""
+        return Residual(self.operator, self.load, (*self.products, (basis, coefficients)))
+
+    def __matmul__(self, probe: Floats) -> Floats:
+        """Combinations of the columns."""
+        wide = widened(probe)
+        out = tall_product(self.load.basis, self.load.weights @ wide)
+        if self.products:
+            self.operator.add_sketch(self.products, -wide, out)
+        return out[:, : probe.shape[1]]
+
+    def tested(self, tests: Floats) -> Floats:
+        """The transpose times some spatial vectors: a row per index, and a column for each."""
+        out = self.load.weights.T @ inner_products(self.load.basis, tests)
+        for basis, x in self.products:
+            for small, (g, _) in zip(self.operator.projected(basis, tests), self.operator.terms):
+                out[g.rows] -= g.times(x[g.rows] @ small)
+        return out
+
+    def __rmatmul__(self, weights: Array) -> Floats:
+        """A combination of the rows. It is quick where the weights are constant but for a few."""
+        out = weights @ self.load.basis @ self.load.weights
+        for g, a in self.operator.terms:
+            image = a.times(weights[a.rows])
+            used = np.flatnonzero(image)
+            rows = used if isinstance(a.rows, slice) else a.rows[used]
+            for basis, x in self.products:
+                out[g.rows] -= g.times((x @ (image[used] @ basis[rows]))[g.rows, None])[:, 0]
+        return out
+
+
+def row_sums(weights: Array, residual: Floats | Residual) -> Floats:
+    """weights @ residual, for either kind."""
+    if isinstance(residual, Residual):
+        return weights @ residual
+    rows = np.flatnonzero(weights)
+    return weights[rows] @ residual[rows] if 8 * len(rows) < len(weights) else weights @ residual
+
+
+def largest_columns(residual: Floats | Residual) -> Floats:
+    """Columns, or combinations of them, among which are about the largest."""
+    return residual.load.basis if isinstance(residual, Residual) else residual

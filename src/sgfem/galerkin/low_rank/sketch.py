@@ -1,0 +1,64 @@
+"""A residual times a few random columns: its norm, and the directions that reduce it most."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sgfem.core.arrays import Floats
+from sgfem.core.simd import aligned_zeros
+from sgfem.galerkin.low_rank.residual import Residual
+from sgfem.galerkin.solvers.krylov import Krylov, Stop
+from sgfem.galerkin.thin_blocks import inner_products, tall_product, widened
+
+INNER = 0.02  # the drop to which multigrid solves for new directions
+_DOUBT = 3  # standard errors that are added to the square of a sampled norm
+_INDEPENDENT = 1e-12  # the least eigenvalue of the columns' Gram matrix that is not rounding
+
+
+class MeanSolve(NamedTuple):
+    """The mean matrix with its preconditioner, and about the processor cycles for a column."""
+
+    krylov: Krylov
+    exact: bool
+    cost: float
+
+
+class Sketch:
+    """The mean of a residual, and seeded random combinations of its other columns.
+
+    Attributes
+    ----------
+    norm, random, bound
+        In the norm of the preconditioner: the whole, its random part, and the whole with a margin.
+    """
+
+    def __init__(self, residual: Residual, mean: MeanSolve, width: int, seed: int) -> None:
+        count, zero = residual.load.shape[1], residual.load.zero
+        self.probe = np.random.default_rng(seed).standard_normal((count, width))
+        self.probe /= math.sqrt(width - 1)
+        self.probe[:, 0], self.probe[zero] = 0, np.arange(width) == 0
+        self._mean, self._columns = mean, residual @ self.probe
+        self._solved = aligned_zeros(*self._columns.shape)
+        mean.krylov.preconditioner.apply(self._columns, self._solved)
+        self._gram = inner_products(self._columns, self._solved)
+        squares = np.maximum(self._gram.diagonal(), 0)
+        self.random = math.sqrt(squares[1:].sum())
+        self.norm = math.hypot(math.sqrt(squares[0]), self.random)
+        spread = np.std(squares[1:] / (self.norm**2 or 1), ddof=1) * math.sqrt(width - 1)
+        self.bound = self.norm * math.sqrt(1 + _DOUBT * spread)
+
+    def directions(self, negligible: float) -> tuple[Floats, int]:
+        """Solutions of about unit energy for the combinations that count, and the cycles taken."""
+        sizes = np.sqrt(np.maximum(self._gram.diagonal(), negligible**2))
+        values, turn = np.linalg.eigh(self._gram / sizes / sizes[:, None])
+        turn /= sizes[:, None]
+        real = values > np.maximum(_INDEPENDENT, negligible**2 * (turn**2).sum(axis=0))
+        turn = turn[:, real] / np.sqrt(values[real])
+        if self._mean.exact or not real.any():
+            return tall_product(self._solved, turn), 0
+        loads = tall_product(self._columns, widened(turn))
+        del self._columns, self._solved
+        new, stop = aligned_zeros(*loads.shape), Stop(INNER, 1000, watch=lambda _: None)
+        cycles = len(self._mean.krylov.improve(new, loads, stop))
+        return new[:, : turn.shape[1]], cycles

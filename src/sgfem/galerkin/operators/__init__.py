@@ -1,0 +1,1 @@
+"""The Galerkin operator, in the forms in which it can be applied."""

@@ -1,0 +1,1 @@
+"""Solvers for full block vectors: conjugate gradients, GMRES and Newton's method."""

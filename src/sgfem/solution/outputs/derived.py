@@ -1,0 +1,46 @@
+"""Linear outputs of a derived field, such as the stress, with their corrections."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.chaos.expansions.expansion import Expansion
+from sgfem.core.arrays import Floats
+from sgfem.discrete.derived.recovered import Recovered
+from sgfem.solution.corrections import MESH, Correction
+from sgfem.solution.solution_data import MOST_NOISE, Contents, Functional
+
+Change = Callable[[Recovered, Recovered, csr_array], Floats]
+
+_DERIVED_NOISE = 100  # how many times that of u the relative noise of its derivatives may be
+# Halving the cells removes 3/4 of an error of second order, which the stated errors allow for.
+# It removes only 1/2 of one of first order, as that of the derivatives of linear elements is.
+_FIRST_ORDER = 1.5
+
+
+def of_derived(
+    contents: Contents, functional: Functional, change: Change | None = None
+) -> Expansion:
+    """The outputs that a functional weighs of the derived field.
+
+    `change` gives what a finer mesh does to them, in place of the plain difference.
+    """
+    space, coefficients, _ = contents.recovered
+    rows = functional(space)
+    values, size = rows @ coefficients, np.abs(coefficients).max() * abs(rows).sum(axis=1)
+
+    def correct(correction: Correction) -> Floats:
+        assert correction.derived
+        own, larger = functional(correction.derived.space), correction.derived
+        if correction is not contents.corrections.get(MESH):
+            return own @ larger.coefficients
+        step = (
+            change(contents.recovered, larger, own)
+            if change
+            else own @ larger.coefficients - values
+        )
+        return values + (_FIRST_ORDER if contents.elements.order == 1 else 1) * step
+
+    precision = min(_DERIVED_NOISE * contents.precision, MOST_NOISE)
+    return contents.expansion(values, precision * size, correct)

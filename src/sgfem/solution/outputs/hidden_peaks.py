@@ -1,0 +1,87 @@
+"""Peaks of a stress that coarse cells hide behind a lower one.
+
+Cells that are larger than a notch show only a part of its stress, and so do their halves. The
+maximum then seems to lie elsewhere, where its error may be small. So if the stress at some place
+rises fast enough with refinement to overtake the maximum, that rise counts as the maximum's error.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.chaos.expansions.basis import values_at
+from sgfem.chaos.expansions.expansion import Expansion
+from sgfem.chaos.expansions.operations import at_germs, corrected_of
+from sgfem.core.arrays import Floats
+from sgfem.discrete.derived.recovered import Recovered
+from sgfem.solution.corrections import MESH
+from sgfem.solution.outputs.derived import of_derived
+from sgfem.solution.outputs.fields import Combined, OutputField, scalar_of
+from sgfem.solution.outputs.parts import AtPoints, nodes_of
+from sgfem.solution.outputs.point_changes import change_nearby
+from sgfem.solution.solution_data import Contents
+from sgfem.space.refinement.nesting import node_points
+
+_FURTHER = 10  # how many times its rise on the finer mesh a stress may go on to rise
+_NEAR = 0.5  # of the fastest rise: slower ones can wait
+_MOST = 32  # points that refinement aims at
+
+
+def _heights(solution: Contents, field: OutputField, rows: Floats, germs: Floats) -> Floats:
+    """For coefficients shaped (places, rows, indices), the average over some realizations."""
+    values = values_at(field.indices, solution.variables.germs, np.concatenate(rows), germs).T
+    return scalar_of(values.reshape(*rows.shape[:2], -1), field.norm, axis=1).mean(axis=1)
+
+
+class HiddenPeaks(NamedTuple):
+    """Their points, and by how much the fastest rise exceeds the change of the maximum."""
+
+    points: Floats
+    excess: float
+
+
+def hidden_peaks(
+    solution: Contents, field: OutputField, part: str, sign: int, germs: Floats
+) -> HiddenPeaks | None:
+    """Those in a part, if it has any. With a sign of -1 they are troughs."""
+    if not (field.derived and MESH in solution.corrections):
+        return None
+    finer = field.corrected(MESH)
+    points = node_points(finer.nodes, nodes := nodes_of(finer.nodes, part))
+    before = field.product(field.nodes.evaluation(points), field.coefficients)
+    old = sign * _heights(solution, field, before, germs)
+    rises = sign * _heights(solution, finer, finer.at_nodes(nodes, finer.coefficients), germs) - old
+    own = abs(rises[old.argmax()])
+    rises[(_FURTHER * rises < old.max() - old) | (rises <= own)] = 0
+    chosen = np.flatnonzero(rises > _NEAR * rises.max())
+    chosen = chosen[np.argsort(-rises[chosen])[:_MOST]]
+    return HiddenPeaks(points[:, chosen], float(rises.max() - own)) if len(chosen) else None
+
+
+def _widened(
+    excess: float, zero: int | None, count: int, own: Recovered, finer: Recovered, rows: csr_array
+) -> Floats:
+    """The change at points, with an excess in the mean or, without `zero`, in the norm."""
+    step = change_nearby(own, finer, rows)
+    if zero is not None:
+        return step + excess * (np.arange(step.shape[1]) == zero)
+    values = rows @ finer.coefficients
+    size = np.linalg.norm(values.reshape(count, -1), axis=1).max()
+    return step + excess / (size or np.inf) * values
+
+
+def doubted(
+    solution: Contents, field: OutputField, points: Floats, sign: int, germs: Floats, excess: float
+) -> Expansion:
+    """`OutputField.linear` at the points of an extreme, which a finer mesh moves further."""
+    plain = field.linear(AtPoints(points))
+    before, after = (
+        sign * (sign * scalar_of(at_germs(each, germs), field.norm)).max(axis=1).mean()
+        for each in (plain, (corrected_of(plain) or {})[MESH])
+    )
+    count, zero = points.shape[1], None if field.norm else field.indices.zero
+    change = partial(_widened, float(np.copysign(excess, after - before)), zero, count)
+    values = of_derived(solution, Combined(AtPoints(points), field.rows), change)
+    return values[np.arange(count * len(field.rows)).reshape(count, -1)]

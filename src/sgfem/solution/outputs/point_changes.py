@@ -1,0 +1,30 @@
+"""What a finer mesh does to a derived field at points.
+
+The error of a derivative changes its sign within each cell. So two meshes agree at some points by
+chance, although both are wrong there. The changes at the nodes around a point do not cancel here.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.core.arrays import Floats
+from sgfem.discrete.derived.recovered import Recovered
+from sgfem.space.refinement.nesting import node_points
+
+
+def change_nearby(own: Recovered, finer: Recovered, rows: csr_array) -> Floats:
+    """rows @ the change on the finer mesh, with each node's part turned like the largest one."""
+    count, entries = finer.space.components, rows.tocoo()
+    nodes, places = np.unique(entries.col // count, return_inverse=True)
+    before = own.space.evaluation(node_points(finer.space.scalar, nodes)) @ own.coefficients
+    changes = finer.coefficients[finer.space.dofs_of(nodes[None])[0]] - before
+    pairs, numbers = np.unique(
+        entries.row.astype(np.int64) * len(nodes) + places, return_inverse=True
+    )
+    columns = places * count + entries.col % count
+    parts = csr_array((entries.data, (numbers, columns)), (len(pairs), len(changes))) @ changes
+    outputs, found = pairs // len(nodes), np.zeros((rows.shape[0], changes.shape[1]))
+    order = np.lexsort((-np.linalg.norm(parts, axis=1), outputs))
+    largest = parts[order[np.searchsorted(outputs, outputs)]]
+    np.add.at(found, outputs, np.copysign(1, (parts * largest).sum(axis=1, keepdims=True)) * parts)
+    return found

@@ -1,0 +1,135 @@
+"""The main figures of a solution, as plain data."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from sgfem.chaos.expansions.expansion import Expansion
+from sgfem.chaos.expansions.operations import noise_of
+from sgfem.discrete.fluxes.boundary_flux import WITH_FLOW, split_key
+from sgfem.equations.readouts import component_name
+from sgfem.solution.solution_data import Contents
+
+
+def _listed(values: Any, count: int) -> list[Any]:
+    """An entry for each of `count` outputs, with None for what is unknown or undefined."""
+    if values is None:
+        return [None] * count
+    return np.where(np.isnan(values), np.array(None), values).tolist()
+
+
+def statistics(outputs: Expansion) -> list[dict[str, Any]]:
+    """Moments, their errors and Sobol indices, for each entry of a vector."""
+    means = outputs.mean()
+    columns = {
+        "mean": means,
+        "mean_error": outputs.mean_error(),
+        "variance": outputs.variance(),
+        "std": outputs.std(),
+        "std_error": outputs.std_error(),
+        "noise": noise_of(outputs),
+        "sobol_first": outputs.sobol_first(),
+        "sobol_total": outputs.sobol_total(),
+        "group_sobol_first": outputs.sobol_first(grouped=True),
+        "group_sobol_total": outputs.sobol_total(grouped=True),
+    }
+    rows = zip(*(_listed(values, len(means)) for values in columns.values()))
+    return [dict(zip(columns, row)) for row in rows]
+
+
+def _quantity(solution: Contents, name: str) -> dict[str, Any]:
+    from sgfem.solution.outputs.evaluation import Outputs  # It needs scikit-fem.
+
+    quantity, expansion = solution.quantities[name], Outputs(solution).quantity(name).expansion
+    entry = statistics(expansion[None])[0] | {"unit": quantity.unit}
+    if quantity.flux is not None:
+        entry["with_flow"] = quantity.with_flow
+    if solution.course:
+        entry["time"] = quantity.time
+    known = bool(solution.corrections)
+    for side in ("above", "below"):
+        chances = ((value, getattr(expansion, side)(value)) for value in getattr(quantity, side))
+        entry[side] = [
+            {
+                "value": value,
+                "probability": chance.probability,
+                "error": chance.error if known else None,
+            }
+            for value, chance in chances
+        ]
+    return entry
+
+
+def _probes(solution: Contents) -> list[dict[str, Any]]:
+    if not len(points := solution.probes):
+        return []
+    from sgfem.solution.outputs.fields import probed  # It needs scikit-fem.
+
+    entries = statistics(solution.linear(lambda space: space.evaluation(points.T)))
+    return [
+        {"point": point.tolist(), **({} if of == "u" else {"of": of}), **entry}
+        for (point, of), entry in zip(probed(solution), entries)
+    ]
+
+
+def _flux(solution: Contents, key: str) -> dict[str, Any]:
+    entry = statistics(solution.flux(key)[None])[0] | {"with_flow": key.endswith(WITH_FLOW)}
+    if (components := solution.elements.components) == 1:
+        return entry
+    boundary, component = split_key(key, components)
+    return {"boundary": boundary, "of": component_name(component), **entry}
+
+
+def summarize(solution: Contents) -> dict[str, Any]:
+    """Everything in it can be written as JSON."""
+    record, names = solution.record, solution.variables.names
+    summary: dict[str, Any] = {
+        "indices": len(solution.indices),
+        "spatial_dofs": record.spatial_dofs,
+        "iterations": record.iterations,
+        "converged": not record.stopped,
+        "stopped": record.stopped or None,
+        "remarks": list(record.remarks),
+        "energy_norm": record.energy_norm if record.has_energy else None,
+        "accuracy": record.accuracy,
+        "error_sources": list(solution.corrections),
+        "error_estimate": record.error_estimate,
+        "chaos_error": record.chaos_error,
+        "mesh_error": record.mesh_error,
+        "improve": record.improve,
+        "inflation": record.inflation,
+        "projection_error": record.projection_error,
+        "seconds": record.seconds,
+        "ranks": record.ranks,
+        "variables": list(names),
+        "unresolved": [names[m] for m in np.flatnonzero(solution.unresolved)],
+        "correlated": [[names[m] for m in group] for group in solution.variables.correlated],
+        "groups": list(solution.variables.groups),
+        "weights": record.weights and [w if math.isfinite(w) else None for w in record.weights],
+        "fields": {
+            name: {"terms": len(kept.eigenvalues), "variance_fraction": kept.variance_fraction}
+            for name, kept in solution.fields.items()
+        },
+        "quantities": {name: _quantity(solution, name) for name in solution.quantities},
+        "unbounded": dict(record.unbounded),
+        "probes": _probes(solution),
+        "fluxes": {name: _flux(solution, name) for name in solution.fluxes},
+        "history": [
+            {**asdict(step), "unknowns": step.unknowns, "error_estimate": step.error_estimate}
+            for step in record.history
+        ],
+    }
+    if course := solution.course:
+        steps, kept = len(course.track.times) - 1, [*solution.kept, course.time]
+        summary["time"] = {
+            "end": course.time,
+            "steps": steps,
+            "times": kept,
+            "error": record.time_error,
+        }
+    for effect in record.truncation:
+        figures = effect._asdict()
+        summary[figures.pop("table")][figures.pop("name")]["truncation"] = figures
+    return summary

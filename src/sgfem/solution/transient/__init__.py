@@ -1,0 +1,1 @@
+"""Runs through time, and the histories of their outputs."""

@@ -1,0 +1,1 @@
+"""Reference cells, shape functions, quadrature rules and the numbering of nodes."""

@@ -1,0 +1,1 @@
+"""Meshes, their named parts and their checks."""

@@ -1,0 +1,1 @@
+"""Finer meshes from coarser ones."""

@@ -1,0 +1,1 @@
+"""Find points and extremes in a mesh."""

@@ -1,0 +1,124 @@
+"""Find where finite element functions are highest on some cells or facets."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.core.arrays import Array, Floats, Integers, batches
+from sgfem.space.elements.shapes import lattice
+from sgfem.space.refinement.nesting import inward
+from sgfem.space.space import Space, sparse_rows
+
+Values = Callable[[Integers], Floats]  # from dofs to a row each, with a column per function
+
+_DOFS = 4096  # in a batch
+# The search has up to two moves at each of the long steps. It goes on to very short ones, since
+# the place of a peak moves little where the inputs scatter little.
+_STEPS = 0.5 ** np.sort([*range(1, 5), *range(1, 16)])
+_MOST_CELLS = 6  # that a search crosses
+_VANISHING = 1e-12  # the value of a shape function on a facet that its node is not on
+_FLAT = 1e-11  # of the values: nodes that differ by less are on one plateau
+_TIE = 1e-14  # of the values: differences below this are rounding
+
+
+def _highest_dofs(dofs: Integers, values: Values) -> Integers:
+    """For each function, the first of the dofs at which it is highest."""
+    peaks, places = [], []
+    for some in batches(len(dofs), _DOFS):
+        own = values(dofs[some])
+        peaks.append(own.max(axis=0))
+        places.append(dofs[some][(own >= peaks[-1] - _FLAT * np.abs(peaks[-1])).argmax(axis=0)])
+    return np.take_along_axis(np.array(places), np.argmax(peaks, axis=0)[None], axis=0)[0]
+
+
+def _climb(space: Space, local: Floats, start: Floats, sides: Array) -> tuple[Floats, Floats]:
+    """A pattern search along the edges of the reference cell: the places reached, and the heights.
+
+    `start` is shaped (n, dimension), and `local` holds the coefficients of each search's function.
+    A search stays on the facets that `sides` marks for it.
+    """
+    shape, rows = space.element.shape, np.arange(len(start))
+    edges = np.diff(shape.corners[shape.edges], axis=1)[:, 0]
+    moves = np.vstack([0 * edges[0], np.unique(np.vstack([edges, -edges]), axis=0)])
+    for step in _STEPS:
+        tried = start[:, None] + step / space.order * moves
+        tried = shape.clip(tried.reshape(-1, shape.dimension).T).T.reshape(tried.shape)
+        heights = np.einsum("nmi,ni->nm", space.element.values(tried.transpose(2, 0, 1)), local)
+        heights[(shape.on_facets(tried) < sides[:, None]).any(axis=2)] = -np.inf
+        heights[:, 0] += _TIE * np.abs(heights[:, 0])
+        start = tried[rows, heights.argmax(axis=1)]
+    return start, heights.max(axis=1)
+
+
+class _Search:
+    """The cells of some members, each with the facet that it is limited to, if any."""
+
+    def __init__(self, space: Space, members: Integers, on_facets: bool) -> None:
+        facets, shape = space.mesh._grid.facets, space.element.shape
+        self.space, self.cells = space, facets.cell[members] if on_facets else members
+        self.sides = np.zeros((len(members), len(shape.facets)), bool)
+        if on_facets:
+            self.sides[np.arange(len(members)), facets.side[members]] = True
+        self.dofs, self.usable = space.cell_dofs[self.cells], self.within(space.element.nodes.T)
+        self._has = sparse_rows(self.usable.astype(float), self.dofs, space.size)
+
+    def within(self, points: Floats) -> Array:
+        """Which reference points belong to each member."""
+        on = self.space.element.shape.on_facets(points)
+        return np.asarray((on >= self.sides[:, None]).all(axis=2))
+
+    def holding(self, dofs: csr_array) -> tuple[Integers, Integers]:
+        """The pairs of a row of marked dofs, and a member that has them all."""
+        shared = (dofs @ self._has.T).tocoo()
+        whole = shared.data >= dofs.sum(axis=1)[shared.row]
+        return shared.row[whole], shared.col[whole]
+
+    def peaks(
+        self, function: Integers, member: Integers, values: Values
+    ) -> tuple[Integers, Floats]:
+        """For each function, the member of its pairs in which it gets highest, and the place."""
+        needed, numbers = np.unique(self.dofs[member], return_inverse=True)
+        local = values(needed)[numbers.reshape(len(member), -1), function[:, None]]
+        start = self.space.element.nodes.T[np.where(self.usable[member], local, -np.inf).argmax(1)]
+        places, heights = _climb(self.space, local, start, self.sides[member])
+        order = np.lexsort((-heights, function))
+        best = order[np.unique(function[order], return_index=True)[1]]
+        return member[best], places[best]
+
+
+def highest_points(space: Space, members: Integers, on_facets: bool, values: Values) -> Floats:
+    """Points, shaped (dimension, n), among which each function has its maximum on the members.
+
+    The search starts in the cells around the highest node of each function, and goes on in the next
+    ones where it ends on a facet. Linear elements peak at a node; for them, the points halfway to
+    the next nodes are there to serve a finer mesh.
+    """
+    search = _Search(space, members, on_facets)
+    best = _highest_dofs(np.unique(search.dofs[search.usable]), values)
+    function, member = search.holding(sparse_rows(np.ones((len(best), 1)), best, space.size))
+    if space.order == 1:
+        halves, member = lattice(space.element.shape, 2) / 2, np.unique(member)
+        which, point = np.nonzero(search.within(halves)[member])
+        member, places = member[which], halves[point]
+    else:
+        found: list[Floats] = []
+        tried: set[tuple[int, int]] = set()
+        while pairs := sorted({*zip(function.tolist(), member.tolist())} - tried):
+            tried.update(pairs)
+            function, member = np.transpose(pairs)
+            member, places = search.peaks(function, member, values)
+            found.append(np.column_stack([member, places]))
+            active = np.abs(space.element.values(places.T)) > _VANISHING
+            row, member = search.holding(
+                sparse_rows(active.astype(float), search.dofs[member], space.size)
+            )
+            function = np.unique(function)[row]
+            if len(found) == _MOST_CELLS:
+                break
+        distinct = np.unique(np.vstack(found), axis=0)
+        member, places = distinct[:, 0].astype(int), distinct[:, 1:]
+    reference = inward(space, places.T)[..., None]
+    return space.mesh._grid.map_each(search.cells[member], reference, np.arange(len(member)))[
+        ..., 0
+    ]
