@@ -10,12 +10,12 @@ from sgfem.calibration.chains import long_run
 from sgfem.calibration.observations import observations_of, with_readings
 from sgfem.calibration.surrogate import Surrogate
 from sgfem.calibration.tempering import prior_stage, tempered
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.discrete.data import Data
 from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
-from sgfem.solution.solution import contents_of
+from sgfem.solution.solution import solution_data_of
 
 SAMPLES, TIMED = 10_000, 200
 
@@ -25,7 +25,7 @@ def _evaluations(problem: sg.Problem) -> int:
     observations, counts = observations_of(problem), []
     with with_readings(problem, observations) as extended:
         solution = sg.solve(extended.replace(chaos=sg.Chaos(degree=2), estimate=False))
-    surrogate = Surrogate(contents_of(solution), observations.series)
+    surrogate = Surrogate(solution_data_of(solution), observations.series)
     model = surrogate.of([surrogate.column(name) for name in observations.names])
 
     def likelihood(points: np.ndarray) -> np.ndarray:
@@ -43,7 +43,9 @@ def calibrate_aquifer() -> dict:
     evaluations = _evaluations(problem)  # This compiles the kernels too.
     result = sg.calibrate(problem, samples=SAMPLES)
     assert result.converged
-    system = System(Data(problem), Subdomain.even(contents_of(result.prior).elements, Team()))
+    system = System(
+        Data(problem), Subdomain.even(solution_data_of(result.prior).elements, Communicator())
+    )
     ordinary_solve(system, result.samples[0])  # What all solves share is not counted.
     began = time.perf_counter()
     for germs in result.samples[:TIMED]:

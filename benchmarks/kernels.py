@@ -7,7 +7,7 @@ import numpy as np
 from harness import EXAMPLES, THREADS, fastest, measure, table
 
 import sgfem as sg
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.threads import spread, using_threads
 from sgfem.discrete.data import Data
 from sgfem.discrete.subdomain import Subdomain
@@ -46,12 +46,12 @@ def profile(name: str) -> dict[str, Any]:
     sg.solve(problem)
     with using_threads(None):
         began, data = time.perf_counter(), Data(problem)
-        system = System(data, Subdomain.even(data.space, Team()))
+        system = System(data, Subdomain.even(data.space, Communicator()))
         indices = choose_indices(problem.chaos, system)[0]
         system.krylov(indices)
         setup = time.perf_counter() - began
         state = system.solve(indices, problem.tolerance)
-        u, out, krylov, count = state.u, copied(state.u), state.krylov, len(state.drops) - 1
+        u, out, krylov, count = state.u, copied(state.u), state.krylov, len(state.residuals) - 1
         solve_flops = 2 * len(system._mean_solver._cycle.values) * u.shape[1]
         stages = [
             (

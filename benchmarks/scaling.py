@@ -9,7 +9,7 @@ from harness import EXAMPLES, THREADS, agree, fastest, measure, resident_mb, tab
 from low_rank import solver
 
 import sgfem as sg
-from sgfem.solution.solution import contents_of
+from sgfem.solution.solution import solution_data_of
 
 _MODES = "sum(0.5 / m^2 * cos(m*pi*x1) * cos(pi*x2) * cos(m*pi*x3) * y[m] for m in range(1, 7))"
 
@@ -113,7 +113,7 @@ def on_ranks() -> dict[str, Any]:
     own = (
         resident_mb("VmHWM") - idle,
         solution.coefficients.nbytes,
-        contents_of(solution).partition.team.bytes_sent,
+        solution_data_of(solution).partition.processes.bytes_sent,
     )
     peak, held, sent = map(max, zip(*world.allgather(own)))
     summary = {**solution.summary(), "peak": peak, "vectors": 4e-6 * held, "sent": 1e-6 * sent}

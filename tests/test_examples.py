@@ -13,7 +13,7 @@ from support import EXAMPLES, ROOT, benchmark, example, solution_of
 import sgfem as sg
 from sgfem.chaos.distributions.polynomials import gauss_rule
 from sgfem.cli.new import question
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.discrete.data import Data
 from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.subdomain import Subdomain
@@ -54,7 +54,7 @@ def test_example(name):
 
 def ordinary_system(problem):
     data = Data(problem)
-    return System(data, Subdomain.even(data.space, Team()))
+    return System(data, Subdomain.even(data.space, Communicator()))
 
 
 def test_bracket_agrees_with_ordinary_solves_at_gauss_nodes():

@@ -40,7 +40,7 @@ def interrupt(drops):
     if len(drops) == 5:
         try: signal.raise_signal(number)
         finally: signal.raise_signal(number)
-system.show_drop = interrupt
+system.show_residual = interrupt
 """
 
 

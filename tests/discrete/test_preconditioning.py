@@ -6,7 +6,7 @@ from scipy.linalg import lstsq
 from support import example
 
 import sgfem as sg
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.discrete.data import Data
 from sgfem.discrete.solvers.preconditioning import addition
 from sgfem.discrete.subdomain import Subdomain
@@ -52,7 +52,7 @@ def wide(*state, **changes):
     random = {"a": sg.Lognormal(1, 4), "b": sg.Lognormal(3, 8)}
     arguments = {"mesh": SQUARE, "order": 1, "random": random, "boundary": ENDS}
     data = Data(sg.Problem(**arguments | changes), *state)
-    return System(data, Subdomain.even(data.space, Team()))
+    return System(data, Subdomain.even(data.space, Communicator()))
 
 
 def dense_solution(system, indices):
@@ -72,7 +72,7 @@ def dense_solution(system, indices):
 def require_fast_and_right(system, indices, words, most):
     state = system.solve(indices, 1e-10)
     assert words in addition(state.krylov.preconditioner)
-    assert len(state.drops) <= most
+    assert len(state.residuals) <= most
     expected = dense_solution(system, indices)
     np.testing.assert_allclose(state.u, expected, atol=1e-7 * np.abs(expected).max())
 
@@ -107,20 +107,20 @@ def test_multigrid(coefficient):
         for solver in ("direct", "multigrid")
     )
     assert addition(cycled.krylov.preconditioner)
-    assert len(cycled.drops) <= 2 * len(direct.drops)
+    assert len(cycled.residuals) <= 2 * len(direct.residuals)
     np.testing.assert_allclose(cycled.u, direct.u, atol=1e-7)
 
 
 @pytest.mark.parametrize("name", ["wall", "cosine-coarse", "paper-example-1"])
 def test_ordinary_problems_keep_the_mean(name):
     data = Data(example(name))
-    system = System(data, Subdomain.even(data.space, Team()))
+    system = System(data, Subdomain.even(data.space, Communicator()))
     assert not addition(system.krylov(sg.total_degree(len(data.variables), 3)).preconditioner)
 
 
 def test_no_sweeps_where_a_term_without_a_field_sets_the_pace():
     """The lognormal transfer has the widest range, but the weld decides the iterations."""
     data = Data(example("bracket"))
-    system = System(data, Subdomain.even(data.space, Team()))
+    system = System(data, Subdomain.even(data.space, Communicator()))
     indices = sg.total_degree(4, 11, weights=[3, 1, 1, 3])
     assert not addition(system.krylov(indices).preconditioner)

@@ -2,7 +2,7 @@ import pytest
 from support import UNIT, rod
 
 import sgfem as sg
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.discrete.assembly.cells import pattern
 from sgfem.discrete.memory_limit import require_set
 from sgfem.space.elements.shapes import SHAPES
@@ -37,4 +37,4 @@ def test_what_is_too_large_is_refused_before_its_data_are_read(
     random = {f"y{n}": [UNIT] * count for n, count in enumerate(counts)}
     problem = rod(**{"mesh": sg.interval(0, 1, 50), "random": random} | changes)
     with pytest.raises(sg.TooLargeError, match=message):
-        require_set(problem, Team())
+        require_set(problem, Communicator())

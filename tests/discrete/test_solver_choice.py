@@ -14,7 +14,7 @@ from sgfem.galerkin.low_rank import enrichment
 from sgfem.galerkin.low_rank.block import LowRank
 from sgfem.galerkin.low_rank.solver import LowRankSolver
 from sgfem.reporting.postprocessing import postprocess
-from sgfem.solution.solution import contents_of
+from sgfem.solution.solution import solution_data_of
 from sgfem.solving import given_system
 
 pytestmark = pytest.mark.filterwarnings("ignore::sgfem.AccuracyWarning")
@@ -70,7 +70,7 @@ def plate(folder, cells=12, **changes):
 
 
 def is_low_rank(solution):
-    return isinstance(contents_of(solution).coefficients, LowRank)
+    return isinstance(solution_data_of(solution).coefficients, LowRank)
 
 
 @pytest.fixture
@@ -150,7 +150,9 @@ def test_errors_agree_and_survive_saving(boundary, tmp_path, eager):
     sg.solve(problem).save(tmp_path / "u.npz")
     found, wanted = sg.load_solution(tmp_path / "u.npz"), full(problem)
     assert is_low_rank(found)
-    assert all(isinstance(c.digits, LowRank) for c in contents_of(found).corrections.values())
+    assert all(
+        isinstance(c.scaled_change, LowRank) for c in solution_data_of(found).corrections.values()
+    )
     assert_same(found, wanted)
     assert found.record.chaos_error == pytest.approx(wanted.record.chaos_error, rel=0.03)
     assert found.record.mesh_error == pytest.approx(wanted.record.mesh_error, rel=0.03)
@@ -171,7 +173,7 @@ def test_a_solution_with_few_indices_gets_a_correction_of_low_rank(tmp_path, eag
     sg.solve(problem).save(tmp_path / "u.npz")
     found, wanted = sg.load_solution(tmp_path / "u.npz"), full(problem)
     assert not is_low_rank(found)
-    assert isinstance(contents_of(found).corrections["chaos"].digits, LowRank)
+    assert isinstance(solution_data_of(found).corrections["chaos"].scaled_change, LowRank)
     for output in (lambda u: u.at([0.3, 0.6]), lambda u: u.flux("left"), lambda u: u.nodal()[80]):
         assert output(found).std_error() == pytest.approx(output(wanted).std_error(), rel=0.01)
 
@@ -207,10 +209,10 @@ def test_an_adaptive_run_writes_no_block_vector_out(probes, tmp_path, eager, mon
 )
 def test_the_fields_of_a_report_agree(chaos, tmp_path, eager, monkeypatch):
     problem = plate(tmp_path, rest=FIXED.replace("degree = 4", chaos))
-    wanted = postprocess(contents_of(full(problem)), "").fields
+    wanted = postprocess(solution_data_of(full(problem)), "").fields
     for name in ("written", "__array__"):
         monkeypatch.delattr(LowRank, name)
-    found = postprocess(contents_of(sg.solve(problem)), "").fields
+    found = postprocess(solution_data_of(sg.solve(problem)), "").fields
     assert found.keys() == wanted.keys()
     for name, values in found.items():
         assert values == pytest.approx(wanted[name], abs=1e-7, nan_ok=True), name

@@ -6,7 +6,7 @@ from equations.manufactured import cube
 from support import UNIT, rod
 
 import sgfem as sg
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.discrete.data import Data
 from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.subdomain import Subdomain
@@ -45,7 +45,7 @@ def system_of(problem, state, position=None):
         return mapped(state(given), given.mesh, read_position(position, given.mesh, given.scope))
 
     data = Data(problem, changed if position else state)
-    return System(data, Subdomain.even(data.space, Team()))
+    return System(data, Subdomain.even(data.space, Communicator()))
 
 
 @pytest.mark.parametrize("axisymmetric", [False, True])

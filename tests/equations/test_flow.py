@@ -7,7 +7,7 @@ from equations.manufactured import cube
 from support import gauss, rod, solution_of
 
 import sgfem as sg
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.discrete.data import Data
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
@@ -128,7 +128,10 @@ def test_check_tells_a_good_set_from_a_poor_one():
 )
 def test_the_dual_solver_has_the_transposes(changes):
     data, indices = Data(channel(**changes)), sg.total_degree(2, 4)
-    system, random = System(data, Subdomain.even(data.space, Team())), np.random.default_rng(0)
+    system, random = (
+        System(data, Subdomain.even(data.space, Communicator())),
+        np.random.default_rng(0),
+    )
     u, v, first, second = (system.zeros(indices) for _ in range(4))
     u[:, :15], v[:, :15] = random.normal(size=(2, len(u), 15)) / 10
     linear = system.krylov(indices).linearized(u)

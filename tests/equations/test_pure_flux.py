@@ -4,7 +4,7 @@ from equations.manufactured import DIMENSIONS, cube, orders, scaled
 from support import rod
 
 import sgfem as sg
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.discrete.data import Data
 from sgfem.discrete.functionals import node_volumes
 from sgfem.discrete.subdomain import Subdomain
@@ -56,7 +56,10 @@ def test_a_jump_inside_a_cell_is_not_taken_for_an_imbalance():
 
 def test_any_residual_gives_a_correction_with_a_zero_average():
     data = Data(rod(mesh=cube("quad", 3), coefficient="k + x", load=0, boundary=INSULATED))
-    system, indices = System(data, Subdomain.even(data.space, Team())), sg.total_degree(1, 2)
+    system, indices = (
+        System(data, Subdomain.even(data.space, Communicator())),
+        sg.total_degree(1, 2),
+    )
     volumes = node_volumes(data.space, data.space.mesh.region("all"))
     krylov, weights = system.krylov(indices), volumes / volumes.sum()
     for load in (np.random.default_rng(0).random(len(weights)), weights):

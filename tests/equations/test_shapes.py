@@ -7,7 +7,7 @@ from equations.manufactured import cube
 from support import UNIT, gauss, rod
 
 import sgfem as sg
-from sgfem.solution.solution import contents_of
+from sgfem.solution.solution import solution_data_of
 
 Q = sg.Quantity
 WELLS = {"in": sg.Source(1, at=[0.5, 1]), "out": sg.Source(-1, at=[0.2, 0.1])}
@@ -233,7 +233,7 @@ def test_the_files_show_the_mean_shape(tmp_path):
     sg.write_results(solution, tmp_path)
     points = meshio.read(tmp_path / "solution.vtu").points
     assert points[:, 0].max() == pytest.approx(2 * np.exp(0.125), rel=1e-4)
-    assert contents_of(solution).position.mean(np.zeros((1, 2))).tolist() == [[0, 0]]
+    assert solution_data_of(solution).position.mean(np.zeros((1, 2))).tolist() == [[0, 0]]
     assert "L * x" in (tmp_path / "report.html").read_text("utf-8")
 
 

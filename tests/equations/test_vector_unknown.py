@@ -6,7 +6,7 @@ from equations.manufactured import DIMENSIONS, cube
 from support import rod
 
 import sgfem as sg
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.data import Data
 from sgfem.discrete.fluxes.boundaries import boundary_fluxes
@@ -38,7 +38,7 @@ def solid(supports, pulled, **changes):
         return Equation(u, terms, held, u.rigid_motions, remedy="Support it")
 
     data = Data(rod(**changes), elasticity)
-    return System(data, Subdomain.even(data.space, Team()))
+    return System(data, Subdomain.even(data.space, Communicator()))
 
 
 @pytest.mark.parametrize(("expanded", "solver"), [(True, "direct"), (False, "multigrid")])
@@ -95,7 +95,7 @@ def test_a_term_may_take_other_things_of_u_and_of_v(expanded, monkeypatch):
         return Equation(u, [Term(Place("all", False), speed, u.gradient, u.value)], [], ())
 
     data = Data(rod(), transport)
-    system, (x,) = System(data, Subdomain.even(data.space, Team())), data.space.node_points
+    system, (x,) = System(data, Subdomain.even(data.space, Communicator())), data.space.node_points
     u, image = system.zeros(INDICES), system.zeros(INDICES)
     u[:, 0] = x**2
     system.bilinear[0].part(INDICES).add(u, image)

@@ -143,10 +143,10 @@ def test_sigterm_to_one_rank_leaves_a_checkpoint_of_all(tmp_path):
 import signal, sgfem.discrete.system as system
 from mpi4py import MPI
 from sgfem.cli.app import main
-def show_drop(drops):
+def show_residual(drops):
     if len(drops) == 5 and MPI.COMM_WORLD.rank == 1:
         signal.raise_signal(signal.SIGTERM)
-system.show_drop = show_drop
+system.show_residual = show_residual
 main()
 """
     arguments = [

@@ -7,7 +7,7 @@ from support import rod
 import sgfem as sg
 from sgfem.reporting.browser.drawing_grid import drawing_grid
 from sgfem.reporting.charts import Axis
-from sgfem.solution.solution import contents_of
+from sgfem.solution.solution import solution_data_of
 
 
 def measure(points, simplices):
@@ -25,7 +25,7 @@ def test_a_drawing_grid_keeps_the_shape_and_the_regions(shape, most):
         regions={"end": "x < 1"},
         chaos=sg.Chaos(degree=0),
     )
-    drawing = drawing_grid(contents_of(sg.solve(problem)), most)
+    drawing = drawing_grid(solution_data_of(sg.solve(problem)), most)
     points = drawing.places
     assert drawing.coarsened == (most == 400) and len(points) <= most
     assert measure(points, drawing.cells) == pytest.approx(2, rel=0.1 * drawing.coarsened + 1e-9)

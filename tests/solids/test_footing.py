@@ -5,7 +5,7 @@ import pytest
 from support import example
 
 import sgfem as sg
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.discrete.data import Data
 from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.subdomain import Subdomain
@@ -18,7 +18,7 @@ def test_the_footing_agrees_with_ordinary_solves():
     assert sg.check(problem, solution, samples=3).agrees()
 
     data = Data(problem)
-    system = System(data, Subdomain.even(data.space, Team()))
+    system = System(data, Subdomain.even(data.space, Communicator()))
     nodes, weights = np.polynomial.legendre.leggauss(20)
     row = -500 * weights @ data.space.evaluation(np.array([nodes, 0 * nodes]))[1::2]
     germs = data.variables.sample(np.random.default_rng(0), 8)

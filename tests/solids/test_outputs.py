@@ -11,7 +11,7 @@ from equations.manufactured import cube
 from solids.bodies import bar, kolosov, kolosov_fields, quarter_ring, solid
 
 import sgfem as sg
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.discrete.data import Data
 from sgfem.discrete.derived.recovery import recovery_of
 from sgfem.discrete.subdomain import Subdomain
@@ -106,7 +106,10 @@ def test_the_errors_of_stresses_hold_at_nearly_every_point(shape, order, ratio):
 
 def test_the_dual_load_of_a_stress_is_its_transpose():
     data = Data(bar("triangle", young="E * (1 + x)", poisson=0.49))
-    system, indices = System(data, Subdomain.even(data.space, Team())), sg.total_degree(1, 3)
+    system, indices = (
+        System(data, Subdomain.even(data.space, Communicator())),
+        sg.total_degree(1, 3),
+    )
     recovery, random = recovery_of(system), np.random.default_rng(0)
     u, weights = (random.normal(size=(space.size, 4)) for space in (system.space, recovery.space))
     image = recovery.transposed(weights, indices)

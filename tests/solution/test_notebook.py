@@ -14,7 +14,7 @@ from support import rod
 import sgfem as sg
 from sgfem.drawing import fields
 from sgfem.galerkin.low_rank.block import LowRank
-from sgfem.solution.solution import contents_of
+from sgfem.solution.solution import solution_data_of
 
 HOSTILE = "<b>$a$ & _"
 K = {"k": sg.Uniform(1, 3)}
@@ -100,9 +100,9 @@ def test_tables_have_the_digits_that_hold_and_plain_names(wall):
 
 
 def test_a_huge_array_shows_a_few_entries_and_finds_no_corrections(wall):
-    contents = contents_of(wall)
+    solution_data = solution_data_of(wall)
     rows = np.broadcast_to(np.ones(9), (10**6, 9))
-    huge = sg.Expansion(contents.indices, contents.variables, rows, corrected=pytest.fail)
+    huge = sg.Expansion(solution_data.indices, solution_data.variables, rows, corrected=pytest.fail)
     assert "11 of its 1,000,000 entries" in str(huge) and len(huge._repr_html_()) < 5000
     with pytest.raises(sg.InputError, match=r"Solution\.plot"):
         huge.plot()
@@ -181,7 +181,7 @@ def test_nodes_of_periodic_sides_and_of_a_random_shape(solved):
 
 def test_a_low_rank_solution_is_never_written_out(block, monkeypatch, ax):
     factors = LowRank.of([block.coefficients], np.eye(len(block.indices)), 0)
-    solution = sg.Solution(replace(contents_of(block), coefficients=factors))
+    solution = sg.Solution(replace(solution_data_of(block), coefficients=factors))
     monkeypatch.setattr(LowRank, "_require_room", pytest.fail)
     table = solution.to_pandas("nodes")
     assert table["mean"].to_numpy() == pytest.approx(INVERSE * table.x1 * (1 - table.x1) / 2)

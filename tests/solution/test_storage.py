@@ -64,12 +64,12 @@ def test_a_failed_save_leaves_the_earlier_file(solution, tmp_path, monkeypatch):
 
 
 def test_an_interrupted_solve_leaves_a_checkpoint(monkeypatch, tmp_path):
-    def interrupt(drops):
-        if len(drops) > 5:
+    def interrupt(residuals):
+        if len(residuals) > 5:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("sgfem.discrete.system.show_drop", interrupt)
+        patch.setattr("sgfem.discrete.system.show_residual", interrupt)
         sg.solve(rod(), checkpoint=tmp_path / "saved.npz")
     resumed = sg.solve(rod(), start=tmp_path / "saved.npz")
     assert resumed.record.residuals[0] < 0.01

@@ -86,7 +86,7 @@ def test_a_killed_run_goes_on_from_its_checkpoint(steps, tmp_path, monkeypatch):
     offer = Checkpoints.offer
 
     def killing(self, solution):
-        if solution().course.time > 0.3:
+        if solution().recorded_run.time > 0.3:
             offer(self, solution)
             raise SystemExit
 

@@ -35,13 +35,13 @@ from sgfem.discrete.prolongation import carry_over, prolonged
 from sgfem.discrete.system import State, System
 from sgfem.display.numbers import counted
 from sgfem.galerkin.preconditioners.cycles import SingularError
-from sgfem.galerkin.solvers.krylov import show_drop
+from sgfem.galerkin.solvers.krylov import show_residual
 from sgfem.galerkin.vectors import add_columns
 from sgfem.problem.plans import Adapt, is_given
 from sgfem.solution.from_state import finish
 from sgfem.solution.outputs.unbounded import without, without_singular
 from sgfem.solution.record import Step
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.space.refinement.refine import refine
 
 _INEXACT = 1e-2  # the most that a solve may leave, against the error in the energy norm
@@ -90,7 +90,7 @@ class Adaptation:
 
     def run(
         self, system: System, indices: IndexSet, start: Start | None, unresolved: Collection[str]
-    ) -> Contents:
+    ) -> SolutionData:
         """Adapt from a system and an index set. Limits apply once there is a first solution.
 
         The data with the `unresolved` keys have parts that are too thin for any affordable mesh.
@@ -115,7 +115,7 @@ class Adaptation:
             reason = str(halt)
         return self._conclude(reason, exhausted)
 
-    def _outcome(self, reason: str, exhausted: bool) -> Contents:
+    def _outcome(self, reason: str, exhausted: bool) -> SolutionData:
         """The last good solution. If the means are `exhausted`, only required goals count."""
         assert self._good
         assessed, goals, history = self._good
@@ -130,9 +130,11 @@ class Adaptation:
                 "for the mesh."
             )
         iterations = sum(step.iterations for step in history)
-        return assessed.contents.noting(history=history, stopped=stopped, iterations=iterations)
+        return assessed.solution_data.noting(
+            history=history, stopped=stopped, iterations=iterations
+        )
 
-    def _conclude(self, reason: str, exhausted: bool) -> Contents:
+    def _conclude(self, reason: str, exhausted: bool) -> SolutionData:
         assert self._good
         (assessed, goals, history), solution = self._good, self._outcome(reason, exhausted)
         if not solution.record.stopped:
@@ -153,7 +155,7 @@ class Adaptation:
             self._finer.jumps.warn_of_layers()
         return finish(solution, assessed.state)
 
-    def _with_mesh_errors(self, solution: Contents, state: State) -> Contents:
+    def _with_mesh_errors(self, solution: SolutionData, state: State) -> SolutionData:
         """A mesh that the run had to keep still has its part in the error of each figure."""
         if self._plan.mesh or not self._solver.is_cheap(state):
             return solution
@@ -162,8 +164,8 @@ class Adaptation:
             return self._solver.with_mesh_errors(state, solution, self._finer)
         return solution
 
-    def _watch(self, drops: list[float]) -> None:
-        show_drop(drops)
+    def _watch(self, residuals: list[float]) -> None:
+        show_residual(residuals)
         if self._good and time.monotonic() > self._deadline:
             raise _OutOfTime
 
@@ -172,13 +174,15 @@ class Adaptation:
         self._search = self._search or NeighbourSearch(state.system)
         if self._plan.mesh:
             self._finer = self._finer or FinerLevel(state.system, self._fitter)
-        contents = self._solver.view(state, accuracy=float(self._plan.accuracy))
-        assessed = self._solver.assess(state, contents, self._search, self._finer, self._watch)
+        solution_data = self._solver.view(state, accuracy=float(self._plan.accuracy))
+        assessed = self._solver.assess(state, solution_data, self._search, self._finer, self._watch)
         assessed, goals = self._judge(assessed)
         step = replace(assessed.step, output_error=goals.output_error)
         self._history += (step,)
         self._good = assessed, goals, self._history
-        in_energy = f", {min(judged(step), 1):.1e} in the energy norm" * contents.record.has_energy
+        in_energy = (
+            f", {min(judged(step), 1):.1e} in the energy norm" * solution_data.record.has_energy
+        )
         note(
             f"step {len(self._history)}: {counted(step.indices, 'index', 'indices')} and "
             f"{counted(step.spatial_dofs, 'unknown')} in space; "
@@ -187,13 +191,16 @@ class Adaptation:
 
     def _judge(self, assessed: Assessment) -> tuple[Assessment, Goals]:
         """A solve without the quantities that have no value, and its goals."""
-        contents = without_singular(without(assessed.contents, self._unbounded))
-        assessed, self._unbounded = replace(assessed, contents=contents), contents.record.unbounded
+        solution_data = without_singular(without(assessed.solution_data, self._unbounded))
+        assessed, self._unbounded = (
+            replace(assessed, solution_data=solution_data),
+            solution_data.record.unbounded,
+        )
         with warnings.catch_warnings():  # Doubts about an output count once it is final.
             warnings.simplefilter("ignore", AccuracyWarning)
             goals = goals_of(assessed, self._plan, self._refinements)
-        contents.evaluated.clear()
-        if self._unbounded and not (contents.quantities or len(contents.probes)):
+        solution_data.evaluated.clear()
+        if self._unbounded and not (solution_data.quantities or len(solution_data.probes)):
             goals = replace(goals, required=[], desired=[])  # Nothing that was asked for is left.
         return assessed, goals
 
@@ -223,11 +230,11 @@ class Adaptation:
         assert self._good
         assessed, goals, history = self._good
         for goal in goals.unmet(self._abandoned):
-            self._watch(assessed.state.drops)
+            self._watch(assessed.state.residuals)
             self._stalls.record(goal)
             if obstacle := self._obstacle(goal, goal in goals.required):
-                quantity = assessed.contents.quantities.get(goal.name)
-                if quantity and assessed.contents.derived and self._stalls.is_singular(goal):
+                quantity = assessed.solution_data.quantities.get(goal.name)
+                if quantity and assessed.solution_data.derived and self._stalls.is_singular(goal):
                     self._unbounded = self._unbounded | {goal.name: _SINGULAR}
                     self._good = *self._judge(assessed), history
                     return self._pursued()
@@ -255,7 +262,7 @@ class Adaptation:
 
         def start() -> Floats:
             u = state.system.zeros(indices)
-            add_columns(u, indices, chaos.digits, chaos.indices)
+            add_columns(u, indices, chaos.scaled_change, chaos.indices)
             u *= chaos.scale
             add_columns(u, indices, state.u, state.indices)
             return u if matrix is None else prolonged(matrix, u)
@@ -263,6 +270,6 @@ class Adaptation:
         enough = max(_INEXACT * min(judged(self._history[-1]), 1), 1e-16)
         tolerance = min(enough, _tight(system))
         solved = self._solver.solve(system, indices, tolerance, start, self._watch)
-        if solved.drops[-1] > enough:
+        if solved.residuals[-1] > enough:
             raise _Halt("the solver reached its limit of iterations")
         return solved

@@ -13,14 +13,14 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.discrete.solvers.choice import solve_afresh, solve_system
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.low_rank.block import Block
-from sgfem.galerkin.solvers.krylov import Watcher, show_drop
+from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 from sgfem.solution.corrections import MESH
 from sgfem.solution.from_state import snapshot, view
 from sgfem.solution.outputs.requests import Requests
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 Start = Callable[[], Block]
-Keep = Callable[[Callable[[], Contents]], None]  # is offered what makes the solution so far
+Keep = Callable[[Callable[[], SolutionData]], None]  # is offered what makes the solution so far
 
 
 class Steady:
@@ -35,7 +35,7 @@ class Steady:
         indices: IndexSet,
         tolerance: float,
         start: Start | None,
-        watch: Watcher = show_drop,
+        watch: Watcher = show_residual,
     ) -> State:
         """The solution for one step of an adaptive run."""
         return solve_afresh(system, indices, tolerance, start, watch)
@@ -51,7 +51,7 @@ class Steady:
 
         return solve_system(system, indices, system.data.problem.tolerance, start, keep and offer)
 
-    def view(self, state: State, **notes: Any) -> Contents:
+    def view(self, state: State, **notes: Any) -> SolutionData:
         """The solution, with `notes` in its record. It shares the memory of the state."""
         return view(state, self.requests, **notes)
 
@@ -62,18 +62,20 @@ class Steady:
     def assess(
         self,
         state: State,
-        contents: Contents,
+        solution_data: SolutionData,
         search: NeighbourSearch,
         finer: FinerLevel | None,
-        watch: Watcher = show_drop,
+        watch: Watcher = show_residual,
     ) -> Assessment:
         """Correct a view of a state in each larger space."""
-        return assess(state, contents, search, finer, watch)
+        return assess(state, solution_data, search, finer, watch)
 
-    def with_mesh_errors(self, state: State, contents: Contents, finer: FinerLevel) -> Contents:
+    def with_mesh_errors(
+        self, state: State, solution_data: SolutionData, finer: FinerLevel
+    ) -> SolutionData:
         """A view of a state, with its correction on a finer mesh too."""
-        more = {MESH: finer.estimate(state).balanced(contents.fluxes)}
-        return replace(contents, corrections={**contents.corrections, **more})
+        more = {MESH: finer.estimate(state).balanced(solution_data.fluxes)}
+        return replace(solution_data, corrections={**solution_data.corrections, **more})
 
     def shorten_steps(self, goals: list[Goal]) -> bool:
         """Take shorter steps from now on if the goals need that, and say whether they do."""

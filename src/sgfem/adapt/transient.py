@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from sgfem.adapt.estimators.candidates import NeighbourSearch
-from sgfem.adapt.estimators.correcting import Estimate
+from sgfem.adapt.estimators.correcting import SolvedCorrection
 from sgfem.adapt.estimators.estimate import FinerLevel, is_cheap, with_neighbours
 from sgfem.adapt.estimators.reruns import Embedding, Rerun, norms_over_time, rerun, with_reruns
 from sgfem.adapt.goals.assessment import Assessment
@@ -25,13 +25,13 @@ from sgfem.discrete.transient.reduced_stages import ReducedStages, may_reduce
 from sgfem.discrete.transient.stages import Stages
 from sgfem.galerkin.low_rank.block import written
 from sgfem.galerkin.low_rank.enrichment import Unprofitable
-from sgfem.galerkin.solvers.krylov import Watcher, show_drop
+from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 from sgfem.galerkin.stepping.tr_bdf2 import STEP_TOLERANCE
 from sgfem.problem.plans import Adapt
 from sgfem.solution.corrections import CHAOS, MESH, TIME
 from sgfem.solution.outputs.requests import Requests
 from sgfem.solution.presentation.statement import statement
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.runs import Run
 from sgfem.solution.transient.time_series import RICHARDSON
 
@@ -43,7 +43,7 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
-class Passage(State):
+class TransientState(State):
     """The state at the end of a run. Its system is the steady one that stands for all steps."""
 
     run: Run
@@ -52,24 +52,24 @@ class Passage(State):
 class Transient(Steady):
     """Solves a problem with time. Its first run goes on from `earlier`, if that is a checkpoint."""
 
-    def __init__(self, requests: Requests, data: Data, earlier: Contents | None) -> None:
+    def __init__(self, requests: Requests, data: Data, earlier: SolutionData | None) -> None:
         super().__init__(requests)
-        plan, course = data.problem.chaos, earlier and earlier.course
+        plan, recorded_run = data.problem.chaos, earlier and earlier.recorded_run
         self._tolerance = (
             _OF_ACCURACY * plan.accuracy if isinstance(plan, Adapt) else STEP_TOLERANCE
         )
         self._sizes: Floats | None = None
         self._earlier, self._reduces = None, True
-        if earlier and course and earlier.statement == statement(data.problem):
-            self._tolerance = course.tolerance or self._tolerance
+        if earlier and recorded_run and earlier.statement == statement(data.problem):
+            self._tolerance = recorded_run.tolerance or self._tolerance
             assert data.problem.time
-            self._earlier = earlier if course.time < data.problem.time.end else None
+            self._earlier = earlier if recorded_run.time < data.problem.time.end else None
 
-    def _resumed(self, system: System, indices: IndexSet) -> Contents | None:
+    def _resumed(self, system: System, indices: IndexSet) -> SolutionData | None:
         earlier, self._earlier = self._earlier, None
-        if not (earlier and earlier.course and earlier.indices == indices):
+        if not (earlier and earlier.recorded_run and earlier.indices == indices):
             return None
-        remark(f"The run went on from a checkpoint at t = {earlier.course.time:g}.")
+        remark(f"The run went on from a checkpoint at t = {earlier.recorded_run.time:g}.")
         return earlier
 
     def solve(
@@ -78,7 +78,7 @@ class Transient(Steady):
         indices: IndexSet,
         tolerance: float,
         start: Start | None,
-        watch: Watcher = show_drop,
+        watch: Watcher = show_residual,
     ) -> State:
         """The state at the end. An earlier solution at that time is no help as a start."""
         return self._run(system, indices, tolerance, watch, None)
@@ -86,7 +86,9 @@ class Transient(Steady):
     def solve_once(
         self, system: System, indices: IndexSet, start: Start | None, keep: Keep | None
     ) -> State:
-        return self._run(system, indices, system.data.problem.tolerance, lambda drops: None, keep)
+        return self._run(
+            system, indices, system.data.problem.tolerance, lambda residuals: None, keep
+        )
 
     def _run(
         self, system: System, indices: IndexSet, tolerance: float, watch: Watcher, keep: Keep | None
@@ -100,14 +102,14 @@ class Transient(Steady):
             return run
 
         run = self._by_the_faster_solver(advanced, system, indices, tolerance, watch)
-        self._sizes, last = np.array(run.course.sizes), run.state
-        return Passage(system, indices, last.u, last.krylov, last.drops, run)
+        self._sizes, last = np.array(run.recorded_run.sizes), run.state
+        return TransientState(system, indices, last.u, last.krylov, last.residuals, run)
 
-    def view(self, state: State, **notes: Any) -> Contents:
-        return cast(Passage, state).run.contents(**notes)
+    def view(self, state: State, **notes: Any) -> SolutionData:
+        return cast(TransientState, state).run.solution_data(**notes)
 
     def is_cheap(self, state: State) -> bool:
-        steps = len(cast(Passage, state).run.course.track.times)
+        steps = len(cast(TransientState, state).run.recorded_run.time_series.times)
         return is_cheap(state, solves=steps / _STEPS_AS_A_SOLVE)
 
     def _by_the_faster_solver(
@@ -134,7 +136,7 @@ class Transient(Steady):
         embedded: Embedding,
         halved: bool = False,
     ) -> Rerun:
-        times = run.course.track.times
+        times = run.recorded_run.time_series.times
         times = np.union1d(times, (times[1:] + times[:-1]) / 2) if halved else times
 
         def compared(stages: Stages) -> Rerun:
@@ -152,7 +154,7 @@ class Transient(Steady):
             wider[:, : u.shape[1]] = u
             return wider
 
-        def corrected(larger: IndexSet) -> Estimate:
+        def corrected(larger: IndexSet) -> SolvedCorrection:
             last[:] = [self._again(run, run.system, larger, watch, partial(embedded, larger))]
             return last[0].estimate
 
@@ -166,30 +168,32 @@ class Transient(Steady):
     def assess(
         self,
         state: State,
-        contents: Contents,
+        solution_data: SolutionData,
         search: NeighbourSearch,
         finer: FinerLevel | None,
-        watch: Watcher = show_drop,
+        watch: Watcher = show_residual,
     ) -> Assessment:
-        run = cast(Passage, state).run
+        run = cast(TransientState, state).run
         reruns = {CHAOS: self._with_more_indices(run, search, watch)}
         reruns |= {MESH: self._on_a_finer_mesh(run, finer, watch)} if finer else {}
         reruns[TIME] = self._again(run, run.system, run.indices, watch, lambda u: u, halved=True)
         estimates = {source: each.estimate for source, each in reruns.items()}
         size = float(np.linalg.norm(norms_over_time(run)))
         errors = {f"{s}_error": e.norm / (max(size, e.norm) or 1) for s, e in estimates.items()}
-        contents = with_reruns(contents.noting(**errors, inflation=1.0), reruns)
+        solution_data = with_reruns(solution_data.noting(**errors, inflation=1.0), reruns)
         if finer and isinstance(run.system.data.problem.chaos, Adapt):  # for the dual problem
             state = replace(state, krylov=run.system.krylov(run.indices))
             u = prolonged(finer.prolongation, written(state.u))
             linear = finer.system.krylov(run.indices).linearized(u)
             estimates[MESH] = replace(estimates[MESH], krylov=linear)
-        time = estimates[TIME] if run.course.tolerance else None
-        return Assessment(state, contents, estimates[CHAOS], estimates.get(MESH), time)
+        time = estimates[TIME] if run.recorded_run.tolerance else None
+        return Assessment(state, solution_data, estimates[CHAOS], estimates.get(MESH), time)
 
-    def with_mesh_errors(self, state: State, contents: Contents, finer: FinerLevel) -> Contents:
-        finest = self._on_a_finer_mesh(cast(Passage, state).run, finer, show_drop)
-        return with_reruns(contents, {MESH: finest})
+    def with_mesh_errors(
+        self, state: State, solution_data: SolutionData, finer: FinerLevel
+    ) -> SolutionData:
+        finest = self._on_a_finer_mesh(cast(TransientState, state).run, finer, show_residual)
+        return with_reruns(solution_data, {MESH: finest})
 
     def shorten_steps(self, goals: list[Goal]) -> bool:
         """The error of a run goes as the square of the steps, and that of a step as the cube."""
@@ -199,6 +203,6 @@ class Transient(Steady):
         return True
 
 
-def solver_for(data: Data, requests: Requests, earlier: Contents | None) -> Steady:
+def solver_for(data: Data, requests: Requests, earlier: SolutionData | None) -> Steady:
     """What solves a problem."""
     return Transient(requests, data, earlier) if data.problem.time else Steady(requests)

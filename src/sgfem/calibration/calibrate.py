@@ -26,15 +26,15 @@ from sgfem.core.progress import showing_progress
 from sgfem.core.threads import using_threads
 from sgfem.discrete.data import Data
 from sgfem.problem.problem import Problem, typed_text
-from sgfem.solution.solution import Solution, contents_of
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution import Solution, solution_data_of
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solving.solve import solve
 
 _PRIOR_SAMPLES = 10_000  # for the intervals of the readings under the prior
 _BYTES = 200  # for each effective sample and each variable or output
 
 
-def _without_readings(prior: Contents, observations: Observations) -> Solution:
+def _without_readings(prior: SolutionData, observations: Observations) -> Solution:
     """The solution with the problem's own quantities alone."""
     added, effects = observations.added, prior.record.truncation
     statement = prior.statement.items()
@@ -70,17 +70,17 @@ def _calibrated(
     problem: Problem, observations: Observations, samples: int, seed: int, max_solves: int
 ) -> Calibration:
     with with_readings(problem, observations) as extended:
-        contents, data = contents_of(solve(extended)), Data(extended)
-    contents = replace(contents, typed=typed_text(problem))
-    lost = extended.quantities.keys() - contents.quantities.keys()
+        solution_data, data = solution_data_of(solve(extended)), Data(extended)
+    solution_data = replace(solution_data, typed=typed_text(problem))
+    lost = extended.quantities.keys() - solution_data.quantities.keys()
     if missing := [name for name in observations.names if name in lost]:
         raise InputError(f"{missing[0]} lies at a singularity, and has no finite value", "readings")
-    surrogate, variables = Surrogate(contents, observations.series), contents.variables
+    surrogate, variables = Surrogate(solution_data, observations.series), solution_data.variables
     ordinary = OrdinarySolves(
-        data, contents, surrogate.keys, observations.series, contents.elements
+        data, solution_data, surrogate.keys, observations.series, solution_data.elements
     )
-    search = PosteriorSearch(contents, observations, surrogate, ordinary, samples, seed)
-    posterior, prior = search.run(max_solves), _without_readings(contents, observations)
+    search = PosteriorSearch(solution_data, observations, surrogate, ordinary, samples, seed)
+    posterior, prior = search.run(max_solves), _without_readings(solution_data, observations)
 
     germs = germs_at(variables.germs, posterior.states.reshape(-1, len(variables)))
     values, outputs = variables.to_values(germs), surrogate.of()(germs)
@@ -94,14 +94,14 @@ def _calibrated(
         "samples": len(values),
         "effective_samples": int(effective_size(posterior.states).min()),
         "seed": seed,
-        "indices": len(contents.indices),
+        "indices": len(solution_data.indices),
         "verification": summary.verification_figures(posterior, read, observations.noise),
     }
     shortfalls = [*doubts.shortfalls(figures, posterior, samples)]
     figures |= {
         "converged": not shortfalls,
-        "warnings": [*shortfalls, *doubts.doubts(figures, posterior, contents, observations)],
-        "remarks": [*contents.record.remarks, *doubts.remarks(figures, contents)],
+        "warnings": [*shortfalls, *doubts.doubts(figures, posterior, solution_data, observations)],
+        "remarks": [*solution_data.record.remarks, *doubts.remarks(figures, solution_data)],
     }
     return Calibration(
         prior=prior,
@@ -109,7 +109,7 @@ def _calibrated(
         _quantities={name: outputs[:, surrogate.column(name)] for name in figures["quantities"]},
         _summary=figures,
         _germs=germs,
-        _fields={name: data.scope.read(name, f"field.{name}") for name in contents.fields},
+        _fields={name: data.scope.read(name, f"field.{name}") for name in solution_data.fields},
     )
 
 

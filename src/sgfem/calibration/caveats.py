@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 from sgfem.calibration.observations import Observations, describe_place
 from sgfem.calibration.posterior import PROBABILITY, Posterior
 from sgfem.solution.outputs.evaluation import Outputs
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 _NAMED = 5  # items of a list
 _FEW_SAMPLES = 0.1  # of the effective size that was asked for
@@ -54,7 +54,7 @@ def _unexplained(summary: dict[str, Any]) -> str:
     )
 
 
-def _dropped_modes(prior: Contents, observations: Observations) -> Iterator[str]:
+def _dropped_modes(prior: SolutionData, observations: Observations) -> Iterator[str]:
     """The modes that fields leave out act like more noise, which the likelihood does not have."""
     noise, ratios = dict(zip(observations.names, observations.noise)), [0.0]
     for effect in prior.record.truncation:
@@ -71,7 +71,7 @@ def _dropped_modes(prior: Contents, observations: Observations) -> Iterator[str]
 
 
 def doubts(
-    summary: dict[str, Any], posterior: Posterior, prior: Contents, observations: Observations
+    summary: dict[str, Any], posterior: Posterior, prior: SolutionData, observations: Observations
 ) -> Iterator[str]:
     """The other reasons not to trust the figures."""
     if not summary["explained"]:
@@ -92,7 +92,7 @@ def doubts(
     yield from _dropped_modes(prior, observations)
 
 
-def remarks(summary: dict[str, Any], prior: Contents) -> Iterator[str]:
+def remarks(summary: dict[str, Any], prior: SolutionData) -> Iterator[str]:
     """What is worth knowing, and casts no doubt on the figures."""
     if names := summary["uninformed"]:
         yield f"The readings do not inform {listed(names)}: the posterior is about the prior."

@@ -8,7 +8,7 @@ import numpy as np
 from sgfem.adapt.estimators.estimate import is_cheap
 from sgfem.calibration.observations import Series
 from sgfem.core.arrays import Floats
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError
 from sgfem.core.progress import showing_progress, tick
 from sgfem.discrete.data import Data
@@ -18,20 +18,22 @@ from sgfem.discrete.system import State, System
 from sgfem.solution.from_state import view
 from sgfem.solution.outputs.realized import Key, RealizedOutputs
 from sgfem.solution.outputs.requests import Requests
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.histories import course_of
 from sgfem.solution.transient.runs import ordinary_run
 from sgfem.space.refinement.refine import refine
 from sgfem.space.space import Space
 
 
-def _with_half_steps(solution: Contents) -> Contents:
+def _with_half_steps(solution: SolutionData) -> SolutionData:
     """What `ordinary_run` needs of a solution, to take two steps for each of its own."""
-    if not (course := solution.course):
+    if not (recorded_run := solution.recorded_run):
         return solution
-    times = course.track.times
-    track = replace(course.track, times=np.union1d(times, (times[1:] + times[:-1]) / 2))
-    return replace(solution, course=replace(course, track=track))
+    times = recorded_run.time_series.times
+    time_series = replace(
+        recorded_run.time_series, times=np.union1d(times, (times[1:] + times[:-1]) / 2)
+    )
+    return replace(solution, recorded_run=replace(recorded_run, time_series=time_series))
 
 
 class OrdinarySolves:
@@ -46,9 +48,9 @@ class OrdinarySolves:
     """
 
     def __init__(
-        self, data: Data, solution: Contents, keys: list[Key], series: Series, space: Space
+        self, data: Data, solution: SolutionData, keys: list[Key], series: Series, space: Space
     ) -> None:
-        self.system = System(data, Subdomain.even(space, Team()))
+        self.system = System(data, Subdomain.even(space, Communicator()))
         self._solution, self._keys, self._series = solution, keys, series
         self.count, self.failure = 0, ""
         self._state: State | None = None
@@ -71,12 +73,14 @@ class OrdinarySolves:
     def _solved(self, germs: Floats) -> dict[Key, float]:
         self._state = state = solve_at(self.system, germs)
         solution = self._solution
-        if solution.course:
+        if solution.recorded_run:
             run = ordinary_run(state.system, solution)
             self._outputs = self._outputs or RealizedOutputs(run)
             found = dict(zip(self._outputs.of_solution, self._outputs.of_run(run, germs)))
             for source, times in self._series.items():
-                rows = course_of(run).track.at(f"quantity.{source}", np.array([*times.values()]))
+                rows = course_of(run).time_series.at(
+                    f"quantity.{source}", np.array([*times.values()])
+                )
                 found |= {("quantities", name): row.item() for name, row in zip(times, rows)}
             return found
         if self._outputs is None:

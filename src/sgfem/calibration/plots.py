@@ -8,7 +8,7 @@ from sgfem.calibration.text import most_informed
 from sgfem.core.arrays import Floats
 from sgfem.drawing.figures import axes_or_new
 from sgfem.drawing.posteriors import draw_densities, draw_intervals
-from sgfem.solution.solution import Solution, contents_of
+from sgfem.solution.solution import Solution, solution_data_of
 
 _VARIABLES, _DRAWN = 20, 10_000  # in one plot, and samples of the prior
 
@@ -28,7 +28,7 @@ def intervals(axes: Any, summary: dict[str, Any]) -> Any:
 
 def densities(axes: Any, prior: Solution, name: str, after: Floats) -> Any:
     """Those of a variable or a quantity, given samples of its posterior."""
-    variables = contents_of(prior).variables
+    variables = solution_data_of(prior).variables
     if name in variables.names:
         drawn = variables.to_values(variables.sample(np.random.default_rng(0), _DRAWN))
         before = drawn[:, variables.names.index(name)]

@@ -12,7 +12,7 @@ from sgfem.core.checks import number_array
 from sgfem.core.errors import InputError, unknown
 from sgfem.display.tables import Sheet, Tabular
 from sgfem.formulas.expression import Expression, evaluate
-from sgfem.solution.solution import Solution, contents_of
+from sgfem.solution.solution import Solution, solution_data_of
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -90,7 +90,7 @@ class Calibration(Tabular):
         if given.ndim > 2 or (given.shape[-1:] != (dimension,) and dimension > 1):
             raise InputError(f"expected a list of points such as [{[0.5] * dimension}]", "points")
         places, expression = given.reshape(-1, dimension).T, self._fields[name]
-        contents_of(self.prior).elements.evaluation(places)  # This refuses points outside.
+        solution_data_of(self.prior).elements.evaluation(places)  # This refuses points outside.
         # A field is affine in its germs.
         own = list(expression.variables)
         corners = np.vstack([np.zeros(self.samples.shape[1]), np.eye(self.samples.shape[1])[own]])

@@ -12,14 +12,14 @@ from sgfem.calibration.observations import Observations
 from sgfem.calibration.ordinary import OrdinarySolves
 from sgfem.calibration.posterior import PROBABILITY, Chance, Posterior
 from sgfem.calibration.surrogate import Model, Surrogate
-from sgfem.calibration.tempering import Stage, prior_stage, tempered
+from sgfem.calibration.tempering import TemperedWalkers, prior_stage, tempered
 from sgfem.chaos.expansions.errors import SAFETY
 from sgfem.chaos.expansions.rare_events.normal_space import germs_at
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import InputError
 from sgfem.core.progress import note
 from sgfem.problem.plans import DEFAULT_ERROR, Adapt
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 _CHECKS = 32  # ordinary solves that verify the surrogate, or half as many for two variables
 _MESH_CHECKS, _EVENT_CHECKS = 6, 12
@@ -36,7 +36,7 @@ class PosteriorSearch:
 
     def __init__(
         self,
-        prior: Contents,
+        prior: SolutionData,
         observations: Observations,
         surrogate: Surrogate,
         ordinary: OrdinarySolves,
@@ -107,7 +107,9 @@ class PosteriorSearch:
             self._levels, self._known = [*self._levels, finer], [(points, better)]
         return len(self._levels) > before
 
-    def _improve(self, stages: list[Stage], allowed: Floats, excess: float, room: int) -> None:
+    def _improve(
+        self, stages: list[TemperedWalkers], allowed: Floats, excess: float, room: int
+    ) -> None:
         """Up to double the solves near the posterior, and fit to all."""
         wider = next(each for each in stages[::-1] if each.power <= _WIDER)
         wider, likelihood = wider if wider.power else stages[1], self._likelihood()

@@ -12,7 +12,7 @@ from sgfem.chaos.expansions.operations import at_germs, stack
 from sgfem.core.arrays import Floats
 from sgfem.solution.outputs.formulas import read_formulas
 from sgfem.solution.outputs.realized import RealizedOutputs
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.histories import recorded
 
 Model = Callable[[Floats], Floats]  # from rows of germs to rows of outputs
@@ -31,20 +31,20 @@ class Surrogate:
         For each, the size below which a difference may be solver error.
     """
 
-    def __init__(self, contents: Contents, series: Series) -> None:
-        outputs, dimension = RealizedOutputs(contents), contents.elements.mesh.dimension
+    def __init__(self, solution_data: SolutionData, series: Series) -> None:
+        outputs, dimension = RealizedOutputs(solution_data), solution_data.elements.mesh.dimension
         self.keys = [key for key in outputs.of_solution if key[0] != "fluxes"]
         self.expansions = [outputs.of_solution[key].expansion for key in self.keys]
         self.noise = outputs.noise[[key[0] != "fluxes" for key in outputs.of_solution]]
         for source, times in series.items():
-            history = recorded(contents, f"quantity.{source}", np.array([*times.values()]))
+            history = recorded(solution_data, f"quantity.{source}", np.array([*times.values()]))
             self.keys += [("quantities", name) for name in times]
             self.expansions += [history[row, 0] for row in range(len(times))]
             noise = self.noise[self.keys.index(("quantities", source))]
             self.noise = np.append(self.noise, [noise] * len(times))
         self._columns = {key: column for column, key in enumerate(self.keys)}
         formulas = read_formulas(
-            contents.quantities, contents.define, contents.variables, dimension
+            solution_data.quantities, solution_data.define, solution_data.variables, dimension
         )
         self._formulas = {self.column(name): formula for name, formula in formulas.items()}
         self._interpolant: Interpolant | None = None

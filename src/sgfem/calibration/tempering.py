@@ -21,7 +21,7 @@ _MOST_STAGES = 200
 _LEAST_RISE = -300.0  # as a logarithm
 
 
-class Stage(NamedTuple):
+class TemperedWalkers(NamedTuple):
     """Walkers that follow the prior times a power of a likelihood, and its logarithm at each."""
 
     power: float
@@ -33,7 +33,7 @@ def _surviving(log_weights: Floats) -> float:
     return 1 / (softmax(log_weights) ** 2).sum() / len(log_weights)
 
 
-def _next_power(stage: Stage) -> float:
+def _next_power(stage: TemperedWalkers) -> float:
     def excess(log_rise: float) -> float:
         return _surviving(np.exp(log_rise) * stage.logs) - _SURVIVING
 
@@ -50,26 +50,26 @@ def _moved(
     walkers: Floats,
     log_weights: Floats,
     random: np.random.Generator,
-) -> Stage:
+) -> TemperedWalkers:
     """Systematic resampling, and then moves."""
     marks = (np.arange(len(walkers)) + random.random()) / len(walkers)
     chosen = np.cumsum(softmax(log_weights))[:-1].searchsorted(marks)
     walkers = Chains(lambda z: power * likelihood(z), walkers[chosen], random).mixed()
-    return Stage(power, walkers, likelihood(walkers))
+    return TemperedWalkers(power, walkers, likelihood(walkers))
 
 
 def prior_stage(
     likelihood: LogLikelihood, dimension: int, samples: int, random: np.random.Generator
-) -> Stage:
+) -> TemperedWalkers:
     """Walkers drawn from the prior, enough for a run that is to give so many `samples`."""
     count = max(int(np.clip(samples // 4, *_WALKERS)), _PER_DIMENSION * dimension)
     walkers = random.standard_normal((count, dimension))
-    return Stage(0.0, walkers, likelihood(walkers))
+    return TemperedWalkers(0.0, walkers, likelihood(walkers))
 
 
 def tempered(
-    likelihood: LogLikelihood, earlier: list[Stage], random: np.random.Generator
-) -> list[Stage]:
+    likelihood: LogLikelihood, earlier: list[TemperedWalkers], random: np.random.Generator
+) -> list[TemperedWalkers]:
     """The stages up to the power 1.
 
     `earlier` starts with the prior, and may go on with stages for a somewhat other likelihood.

@@ -6,21 +6,21 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sgfem.cli.options import say
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import FileError
 from sgfem.core.files import remove_scratch, scratch_path, unused_path
 from sgfem.core.interrupts import holding_interrupts
-from sgfem.solution.solution import Solution, contents_of
+from sgfem.solution.solution import Solution, solution_data_of
 
 SOLUTION, CHECKPOINT = "solution.npz", "checkpoint.npz"
 
 
 def _save_aside(solution: Solution, stem: str, *folders: Path) -> str:
     """Save under a new name in the first folder that takes it, and say how that went."""
-    team = contents_of(solution).partition.team
+    processes = solution_data_of(solution).partition.processes
     for folder in (*folders, Path(), None):
         with suppress(FileError, OSError):
-            with team.together():
+            with processes.together():
                 path = unused_path(folder or Path(tempfile.gettempdir()), stem, ".npz")
             solution.save(path)
             return f"The solution is saved; go on from it with --start {path}"
@@ -34,10 +34,10 @@ def rescue(solution: Solution, problem: Path) -> None:
 
 
 class RunFolder:
-    """The folder of --out. All members of the team make the same calls, and the first acts."""
+    """The folder of --out. All processes make the same calls, and the first acts."""
 
-    def __init__(self, path: Path, team: Team) -> None:
-        self._path, self._team = path, team
+    def __init__(self, path: Path, processes: Communicator) -> None:
+        self._path, self._team = path, processes
         self._solution, self.checkpoint = path / SOLUTION, path / CHECKPOINT
         self._saved = False
 

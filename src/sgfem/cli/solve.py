@@ -43,7 +43,7 @@ def solve(
     from sgfem.core.communicator import team_of
     from sgfem.core.threads import using_threads
     from sgfem.reading.problem_file import load_problem
-    from sgfem.solution.solution import Solution, contents_of
+    from sgfem.solution.solution import Solution, solution_data_of
     from sgfem.solving.solve import solve as run
 
     if checkpoint is not None and out is None:
@@ -53,13 +53,13 @@ def solve(
     if resume and start:
         raise InputError("give --resume or --start, not both", "--resume")
     warnings.filterwarnings("ignore", "The (tolerance|accuracy) .* was not reached")
-    team, began = team_of(communicator), time.perf_counter()
-    folder = RunFolder(out, team) if out else None
+    processes, began = team_of(communicator), time.perf_counter()
+    folder = RunFolder(out, processes) if out else None
     try:
-        with team.together():
+        with processes.together():
             stated = load_problem(problem)
         reading = time.perf_counter() - began
-        with team.together(), folder.in_use() if folder else nullcontext():
+        with processes.together(), folder.in_use() if folder else nullcontext():
             solution = run(
                 stated if estimate is None else stated.replace(estimate=estimate),
                 start=folder.resumable() if folder and resume else start,
@@ -70,7 +70,7 @@ def solve(
                 checkpoint_seconds=300 if checkpoint is None else checkpoint,
             )
             seconds = solution.record.seconds + reading
-            solution, failure = Solution(contents_of(solution).noting(seconds=seconds)), None
+            solution, failure = Solution(solution_data_of(solution).noting(seconds=seconds)), None
             try:
                 if folder:
                     with using_threads(threads):

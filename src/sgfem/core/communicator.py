@@ -14,8 +14,8 @@ from sgfem.core.arrays import Array, Floats, batches, offsets
 _MESSAGE = 1 << 28  # bytes. MPI before version 4 counts in 32 bits.
 
 
-class Team:
-    """A team of one, for which every collective operation is trivial."""
+class Communicator:
+    """A single process, for which every collective operation is trivial."""
 
     rank, size = 0, 1
     bytes_sent = 0
@@ -27,7 +27,7 @@ class Team:
         return self.gather(machine).count(machine)
 
     def sum(self, value: Any) -> Any:
-        """The sum of a number or an array over the team."""
+        """The sum of a number or an array over the processes."""
         return value
 
     def gather(self, value: Any) -> list[Any]:
@@ -44,7 +44,7 @@ class Team:
         yield
 
 
-class MpiTeam(Team):
+class MpiTeam(Communicator):
     """The ranks of an mpi4py communicator.
 
     Every collective operation starts with a roll call. A rank that fails inside `together`
@@ -117,6 +117,8 @@ def _portable(error: BaseException) -> BaseException:
         return RuntimeError(repr(error))
 
 
-def team_of(communicator: Any) -> Team:
-    """The team for an mpi4py communicator, or for None."""
-    return Team() if communicator is None or communicator.size == 1 else MpiTeam(communicator)
+def team_of(communicator: Any) -> Communicator:
+    """The processes of an mpi4py communicator, or for None."""
+    return (
+        Communicator() if communicator is None or communicator.size == 1 else MpiTeam(communicator)
+    )

@@ -16,7 +16,7 @@ from sgfem.discrete.assembly.streamlines import Streamlines, upwind_shifts
 from sgfem.discrete.levels import likely_levels
 from sgfem.discrete.memory_limit import require_size
 from sgfem.equations.choice import equation_of
-from sgfem.equations.given import Given
+from sgfem.equations.given import ProblemReader
 from sgfem.equations.terms import Equation, Prescribed, Term
 from sgfem.factoring.factorize import factorize
 from sgfem.formulas.expression import Expression, evaluate
@@ -57,14 +57,16 @@ class Data:
         If data depend on u, two values between which it is likely to lie.
     """
 
-    def __init__(self, problem: Problem, state: Callable[[Given], Equation] = equation_of) -> None:
+    def __init__(
+        self, problem: Problem, state: Callable[[ProblemReader], Equation] = equation_of
+    ) -> None:
         require_size(problem)
         self.problem, mesh = problem, problem.mesh
         plain = with_features(mesh, periodic=(), cuts=(), axisymmetric=False)
         self.inputs = Inputs(problem, Space(plain, 1))
         self.variables, self.scope = self.inputs.variables, self.inputs.scope
         mesh = domain(problem, self.scope)
-        self.equation = state(Given(problem, mesh, self.scope))
+        self.equation = state(ProblemReader(problem, mesh, self.scope))
         components = self.equation.unknown.components
         order = max(problem.order, self.equation.least_order)
         with naming("mesh", within=True):

@@ -39,7 +39,7 @@ class Discretization:
     def __init__(self, data: Data, subdomain: Subdomain) -> None:
         self.data, self.subdomain = data, subdomain
         self.space, self.partition = subdomain.space, subdomain.partition
-        self.team = self.partition.team
+        self.processes = self.partition.processes
         require_rule(data.problem.quadrature, self.space)
         linear = [term for term in data.terms if not term.is_nonlinear]
         self.bilinear = [Integral(data, term, subdomain) for term in linear if term.trial]
@@ -77,7 +77,7 @@ class Discretization:
         """The limits on degrees, once the signs of the data prove sound."""
         limits = self.data.inputs.limits
         found = [each for term in self.with_trials for each in require_sign(term, self.space)]
-        limits.add(limit for own in self.team.gather(found) for limit in own)
+        limits.add(limit for own in self.processes.gather(found) for limit in own)
         return limits
 
     @cached_property

@@ -18,7 +18,7 @@ def index_norms(system: System, u: Block, indices: IndexSet) -> Floats:
     """The norm of each coefficient under the mean matrix or, without an energy, at the nodes."""
     if isinstance(norm := system.variation_norm, NodalNorm):
         return np.sqrt(norm.columns(written(u))[: len(indices)])
-    return np.sqrt(system.team.sum(column_energies(system.mean_matrix, u)[: len(indices)]))
+    return np.sqrt(system.processes.sum(column_energies(system.mean_matrix, u)[: len(indices)]))
 
 
 def error_norm(error: State) -> float:
@@ -29,7 +29,7 @@ def error_norm(error: State) -> float:
     kept = (each for each in system.bilinear if len(each.members) and not each.term.is_penalty)
     u, image = written(error.u), system.zeros(error.indices)
     Operator(tuple(each.part(error.indices) for each in kept)).apply(u, image)
-    return math.sqrt(max(system.team.sum(dot(u, image)), 0))
+    return math.sqrt(max(system.processes.sum(dot(u, image)), 0))
 
 
 def cell_energies(system: System, integrals: list[Integral], u: Block) -> Floats:

@@ -48,5 +48,5 @@ def _stiffness(subdomain: Subdomain) -> csr_array:
 
 def gradient_norms(space: Space, partition: Partition, u: Block) -> Floats:
     """The L2 norm of the gradient of each column."""
-    stiffness = _stiffness(Subdomain.even(space, partition.team))
-    return np.sqrt(partition.team.sum(column_energies(stiffness, u)))
+    stiffness = _stiffness(Subdomain.even(space, partition.processes))
+    return np.sqrt(partition.processes.sum(column_energies(stiffness, u)))

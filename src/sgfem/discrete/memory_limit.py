@@ -1,7 +1,7 @@
 """Refuse a problem that is too large, before the time that it takes to read its data."""
 
 from sgfem.chaos.indices.sets import MAX_VARIABLES
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import TooLargeError, naming
 from sgfem.galerkin.solvers.krylov import require_room
 from sgfem.problem.plans import Chaos, build_set
@@ -32,7 +32,7 @@ def require_size(problem: Problem) -> None:
         require_assembly(SHAPES[problem.mesh.shape], problem.mesh.cell_count, problem.order)
 
 
-def require_set(problem: Problem, team: Team) -> None:
+def require_set(problem: Problem, processes: Communicator) -> None:
     """Refuse the index set of very many variables, if it or its vectors would not fit."""
     require_size(problem)
     counts, chaos, mesh = _variable_counts(problem), problem.chaos, problem.mesh
@@ -46,4 +46,4 @@ def require_set(problem: Problem, team: Team) -> None:
     with naming("chaos", within=True):
         size = len(build_set(chaos, count))
     rows = int(mesh.cell_count * nodes_per_cell(SHAPES[mesh.shape], problem.order))
-    require_room(rows, size, team, "chaos")
+    require_room(rows, size, processes, "chaos")

@@ -14,11 +14,11 @@ def carry_over(system: System, refinement: Refinement) -> tuple[System, csr_arra
     """The system on a refined mesh, and the matrix that takes block vectors there."""
     space = system.space.on(refinement.mesh)
     cells = system.subdomain.cells[refinement.parents]
-    fine = System(system.data, Subdomain.of_cells(space, cells, system.team))
+    fine = System(system.data, Subdomain.of_cells(space, cells, system.processes))
     matrix = prolongation(system.space, space, refinement)
     return fine, matrix[fine.partition.rows][
         :, system.partition.rows
-    ] if system.team.size > 1 else matrix
+    ] if system.processes.size > 1 else matrix
 
 
 def prolonged(matrix: csr_array, u: Floats) -> Floats:

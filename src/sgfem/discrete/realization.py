@@ -53,12 +53,14 @@ def _realize_time(data: Data, values: Values) -> None:
 
     data.terms = {timed(term): datum for term, datum in data.terms.items()}
     data.prescribed = {timed(each): datum for each, datum in data.prescribed.items()}
-    transience = data.equation.transience
-    assert transience
-    initial = [replace(t, datum=_realized(t, t.datum, values)) for t in transience.initial]
-    uniform = transience.uniform and _realized(transience.initial[-1], transience.uniform, values)
-    transience = transience._replace(initial=initial, uniform=uniform)
-    data.equation = replace(data.equation, transience=transience)
+    time_dependence = data.equation.time_dependence
+    assert time_dependence
+    initial = [replace(t, datum=_realized(t, t.datum, values)) for t in time_dependence.initial]
+    uniform = time_dependence.uniform and _realized(
+        time_dependence.initial[-1], time_dependence.uniform, values
+    )
+    time_dependence = time_dependence._replace(initial=initial, uniform=uniform)
+    data.equation = replace(data.equation, time_dependence=time_dependence)
 
 
 def _realization(system: System, values: Values) -> System:
@@ -82,7 +84,7 @@ def _realization(system: System, values: Values) -> System:
     data.terms = dict(realized(term, datum) for term, datum in data.terms.items())
     data.derived = {term: fixed(term, datum) for term, datum in data.derived.items()}
     data.prescribed = {each: fixed(each, datum) for each, datum in data.prescribed.items()}
-    if data.equation.transience:
+    if data.equation.time_dependence:
         _realize_time(data, values)
     if average := system.real_average:
         volume = average.integral.term
@@ -103,8 +105,8 @@ def solve_realization(system: System, values: Values) -> State:
     """
     data, own = system.data, _realization(system, values)
     alone, nothing = zero_set(len(data.variables)), Operator(())
-    if data.equation.transience:
-        return State(own, alone, own.zeros(alone), Krylov(nothing, nothing, own.team), [])
+    if data.equation.time_dependence:
+        return State(own, alone, own.zeros(alone), Krylov(nothing, nothing, own.processes), [])
     return own.solve(alone, data.problem.tolerance)
 
 
@@ -122,4 +124,6 @@ def state_at(system: System, germs: Floats, solved: Floats) -> State:
     own, indices = _realization(system, _at(germs)), zero_set(len(system.data.variables))
     (u := own.zeros(indices))[:, 0] = solved
     # Outputs take images and solve nothing, so any preconditioner will do.
-    return State(own, indices, u, Krylov(own._operator(indices), Operator(()), own.team), [0.0])
+    return State(
+        own, indices, u, Krylov(own._operator(indices), Operator(()), own.processes), [0.0]
+    )

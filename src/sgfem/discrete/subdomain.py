@@ -1,11 +1,11 @@
-"""Divide the cells of a mesh among the members of a team."""
+"""Divide the cells of a mesh among the MPI processes."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sgfem.core.arrays import Array, Floats, Integers
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.galerkin.distributed import Partition
 from sgfem.problem.places import Place
 from sgfem.space.mesh.mesh import cell_centres, cut_facets, facet_cells
@@ -36,22 +36,22 @@ class Subdomain:
     partition: Partition
 
     @classmethod
-    def of_cells(cls, space: Space, cells: Array, team: Team) -> "Subdomain":
+    def of_cells(cls, space: Space, cells: Array, processes: Communicator) -> "Subdomain":
         """The subdomain in which this member has the given cells."""
         held = np.zeros(space.size, bool)
         held[space.cell_dofs[cells]] = True
         if len(cuts := cut_facets(space.mesh)):  # A jump needs the unknowns beyond the cut too.
             beyond = second_sides(space.mesh, cuts[cells[facet_cells(space.mesh, cuts)]])
             held[space.dofs_of(space.side_nodes(beyond))] = True
-        return cls(space, cells, Partition(team, np.flatnonzero(held), space.size))
+        return cls(space, cells, Partition(processes, np.flatnonzero(held), space.size))
 
     @classmethod
-    def even(cls, space: Space, team: Team) -> "Subdomain":
+    def even(cls, space: Space, processes: Communicator) -> "Subdomain":
         """Compact pieces of equal size."""
-        cells = np.full(space.mesh.cell_count, team.size == 1)
-        if team.size > 1:
-            cells[_bisect(cell_centres(space.mesh), team.rank, team.size)] = True
-        return cls.of_cells(space, cells, team)
+        cells = np.full(space.mesh.cell_count, processes.size == 1)
+        if processes.size > 1:
+            cells[_bisect(cell_centres(space.mesh), processes.rank, processes.size)] = True
+        return cls.of_cells(space, cells, processes)
 
     def cells_of(self, members: Integers, on_boundary: bool) -> Integers:
         """The cell that each of some cells or facets is integrated on."""

@@ -26,7 +26,7 @@ from sgfem.galerkin.operators.operator import LinearMap, Operator
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
 from sgfem.galerkin.solvers.gmres import Gmres
-from sgfem.galerkin.solvers.krylov import Krylov, Stop, require_room, show_drop
+from sgfem.galerkin.solvers.krylov import Krylov, Stop, require_room, show_residual
 from sgfem.galerkin.solvers.newton import Newton
 from sgfem.galerkin.vectors import combine, copied
 from sgfem.problem.places import Place
@@ -44,7 +44,7 @@ class State:
     indices: IndexSet
     u: Block
     krylov: Krylov
-    drops: list[float]
+    residuals: list[float]
 
     @cached_property
     def energy(self) -> float:
@@ -96,8 +96,8 @@ class System(Discretization):
         whole: LinearMap = self._mean_solver
         if self.null_space:
             whole = Projected(whole, self.null_space)
-        if isinstance(self.team, MpiTeam):
-            return TransposedPreconditioner(whole, self.partition, self.team)
+        if isinstance(self.processes, MpiTeam):
+            return TransposedPreconditioner(whole, self.partition, self.processes)
         return whole
 
     @cached_property
@@ -115,21 +115,21 @@ class System(Discretization):
         For any residual, the corrections that it finds meet the homogeneous constraints.
         """
         self.require(indices)
-        require_room(self.space.size, len(indices), self.team)
+        require_room(self.space.size, len(indices), self.processes)
         if self.nonlinear:
             return self._newton(indices)
         mean, operator = self._preconditioner, self._operator(indices)
         if not self.data.equation.has_energy:
             wide = by_clusters(self.data, self.subdomain, self.bilinear, indices, self._mean_solver)
-            return Gmres(operator, wide or mean, self.team)
-        return Krylov(operator, self._choices.fastest(indices, operator), self.team)
+            return Gmres(operator, wide or mean, self.processes)
+        return Krylov(operator, self._choices.fastest(indices, operator), self.processes)
 
     def _newton(self, indices: IndexSet, without: Collection[Place] = ()) -> Newton:
         _ = self.null_space  # It refuses a level that nothing fixes.
         own = (e for e in self.nonlinear if len(e.members) and e.datum.place not in without)
         parts, jacobian = tuple(each.part(indices) for each in own), self._jacobian
         prepare = partial(jacobian.prepared, self.mean_matrix)
-        return Newton(self._operator(indices, without), jacobian, self.team, parts, prepare)
+        return Newton(self._operator(indices, without), jacobian, self.processes, parts, prepare)
 
     def _operator(self, indices: IndexSet, without: Collection[Place] = ()) -> Operator:
         own = [e for e in self.bilinear if len(e.members) and e.datum.place not in without]
@@ -142,7 +142,7 @@ class System(Discretization):
         if self.nonlinear:
             return f"Newton's method, {self._jacobian.name}"
         factored = any(isinstance(part, FactoredPart) for part in krylov.operator.parts)
-        form = "factored" if any(self.team.gather(factored)) else "expanded"
+        form = "factored" if any(self.processes.gather(factored)) else "expanded"
         return f"{form} operator, {self._mean_solver.name}{addition(krylov.preconditioner)}"
 
     def residual(self, u: Floats, indices: IndexSet, krylov: Krylov) -> Floats:
@@ -187,14 +187,14 @@ class System(Discretization):
             del u
             u = self.impose(start(), indices)
 
-        def observe(drops: list[float]) -> None:
-            show_drop(drops)
+        def observe(residuals: list[float]) -> None:
+            show_residual(residuals)
             if watch:
-                watch(State(self, indices, u, krylov, drops))
+                watch(State(self, indices, u, krylov, residuals))
 
         stop = Stop(tolerance, self.data.problem.max_iterations, reference, observe)
         size = partial(self.variation_norm.size, zero=indices.zero) if self.has_level else None
-        drops = krylov.solve(u, partial(self.residual, u, indices, krylov), stop, size)
+        residuals = krylov.solve(u, partial(self.residual, u, indices, krylov), stop, size)
         if self.real_average:
             u -= self.real_average(u, indices)
-        return State(self, indices, u, krylov, drops)
+        return State(self, indices, u, krylov, residuals)

@@ -10,13 +10,13 @@ With time, the left side gains (m du/dt, v).
 from dataclasses import replace
 
 from sgfem.equations.flow import flow_terms
-from sgfem.equations.given import Given
+from sgfem.equations.given import ProblemReader
 from sgfem.equations.operators import Mode
 from sgfem.equations.terms import Equation, Prescribed, Sign, Term, squared
 from sgfem.problem.conditions import Contact, Flux, Transfer, Value
 
 
-def diffusion(given: Given) -> Equation:
+def diffusion(given: ProblemReader) -> Equation:
     """The equation of a problem with a coefficient."""
     problem, read, u = given.problem, given.scope.read, given.unknown()
     with_u = replace(given, scope=given.scope.with_unknown())

@@ -13,7 +13,7 @@ import numpy as np
 
 from sgfem.core.errors import InputError
 from sgfem.core.remarks import remark
-from sgfem.equations.given import Given
+from sgfem.equations.given import ProblemReader
 from sgfem.equations.lame import materials_of
 from sgfem.equations.operators import Unknown
 from sgfem.equations.readouts import component_name, readouts_of_u
@@ -52,7 +52,7 @@ def _require_shifts(mesh: Mesh) -> None:
             raise InputError(cause, f"boundary.{sides.name}.periodic" if sides.name else "mesh")
 
 
-def _held(given: Given, condition: Boundary, key: str) -> Iterator[tuple[int, Expression]]:
+def _held(given: ProblemReader, condition: Boundary, key: str) -> Iterator[tuple[int, Expression]]:
     """The components that a condition prescribes, with their values."""
     if isinstance(condition, Value):
         yield from enumerate(given.vector(condition.value, f"{key}.value"))
@@ -63,13 +63,13 @@ def _held(given: Given, condition: Boundary, key: str) -> Iterator[tuple[int, Ex
             yield component, given.scope.read(value, f"{key}.{name}")
 
 
-def _force(given: Given, u: Unknown, place: Place, force: Any, key: str) -> Iterator[Term]:
+def _force(given: ProblemReader, u: Unknown, place: Place, force: Any, key: str) -> Iterator[Term]:
     for component, datum in enumerate(given.vector(force, key)):
         if not datum.is_zero:
             yield Term(place, datum, u.value[component])
 
 
-def _loads(given: Given, solid: Elasticity, u: Unknown) -> Iterator[Term]:
+def _loads(given: ProblemReader, solid: Elasticity, u: Unknown) -> Iterator[Term]:
     if solid.body_force is not None:
         for cells, force, key in given.entries(solid.body_force, "elasticity.body_force"):
             yield from _force(given, u, cells, force, key)
@@ -83,7 +83,7 @@ def _loads(given: Given, solid: Elasticity, u: Unknown) -> Iterator[Term]:
             yield Term(facets, inward, u.normal)
 
 
-def elasticity(given: Given) -> Equation:
+def elasticity(given: ProblemReader) -> Equation:
     """The equation of a problem with a solid."""
     solid, u, mesh = given.problem.elasticity, given.unknown(given.mesh.dimension), given.mesh
     assert solid

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sgfem.core.errors import InputError
-from sgfem.equations.given import Given
+from sgfem.equations.given import ProblemReader
 from sgfem.equations.operators import Unknown
 from sgfem.equations.tensors import is_list
 from sgfem.equations.terms import Term
@@ -20,7 +20,7 @@ _REALIZATIONS = 8
 _ACROSS = 0.1  # of the speed: facets that follow a curved wall are crossed by less
 
 
-def _vector(given: Given, value: Any, key: str) -> list[Expression]:
+def _vector(given: ProblemReader, value: Any, key: str) -> list[Expression]:
     dimension = given.mesh.dimension
     if dimension == 1 and not is_list(value):
         return [given.scope.read(value, key)]
@@ -30,7 +30,7 @@ def _vector(given: Given, value: Any, key: str) -> list[Expression]:
     return [given.scope.read(each, f"{key}[{axis + 1}]") for axis, each in enumerate(value)]
 
 
-def _require_along_contacts(given: Given, cells: Place, velocity: list[Expression]) -> None:
+def _require_along_contacts(given: ProblemReader, cells: Place, velocity: list[Expression]) -> None:
     """Nothing says what a flow would carry across a jump in u."""
     mesh, facets = given.mesh, cut_facets(given.mesh)
     sides = np.append(first_sides(mesh, facets), second_sides(mesh, facets))
@@ -52,7 +52,7 @@ def _require_along_contacts(given: Given, cells: Place, velocity: list[Expressio
         )
 
 
-def flow_terms(given: Given, u: Unknown) -> list[Term]:
+def flow_terms(given: ProblemReader, u: Unknown) -> list[Term]:
     """A term for each component of the velocity, wherever it is not the number 0."""
     terms: list[Term] = []
     if given.problem.velocity is None:

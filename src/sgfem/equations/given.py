@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sgfem.core.errors import InputError
-from sgfem.equations.operators import Operator, Unknown
+from sgfem.equations.operators import DifferentialOperator, Unknown
 from sgfem.equations.tensors import is_list, read_tensor, require_symmetric, tensor_terms
 from sgfem.equations.terms import Term
 from sgfem.formulas.expression import Expression
@@ -17,7 +17,7 @@ from sgfem.space.mesh.mesh import Mesh, features_of
 
 
 @dataclass(frozen=True)
-class Given:
+class ProblemReader:
     """A problem, with the mesh that has its named parts, and the names of its formulas."""
 
     problem: Problem
@@ -56,7 +56,7 @@ class Given:
             raise InputError(f"expected a list with an entry for each of {count} directions", key)
         return [self.scope.read(entry, f"{key}[{axis}]") for axis, entry in enumerate(given, 1)]
 
-    def definite(self, given: Any, key: str, operator: Operator) -> list[Term]:
+    def definite(self, given: Any, key: str, operator: DifferentialOperator) -> list[Term]:
         """(operator of v) . A (operator of u), for a positive A or a tensor, on every cell."""
         entries, terms = list(self.entries(given, key)), []
         for place, value, own in entries:

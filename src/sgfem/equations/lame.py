@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from sgfem.equations.given import Given
+from sgfem.equations.given import ProblemReader
 from sgfem.equations.operators import Unknown
 from sgfem.equations.terms import Sign, Term
 from sgfem.formulas.expression import Expression, evaluate
@@ -104,7 +104,7 @@ def _by_name(given: Any, key: str) -> dict[str, tuple[Any, str]]:
     return {str(name): (value, f"{key}.{name}") for name, value in given.items()}
 
 
-def _largest(given: Given, place: Place, poisson: Expression) -> float:
+def _largest(given: ProblemReader, place: Place, poisson: Expression) -> float:
     points = place.some_points(given.mesh)
     for sign in _bounds(poisson):  # before it is in a denominator
         sign.require(points)
@@ -117,7 +117,7 @@ def _largest(given: Given, place: Place, poisson: Expression) -> float:
     return float(evaluate(poisson, points, germs).max())
 
 
-def materials_of(given: Given, solid: Elasticity) -> list[Material]:
+def materials_of(given: ProblemReader, solid: Elasticity) -> list[Material]:
     """One for each region that the modulus or the ratio names, and one for the rest."""
     mesh, simplices = given.mesh, SHAPES[given.mesh.shape].is_simplex
     tables = {}

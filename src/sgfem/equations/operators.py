@@ -19,7 +19,7 @@ class Summand(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Operator:
+class DifferentialOperator:
     """A few linear combinations of a function's components and their first derivatives.
 
     With `jump`, it is their difference between the two sides of an inner facet. With a
@@ -30,7 +30,7 @@ class Operator:
     jump: bool = False
     projection: int | None = None
 
-    def __getitem__(self, rows: int | tuple[int, ...]) -> "Operator":
+    def __getitem__(self, rows: int | tuple[int, ...]) -> "DifferentialOperator":
         """Some of the rows, in the order given."""
         chosen = (rows,) if isinstance(rows, int) else rows
         return replace(self, rows=tuple(self.rows[row] for row in chosen))
@@ -45,7 +45,7 @@ class Operator:
         """Whether it is zero on constants."""
         return self.jump or all(each.derivative >= 0 for row in self.rows for each in row)
 
-    def conormal(self, component: int) -> "Operator":
+    def conormal(self, component: int) -> "DifferentialOperator":
         """What integration by parts leaves on the boundary of one component: n for a derivative."""
         return _operator(
             (
@@ -57,8 +57,8 @@ class Operator:
         )
 
 
-def _operator(rows: Iterable[Iterable[Summand]]) -> Operator:
-    return Operator(tuple(map(tuple, rows)))
+def _operator(rows: Iterable[Iterable[Summand]]) -> DifferentialOperator:
+    return DifferentialOperator(tuple(map(tuple, rows)))
 
 
 @dataclass(frozen=True)
@@ -86,23 +86,23 @@ class Unknown:
     axisymmetric: bool = False
 
     @property
-    def value(self) -> Operator:
+    def value(self) -> DifferentialOperator:
         """A row for each component."""
         return _operator([Summand(c)] for c in range(self.components))
 
     @property
-    def jump(self) -> Operator:
+    def jump(self) -> DifferentialOperator:
         """The same, across an inner facet."""
-        return Operator(self.value.rows, jump=True)
+        return DifferentialOperator(self.value.rows, jump=True)
 
     @property
-    def gradient(self) -> Operator:
+    def gradient(self) -> DifferentialOperator:
         """A row for each derivative of each component."""
         pairs = itertools.product(range(self.components), range(self.dimension))
         return _operator([Summand(c, axis)] for c, axis in pairs)
 
     @property
-    def normal(self) -> Operator:
+    def normal(self) -> DifferentialOperator:
         """u . n on facets."""
         return _operator([(Summand(c, normal=c) for c in range(self.components))])
 
@@ -112,12 +112,12 @@ class Unknown:
         return [Summand(axis, axis) for axis in range(self.dimension)] + hoop
 
     @property
-    def divergence(self) -> Operator:
+    def divergence(self) -> DifferentialOperator:
         """The trace of the strain."""
         return _operator([self._stretches])
 
     @property
-    def strain(self) -> Operator:
+    def strain(self) -> DifferentialOperator:
         """The symmetric gradient in Mandel's notation, so that its square is strain : strain."""
         shears = [
             [Summand(i, j, math.sqrt(0.5)), Summand(j, i, math.sqrt(0.5))]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sgfem.equations.operators import Operator, Summand, Unknown
+from sgfem.equations.operators import DifferentialOperator, Summand, Unknown
 from sgfem.equations.readouts import Readout, unit_rows
 from sgfem.equations.terms import Term
 
@@ -26,8 +26,8 @@ def stress_terms(stiffness: list[Term], u: Unknown, plane_stress: bool) -> list[
         (Summand(_PAIRS.index(pair), factor=math.sqrt(0.5)),)
         for pair in itertools.combinations(axes, 2)
     ]
-    tensor = Operator((*stretches, *shears))
-    diagonal = Operator((tuple(Summand(c) for c in range(2 if plane_stress else 3)),))
+    tensor = DifferentialOperator((*stretches, *shears))
+    diagonal = DifferentialOperator((tuple(Summand(c) for c in range(2 if plane_stress else 3)),))
     return [
         replace(term, test=tensor if term.trial == u.strain else diagonal, signs=())
         for term in stiffness

@@ -8,7 +8,7 @@ import numpy as np
 
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import InputError
-from sgfem.equations.operators import Operator
+from sgfem.equations.operators import DifferentialOperator
 from sgfem.equations.terms import Sign, Term
 from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import ZERO, Node, determinant
@@ -86,7 +86,9 @@ def _definiteness(tensor: Tensor, key: str) -> tuple[Sign, ...]:
     return tuple(signs)
 
 
-def tensor_terms(place: Place, tensor: Tensor, operator: Operator, key: str) -> list[Term]:
+def tensor_terms(
+    place: Place, tensor: Tensor, operator: DifferentialOperator, key: str
+) -> list[Term]:
     """(operator of v) . tensor (operator of u). Entries that are the same formula share a term."""
     axes = range(len(tensor))
     groups: dict[tuple[Node, bool], list[tuple[int, int]]] = {}

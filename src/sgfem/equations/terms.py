@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sgfem.chaos.moments.limits import DegreeLimit
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import NotPositiveError
-from sgfem.equations.operators import VALUE, Mode, Operator, Unknown
+from sgfem.equations.operators import VALUE, DifferentialOperator, Mode, Unknown
 from sgfem.equations.readouts import Readouts, readouts_of_u
 from sgfem.formulas.expression import Expression
 from sgfem.formulas.signs.positivity import require_positive
@@ -50,8 +50,8 @@ class Term:
 
     place: Place
     datum: Expression
-    test: Operator
-    trial: Operator | None = None
+    test: DifferentialOperator
+    trial: DifferentialOperator | None = None
     signs: tuple[Sign, ...] = ()
     rate: bool = False
     timed: Expression | None = None
@@ -83,7 +83,7 @@ class Term:
         return values and bool(self.trial and self.trial.differentiates)
 
 
-def squared(place: Place, datum: Expression, operator: Operator) -> Term:
+def squared(place: Place, datum: Expression, operator: DifferentialOperator) -> Term:
     """datum * (operator of v) . (operator of u), with a datum that must not be negative."""
     return Term(place, datum, operator, operator, (Sign(datum),))
 
@@ -98,7 +98,7 @@ class Prescribed:
     timed: Expression | None = None
 
 
-class Transience(NamedTuple):
+class TimeDependence(NamedTuple):
     """What an equation with du/dt has beside its terms.
 
     Attributes
@@ -169,7 +169,7 @@ class Equation:
     least_order: int = 1
     position: CoordinateMap | None = None
     volume: Term | None = None
-    transience: Transience | None = None
+    time_dependence: TimeDependence | None = None
 
     @property
     def has_flow(self) -> bool:

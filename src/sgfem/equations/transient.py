@@ -8,8 +8,8 @@ indices and the dual problem need know nothing of time. Each term keeps its true
 from dataclasses import replace
 from typing import TypeVar
 
-from sgfem.equations.given import Given
-from sgfem.equations.terms import Equation, Prescribed, Sign, Term, Transience
+from sgfem.equations.given import ProblemReader
+from sgfem.equations.terms import Equation, Prescribed, Sign, Term, TimeDependence
 from sgfem.formulas.clock import TIME, at_time, has_time
 from sgfem.formulas.expression import Expression
 from sgfem.formulas.graph import ZERO, Node, constant, multiply, substituted, total
@@ -50,7 +50,7 @@ def _scaled(term: Term, factor: float) -> Term:
     )
 
 
-def _initial_terms(rates: list[Term], given: Given) -> tuple[list[Term], Expression | None]:
+def _initial_terms(rates: list[Term], given: ProblemReader) -> tuple[list[Term], Expression | None]:
     """(m u, v) = (m initial, v) at t = 0, and the initial state if it is the same everywhere."""
     assert given.problem.time
     states = {
@@ -71,7 +71,7 @@ def _initial_terms(rates: list[Term], given: Given) -> tuple[list[Term], Express
     return terms, None if others or first.root.spatial else first
 
 
-def with_time(equation: Equation, given: Given) -> Equation:
+def with_time(equation: Equation, given: ProblemReader) -> Equation:
     """The equation for a problem with time."""
     problem, time = given.problem, given.problem.time
     assert time
@@ -91,7 +91,7 @@ def with_time(equation: Equation, given: Given) -> Equation:
         equation,
         terms=[replace(_averaged(t, timeline), signs=_signs(t, timeline)) for t in terms],
         prescribed=[_averaged(each, timeline) for each in equation.prescribed],
-        transience=Transience(
+        time_dependence=TimeDependence(
             timeline, initial, uniform, step, tuple(sorted({*asked, *time.times, time.end}))
         ),
     )

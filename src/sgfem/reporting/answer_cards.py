@@ -22,7 +22,7 @@ from sgfem.solution.presentation.answers import (
     scatters,
 )
 from sgfem.solution.presentation.summary import statistics
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 _CARDS, _ROWS = 8, 100  # the most probes, and the most fluxes, with a card and with a row
 _BARS, _FAINT = 6, 1e-4  # the most causes, and the least share of one
@@ -39,7 +39,7 @@ class Answer(NamedTuple):
     quantiles: Floats
 
 
-def leading_answers(solution: Contents, processed: Postprocessed) -> list[Answer]:
+def leading_answers(solution: SolutionData, processed: Postprocessed) -> list[Answer]:
     """All quantities and the first probes, or else the average. Then some fluxes that vary."""
     summary, probes, parts = processed.summary, processed.probes, processed.parts
     quantities = dict(zip(summary["quantities"], processed.quantities))

@@ -16,7 +16,7 @@ from sgfem.core.files import PathLike, prepare_folder, replacing
 from sgfem.reporting.calibration_page import calibration_page
 from sgfem.reporting.csv_files import write_csv
 from sgfem.reporting.vtu import write_vtu
-from sgfem.solution.solution import contents_of
+from sgfem.solution.solution import solution_data_of
 from sgfem.space.plot_grid import PlotGrid, plot_grid
 
 _FIGURES = ("prior_mean", "posterior_mean", "prior_std", "posterior_std")
@@ -36,7 +36,7 @@ def _fields(calibration: Calibration, grid: PlotGrid) -> Fields:
 
 def _placed(calibration: Calibration, points: Any) -> Any:
     """Rows of points of the mesh, where they lie on the mean shape of the prior."""
-    position = contents_of(calibration.prior).position
+    position = solution_data_of(calibration.prior).position
     return position.mean(np.transpose(points)).T if position and len(points) else points
 
 
@@ -75,7 +75,7 @@ def write_calibration(
     """
     if not isinstance(calibration, Calibration):
         raise InputError(f"expected a Calibration, got {type(calibration).__name__}", "calibration")
-    summary, grid = calibration.summary(), plot_grid(contents_of(calibration.prior).elements)
+    summary, grid = calibration.summary(), plot_grid(solution_data_of(calibration.prior).elements)
     names, fields = [*summary["quantities"]], _fields(calibration, grid)
     grid = replace(grid, points=_placed(calibration, grid.points))
     samples = np.column_stack([calibration.samples, *map(calibration.quantity, names)])

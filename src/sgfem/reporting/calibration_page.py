@@ -21,7 +21,7 @@ from sgfem.reporting.pages import (
     table,
 )
 from sgfem.reporting.problem_section import mesh_text, problem_section
-from sgfem.solution.solution import contents_of
+from sgfem.solution.solution import solution_data_of
 
 _ROWS, _PAIRS, _CHARTS, _MATRIX = 100, 10, 9, 16  # the most of each
 _DRAWN = 20_000  # samples of the prior
@@ -37,7 +37,7 @@ def _quantity_charts(calibration: Calibration, summary: dict[str, Any]) -> Itera
 
 def _variable_charts(calibration: Calibration, summary: dict[str, Any]) -> Iterator[str]:
     """For those that changed most."""
-    variables = contents_of(calibration.prior).variables
+    variables = solution_data_of(calibration.prior).variables
     drawn = variables.to_values(variables.sample(np.random.default_rng(0), _DRAWN))
     for name in text.most_informed(summary, _CHARTS):
         m = variables.names.index(name)
@@ -78,7 +78,7 @@ def _misfits(readings: list[dict[str, Any]]) -> str:
 
 def _field_section(calibration: Calibration, summary: dict[str, Any]) -> str:
     """The mean and the std of each random field before and after, on like scales."""
-    if not (prior := contents_of(calibration.prior)).fields:
+    if not (prior := solution_data_of(calibration.prior)).fields:
         return ""
     drawing, views = drawing_grid(prior, MOST_POINTS[prior.elements.mesh.dimension]), []
     for name in prior.fields:
@@ -96,7 +96,7 @@ def _field_section(calibration: Calibration, summary: dict[str, Any]) -> str:
 
 def calibration_page(calibration: Calibration, title: str) -> str:
     """The answers, the inputs, the fields, the fit, the problem and the method."""
-    summary, prior = calibration.summary(), contents_of(calibration.prior)
+    summary, prior = calibration.summary(), solution_data_of(calibration.prior)
     count = len(summary["readings"])
     sections = [
         *(notes([line], "stopped") for line in summary["warnings"]),

@@ -16,7 +16,7 @@ from sgfem.reporting.browser.scenes import Mark, limits_of, remarks_on, scene
 from sgfem.reporting.browser.sliders import Sliders
 from sgfem.reporting.pages import drawn_by_script, notes, table
 from sgfem.reporting.postprocessing import Postprocessed, fields_on
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 _SLIDERS, _OUTPUTS, _TIMES = 8, 30, 6  # the most of each
 _ROOM = 700_000  # values of the shapes in all fields that the sliders redraw
@@ -24,7 +24,7 @@ _FAINT = 1e-6  # a Sobol index that earns no slider
 _VISIBLE = 0.002  # an error in a picture, over the range of its values
 
 
-def _leading(solution: Contents, fields: Fields, answers: Sequence[Answer]) -> list[int]:
+def _leading(solution: SolutionData, fields: Fields, answers: Sequence[Answer]) -> list[int]:
     """The variables with the largest Sobol index in any answer, or in the field."""
     weights = sobol_weights(fields)
     shares = [[weights.get(name, 0) for name in solution.variables.names]]
@@ -33,12 +33,12 @@ def _leading(solution: Contents, fields: Fields, answers: Sequence[Answer]) -> l
     return sorted(m for m in np.argsort(-largest)[:_SLIDERS].tolist() if largest[m] > _FAINT)
 
 
-def _marks(solution: Contents) -> list[Mark]:
+def _marks(solution: SolutionData) -> list[Mark]:
     named = [(name, each.at) for name, each in solution.quantities.items() if each.at is not None]
     return named + [(point_text(point), point) for point in solution.probes]
 
 
-def _outputs(solution: Contents, sliders: Sliders, answers: Sequence[Answer]) -> list[Any]:
+def _outputs(solution: SolutionData, sliders: Sliders, answers: Sequence[Answer]) -> list[Any]:
     live = LiveOutputs(solution, sliders)
     return [
         {"label": each.label, "std": each.entry["std"], "live": live.entry(each.values, each.name)}
@@ -46,7 +46,7 @@ def _outputs(solution: Contents, sliders: Sliders, answers: Sequence[Answer]) ->
     ]
 
 
-def _about_sliders(solution: Contents, sliders: Sliders, error: float) -> list[str]:
+def _about_sliders(solution: SolutionData, sliders: Sliders, error: float) -> list[str]:
     variables, chosen = solution.variables, {*sliders.chosen}
     lines = ["The sliders start at about the medians of the inputs."]
     if solution.kept:
@@ -64,14 +64,16 @@ def _about_sliders(solution: Contents, sliders: Sliders, error: float) -> list[s
     return lines
 
 
-def _kept_times(solution: Contents) -> list[float | None]:
-    if not solution.course:
+def _kept_times(solution: SolutionData) -> list[float | None]:
+    if not solution.recorded_run:
         return [None]
-    times = [*solution.kept, solution.course.time]
+    times = [*solution.kept, solution.recorded_run.time]
     return [times[n] for n in np.unique(np.linspace(0, len(times) - 1, _TIMES).round().astype(int))]
 
 
-def field_section(solution: Contents, processed: Postprocessed, answers: Sequence[Answer]) -> str:
+def field_section(
+    solution: SolutionData, processed: Postprocessed, answers: Sequence[Answer]
+) -> str:
     """The pictures are drawn by the page's script. The ranges of the fields are a plain table."""
     times, marks = _kept_times(solution), _marks(solution)
     answers = [each for each in answers if varies(each.values)][:_OUTPUTS]
@@ -110,5 +112,5 @@ def field_section(solution: Contents, processed: Postprocessed, answers: Sequenc
     ranges = [
         (title, *(f"{end:.5g}" for end in limits_of(values))) for title, values in shown.items()
     ]
-    header = ("At the end" if solution.course else "", "Lowest", "Highest")
+    header = ("At the end" if solution.recorded_run else "", "Lowest", "Highest")
     return f"<h2>Fields</h2>{drawn_by_script(data)}{notes(lines)}{table(ranges, header)}"

@@ -18,14 +18,14 @@ from sgfem.reporting.csv_files import write_csv
 from sgfem.reporting.postprocessing import Postprocessed, Statistics, fields_on, postprocess
 from sgfem.reporting.report import report
 from sgfem.reporting.vtu import write_vtu
-from sgfem.solution.solution import Solution, contents_of
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution import Solution, solution_data_of
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.histories import course_of
 
 _SOLUTION, _SERIES = "solution.npz", "series"
 
 
-def _write_vtu(path: Path, solution: Contents, processed: Postprocessed) -> None:
+def _write_vtu(path: Path, solution: SolutionData, processed: Postprocessed) -> None:
     grid, regions = processed.grid, list(solution.elements.mesh.regions.items())
     masks = {
         f"region_{name}": np.isin(grid.parents, cells).astype(np.uint8) for name, cells in regions
@@ -33,7 +33,7 @@ def _write_vtu(path: Path, solution: Contents, processed: Postprocessed) -> None
     write_vtu(path, grid, processed.fields, masks)
 
 
-def _header(solution: Contents) -> list[str]:
+def _header(solution: SolutionData) -> list[str]:
     names = solution.variables.names
     header = ["mean", "variance", "std", *(f"quantile_{level:g}" for level in BAND)]
     header += [f"sobol_{kind}_{name}" for kind in ("first", "total") for name in names]
@@ -48,7 +48,7 @@ def _rows(outputs: Statistics) -> Iterator[list[float]]:
     return (row.tolist() for row in np.column_stack(columns))
 
 
-def _write_probes(path: Path, solution: Contents, processed: Postprocessed) -> None:
+def _write_probes(path: Path, solution: SolutionData, processed: Postprocessed) -> None:
     axes = [f"x{axis + 1}" for axis in range(solution.elements.mesh.dimension)]
     named = ["of"] if solution.elements.components > 1 else []
     placed = (
@@ -58,19 +58,19 @@ def _write_probes(path: Path, solution: Contents, processed: Postprocessed) -> N
     write_csv(path, axes + named + _header(solution), placed)
 
 
-def _write_quantities(path: Path, solution: Contents, processed: Postprocessed) -> None:
+def _write_quantities(path: Path, solution: SolutionData, processed: Postprocessed) -> None:
     groups = [*processed.quantities, processed.probes, processed.parts]
     labelled = ([label, *row] for each in groups for label, row in zip(each.labels, _rows(each)))
     write_csv(path, ["quantity", *_header(solution)], labelled)
 
 
-def _write_history(path: Path, solution: Contents, processed: Postprocessed) -> None:
-    times = course_of(solution).track.times.tolist()
+def _write_history(path: Path, solution: SolutionData, processed: Postprocessed) -> None:
+    times = course_of(solution).time_series.times.tolist()
     rows = ([*h.labels, t, *row] for h in processed.histories for t, row in zip(times, _rows(h)))
     write_csv(path, ["quantity", "t", *_header(solution)], rows)
 
 
-def _write_series(path: Path, solution: Contents, processed: Postprocessed) -> None:
+def _write_series(path: Path, solution: SolutionData, processed: Postprocessed) -> None:
     """A VTU file for each kept time, and the collection that ParaView opens."""
     entries = []
     prepare_folder(path.parent / _SERIES)
@@ -83,15 +83,15 @@ def _write_series(path: Path, solution: Contents, processed: Postprocessed) -> N
     path.write_text("\n".join([*lines, "</Collection>", "</VTKFile>", ""]), "utf-8")
 
 
-def _write_summary(path: Path, solution: Contents, processed: Postprocessed) -> None:
+def _write_summary(path: Path, solution: SolutionData, processed: Postprocessed) -> None:
     path.write_text(json.dumps(processed.summary, indent=1) + "\n", "utf-8")
 
 
-def _write_report(path: Path, solution: Contents, processed: Postprocessed) -> None:
+def _write_report(path: Path, solution: SolutionData, processed: Postprocessed) -> None:
     path.write_text(processed.page or report(solution, processed), "utf-8", "replace")
 
 
-_WRITERS: dict[str, Callable[[Path, Contents, Postprocessed], None]] = {
+_WRITERS: dict[str, Callable[[Path, SolutionData, Postprocessed], None]] = {
     "summary.json": _write_summary,
     "probes.csv": _write_probes,
     "quantities.csv": _write_quantities,
@@ -111,14 +111,14 @@ def prepare_results(folder: PathLike) -> None:
 
 def start_results(solution: Solution, folder: PathLike) -> None:
     """Save the solution, and delete the files that derive from an earlier one."""
-    team = contents_of(solution).partition.team
-    with team.together(), holding_interrupts():
-        if team.rank == 0:
+    processes = solution_data_of(solution).partition.processes
+    with processes.together(), holding_interrupts():
+        if processes.rank == 0:
             prepare_folder(folder)
         solution.save(Path(folder, _SOLUTION))
         series = [f"{_SERIES}/{p.name}" for p in Path(folder, _SERIES).glob("u-[0-9]*.vtu")]
         earlier = [*_WITH_TIME, *series] if os.path.isfile(Path(folder, "series.pvd")) else []
-        for name in [*_WRITERS, *earlier] if team.rank == 0 else ():
+        for name in [*_WRITERS, *earlier] if processes.rank == 0 else ():
             with suppress(OSError):  # Writing the file will fail too, and say so.
                 if (path := Path(os.path.realpath(Path(folder, name)))).is_file():
                     path.unlink()
@@ -126,17 +126,17 @@ def start_results(solution: Solution, folder: PathLike) -> None:
 
 def finish_results(solution: Solution, folder: PathLike, title: str) -> None:
     """Write the other files. One that fails does not keep the rest from being written."""
-    contents, failures = contents_of(solution), []
-    team = contents.partition.team
-    with team.together(), using_threads(None):
-        processed = postprocess(contents, title)
-        if team.size > 1:  # One rank writes the report, but all take part in making it.
-            processed = replace(processed, page=report(contents, processed))
-        writers = _WRITERS | _WITH_TIME if contents.course else _WRITERS
-        for name, write in writers.items() if team.rank == 0 else ():
+    solution_data, failures = solution_data_of(solution), []
+    processes = solution_data.partition.processes
+    with processes.together(), using_threads(None):
+        processed = postprocess(solution_data, title)
+        if processes.size > 1:  # One rank writes the report, but all take part in making it.
+            processed = replace(processed, page=report(solution_data, processed))
+        writers = _WRITERS | _WITH_TIME if solution_data.recorded_run else _WRITERS
+        for name, write in writers.items() if processes.rank == 0 else ():
             try:
                 with replacing(path := Path(folder, name)) as scratch:
-                    write(scratch, contents, processed)
+                    write(scratch, solution_data, processed)
             except FileError as error:
                 stale = ", so it is still that of an earlier run" if os.path.isfile(path) else ""
                 failures.append(FileError(error.cause + stale, error.key))
@@ -161,6 +161,6 @@ def write_results(solution: Solution, folder: PathLike, *, title: str = "sgfem r
     >>> Path("results/report.html").exists()
     True
     """
-    _ = contents_of(solution).elements  # A solution with no mesh must not replace any results.
+    _ = solution_data_of(solution).elements  # A solution with no mesh must not replace any results.
     start_results(solution, folder)
     finish_results(solution, folder, title)

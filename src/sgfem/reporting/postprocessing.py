@@ -16,7 +16,7 @@ from sgfem.solution.outputs.evaluation import Outputs
 from sgfem.solution.outputs.fields import components_of
 from sgfem.solution.presentation.answers import flux_label, probe_label, scatters
 from sgfem.solution.presentation.summary import statistics, summarize
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.histories import recorded
 from sgfem.solution.transient.time_series import PROBES
 from sgfem.space.plot_grid import PlotGrid, plot_grid
@@ -60,12 +60,12 @@ class Postprocessed:
     page: str = ""
 
 
-def _leading_variables(solution: Contents, norms: Floats) -> Integers:
+def _leading_variables(solution: SolutionData, norms: Floats) -> Integers:
     shares = solution.indices.sparse.sign().T @ norms**2
     return np.sort(np.argsort(-shares, kind="stable")[:_SOBOL_FIELDS])
 
 
-def fields_on(solution: Contents, grid: PlotGrid, norms: Floats) -> dict[str, Floats]:
+def fields_on(solution: SolutionData, grid: PlotGrid, norms: Floats) -> dict[str, Floats]:
     """Moments and Sobol indices at the points of a grid."""
     chosen, variables = _leading_variables(solution, norms), solution.variables
     groups = [(n, name) for n, name in enumerate(variables.groups) if name in variables.indexed]
@@ -84,7 +84,9 @@ def fields_on(solution: Contents, grid: PlotGrid, norms: Floats) -> dict[str, Fl
     return solid_fields(solution, grid, fields) if solution.derived else fields
 
 
-def _parts(solution: Contents, outputs: Outputs, fluxes: dict[str, Any]) -> dict[str, Expansion]:
+def _parts(
+    solution: SolutionData, outputs: Outputs, fluxes: dict[str, Any]
+) -> dict[str, Expansion]:
     mesh, named = solution.elements.mesh, {}
     regions = [name for name, cells in mesh.regions.items() if len(cells) < mesh.cell_count]
     for name in ["all", *regions][:_NAMED_PARTS]:
@@ -96,17 +98,17 @@ def _parts(solution: Contents, outputs: Outputs, fluxes: dict[str, Any]) -> dict
     return named
 
 
-def _sample_count(solution: Contents, quantities: int) -> int:
+def _sample_count(solution: SolutionData, quantities: int) -> int:
     """Fewer samples where each costs much: to draw, to evaluate, and to sort."""
     basis = len(solution.indices) * (1 + quantities / _PRODUCTS)
     cost = _DRAW * len(solution.variables) + basis + _SORT * quantities
     return int(np.clip(round(_SAMPLING_WORK / cost, -3), _FEWEST_SAMPLES, _SAMPLES))
 
 
-def _histories(solution: Contents, outputs: Outputs) -> list[Statistics]:
-    if not solution.course:
+def _histories(solution: SolutionData, outputs: Outputs) -> list[Statistics]:
+    if not solution.recorded_run:
         return []
-    times = solution.course.track.times
+    times = solution.recorded_run.time_series.times
     found = [(name, outputs.histories.history(name, times)) for name in solution.quantities]
     if len(solution.probes):
         probes = recorded(solution, PROBES, times)
@@ -114,7 +116,7 @@ def _histories(solution: Contents, outputs: Outputs) -> list[Statistics]:
     return [Statistics([n], own, own.quantile(BAND, count=_FEWEST_SAMPLES).T) for n, own in found]
 
 
-def postprocess(solution: Contents, title: str) -> Postprocessed:
+def postprocess(solution: SolutionData, title: str) -> Postprocessed:
     """Everything that the files need of a solution."""
     grid = plot_grid(solution.elements, solution.derived.space.mesh if solution.derived else None)
     if solution.position:

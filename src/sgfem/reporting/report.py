@@ -8,32 +8,32 @@ from sgfem.reporting.postprocessing import Postprocessed
 from sgfem.reporting.problem_section import has_flow, mesh_text, problem_section
 from sgfem.reporting.run_charts import history_charts, solver_charts
 from sgfem.solution.presentation.summary_text import summary_lines
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 
-def _about(solution: Contents) -> str:
-    kind = "Transient" if solution.course else "Steady"
+def _about(solution: SolutionData) -> str:
+    kind = "Transient" if solution.recorded_run else "Steady"
     kind = "Linear elasticity" if solution.derived else f"{kind} diffusion"
     count, flow = len(solution.variables), " with flow" * has_flow(solution)
     inputs = counted(count, "random input") if count else "no random inputs"
     return f"{kind}{flow} in {solution.elements.mesh.dimension}D with {inputs}, solved by sgfem"
 
 
-def _about_fluxes(solution: Contents) -> str:
+def _about_fluxes(solution: SolutionData) -> str:
     if solution.derived:
         return "A force is that on the body, from a load or a support."
     carried = " With the flow, that of (v · n) u is taken off it." * has_flow(solution)
     return f"A flux is the integral of a du/dn, with the outward normal n.{carried}"
 
 
-def _solver_section(solution: Contents, processed: Postprocessed) -> str:
+def _solver_section(solution: SolutionData, processed: Postprocessed) -> str:
     record = solution.record
     rows = [("Final mesh", mesh_text(solution)), *summary_lines(processed.summary)]
     rows += [("Method", record.method), ("Last residual", f"{record.residuals[-1]:.1e}")]
     return f"<h2>Solver</h2>{table(rows)}{side_by_side(solver_charts(record, processed.norms), 3)}"
 
 
-def report(solution: Contents, processed: Postprocessed) -> str:
+def report(solution: SolutionData, processed: Postprocessed) -> str:
     """The answers, the fields, the problem and the solver."""
     answers = leading_answers(solution, processed)
     histories = side_by_side(history_charts(solution, processed.histories))

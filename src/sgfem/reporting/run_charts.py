@@ -11,7 +11,7 @@ from sgfem.display.numbers import leading, with_unit
 from sgfem.reporting.charts import Axis, Chart
 from sgfem.reporting.postprocessing import Statistics
 from sgfem.solution.record import Record
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 SMALLEST = 1e-17  # relative size at which a logarithmic axis ends
 
@@ -29,11 +29,11 @@ def _causes(times: Floats, history: Statistics) -> str:
     return chart.figure()
 
 
-def history_charts(solution: Contents, histories: list[Statistics]) -> Iterator[str]:
+def history_charts(solution: SolutionData, histories: list[Statistics]) -> Iterator[str]:
     """The mean with a band, and then the Sobol indices, of each of the first few outputs."""
     for history in histories[:_HISTORIES]:
-        assert solution.course
-        times, mean = solution.course.track.times, history.values.mean()
+        assert solution.recorded_run
+        times, mean = solution.recorded_run.time_series.times, history.values.mean()
         (name,), (low, *_, high) = history.labels, history.quantiles.T
         unit = solution.quantities[name].unit if name in solution.quantities else ""
         y = Axis.around([low, mean, high], with_unit(name, unit), margin=0.03)

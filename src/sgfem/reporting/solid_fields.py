@@ -6,7 +6,7 @@ from sgfem.core.arrays import Floats, batches
 from sgfem.galerkin.vectors import BATCH
 from sgfem.solution.field_figures import field_moments
 from sgfem.solution.outputs.fields import OutputField
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.space.plot_grid import PlotGrid
 
 
@@ -30,7 +30,9 @@ def _displacement(fields: dict[str, Floats], count: int) -> dict[str, Floats]:
     }
 
 
-def solid_fields(solution: Contents, grid: PlotGrid, of_u: dict[str, Floats]) -> dict[str, Floats]:
+def solid_fields(
+    solution: SolutionData, grid: PlotGrid, of_u: dict[str, Floats]
+) -> dict[str, Floats]:
     """Those of the displacement, from its figures by unknown, and those of the stress."""
     (space, stress, _), zero = solution.recovered, solution.indices.zero
     matrix, means, stds = grid.matrix(space.scalar), [], []

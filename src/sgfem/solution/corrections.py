@@ -27,7 +27,7 @@ class Correction:
     ----------
     indices
         They start with those of the solution.
-    digits, scale
+    scaled_change, scale
         The change is their product. Single precision is ample for an error, and halves its size.
         A change of low rank is kept as it is.
     fluxes
@@ -39,7 +39,7 @@ class Correction:
     space: "Space"
     partition: Partition
     indices: IndexSet
-    digits: Block
+    scaled_change: Block
     scale: float
     fluxes: Mapping[str, Floats]
     derived: Recovered | None = None
@@ -47,18 +47,20 @@ class Correction:
     def change(self, rows: csr_array) -> Floats:
         """rows @ the change. Only the rows that count are taken to double precision."""
         partition = self.partition
-        if isinstance(self.digits, LowRank):
-            return self.scale * partition.product(rows, self.digits)
-        if partition.team.size > 1:
+        if isinstance(self.scaled_change, LowRank):
+            return self.scale * partition.product(rows, self.scaled_change)
+        if partition.processes.size > 1:
             rows = csr_array(rows[:, partition.rows].multiply(partition.owned))
         used, columns = np.unique(rows.indices, return_inverse=True)
         packed = csr_array((rows.data, columns, rows.indptr), (rows.shape[0], len(used)))
-        return self.scale * partition.team.sum(packed @ self.digits[used].astype(float))
+        return self.scale * partition.processes.sum(packed @ self.scaled_change[used].astype(float))
 
     def added_to(self, values: Block, rows: csr_array) -> Block:
         """values + rows @ the change. It has a low rank if both have."""
-        if isinstance(values, LowRank) and isinstance(digits := self.digits, LowRank):
-            return values.plus(LowRank(self.scale * (rows @ digits.basis), digits.weights))
+        if isinstance(values, LowRank) and isinstance(scaled_change := self.scaled_change, LowRank):
+            return values.plus(
+                LowRank(self.scale * (rows @ scaled_change.basis), scaled_change.weights)
+            )
         corrected = self.change(rows)
         corrected[:, : values.shape[1]] += values
         return corrected

@@ -13,7 +13,7 @@ from sgfem.core.arrays import Floats, batches
 from sgfem.galerkin.low_rank.block import compact
 from sgfem.galerkin.vectors import BATCH
 from sgfem.solution.outputs.fields import OutputField, scalar_of
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 _SAMPLES = 512  # of a norm at each point
 
@@ -23,7 +23,7 @@ def _pieces(field: OutputField, matrix: csr_array, width: int) -> Iterator[csr_a
     return (matrix[some] for some in batches(matrix.shape[0], size))
 
 
-def _norm_moments(solution: Contents, rows: Floats, germs: Floats) -> Floats:
+def _norm_moments(solution: SolutionData, rows: Floats, germs: Floats) -> Floats:
     """The mean and the std of the norm of rows of coefficients, shaped (points, rows, indices).
 
     The mean square is exact. The variance is sampled, and scaled by how far the same samples
@@ -37,7 +37,7 @@ def _norm_moments(solution: Contents, rows: Floats, germs: Floats) -> Floats:
     return np.sqrt([np.maximum(squares.sum(axis=1) - variances, 0), variances])
 
 
-def field_moments(solution: Contents, field: OutputField, matrix: csr_array) -> Floats:
+def field_moments(solution: SolutionData, field: OutputField, matrix: csr_array) -> Floats:
     """The means and the stds for rows of weights on the nodes: (2, rows, components)."""
     if field.norm:
         laws, pieces = (
@@ -55,7 +55,7 @@ def field_moments(solution: Contents, field: OutputField, matrix: csr_array) -> 
 
 
 def field_expansions(
-    solution: Contents, field: OutputField, matrix: csr_array
+    solution: SolutionData, field: OutputField, matrix: csr_array
 ) -> Iterator[Expansion]:
     """A field with one linear component, in pieces and without errors."""
     size = np.abs(compact(field.coefficients)[0]).max() if field.derived else 0

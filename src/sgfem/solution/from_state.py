@@ -22,7 +22,7 @@ from sgfem.galerkin.vectors import add_columns, combine, dot, reindexed, unpadde
 from sgfem.solution.outputs.requests import Requests
 from sgfem.solution.presentation.statement import statement
 from sgfem.solution.record import Record
-from sgfem.solution.solution_data import Contents, FieldSpectrum
+from sgfem.solution.solution_data import FieldSpectrum, SolutionData
 from sgfem.space.mesh.mesh import Mesh
 from sgfem.space.mesh.saved_mesh import mesh_to_arrays
 
@@ -41,19 +41,19 @@ def acting_variables(system: System) -> Array:
     return acting
 
 
-def _contents(state: State, requests: Requests, notes: dict[str, Any], **more: Any) -> Contents:
+def _data(state: State, requests: Requests, notes: dict[str, Any], **more: Any) -> SolutionData:
     system, data = state.system, state.system.data
     record: dict[str, Any] = {
         "spatial_dofs": system.free_count,
-        "residuals": tuple(state.drops),
-        "iterations": len(state.drops) - 1,
+        "residuals": tuple(state.residuals),
+        "iterations": len(state.residuals) - 1,
         "method": system.method(state.krylov),
-        "stopped": shortfall(state.drops, data.problem.tolerance),
+        "stopped": shortfall(state.residuals, data.problem.tolerance),
         "has_energy": data.equation.has_energy,
-        "ranks": system.team.size,
+        "ranks": system.processes.size,
         "projection_error": data.projection_error,
     }
-    return Contents(
+    return SolutionData(
         indices=state.indices,
         coefficients=state.u if isinstance(state.u, LowRank) else state.u[:, : len(state.indices)],
         record=Record(**record | notes),
@@ -75,29 +75,31 @@ def _contents(state: State, requests: Requests, notes: dict[str, Any], **more: A
     )
 
 
-def snapshot(state: State, requests: Requests) -> Contents:
+def snapshot(state: State, requests: Requests) -> SolutionData:
     """A view of an unfinished solve, for a checkpoint."""
-    stopped = f"The tolerance was not reached: a checkpoint at a residual of {state.drops[-1]:.1e}."
-    return _contents(state, requests, {"stopped": stopped, "energy_norm": state.energy})
+    stopped = (
+        f"The tolerance was not reached: a checkpoint at a residual of {state.residuals[-1]:.1e}."
+    )
+    return _data(state, requests, {"stopped": stopped, "energy_norm": state.energy})
 
 
 def _energy_and_residual(state: State) -> tuple[float, Floats | Residual]:
     if isinstance(state.u, LowRank):
         return state.energy, residual_of(state.system, state.u, state.indices)
     residual = state.krylov.image(state.u)
-    energy = math.sqrt(max(state.system.team.sum(dot(state.u, residual)), 0))
+    energy = math.sqrt(max(state.system.processes.sum(dot(state.u, residual)), 0))
     combine(1.0, state.system.load(state.indices), -1.0, residual)
     return energy, residual
 
 
-def view(state: State, requests: Requests, **notes: Any) -> Contents:
+def view(state: State, requests: Requests, **notes: Any) -> SolutionData:
     """The solution, with `notes` in its record. It shares the memory of the state."""
     energy, residual = _energy_and_residual(state)
     fluxes = boundary_fluxes(state, residual)
     del residual
     energy = energy if state.system.data.equation.has_energy else state.energy
     notes |= {"energy_norm": energy, "inflation": state.inflation_of(energy)}
-    return _contents(
+    return _data(
         state,
         requests,
         notes,
@@ -107,14 +109,14 @@ def view(state: State, requests: Requests, **notes: Any) -> Contents:
     )
 
 
-def finish(contents: Contents, state: State) -> Contents:
+def finish(solution_data: SolutionData, state: State) -> SolutionData:
     """A view of a state as a solution that takes over its memory."""
     if isinstance(state.u, LowRank):
-        return contents
-    return replace(contents, coefficients=unpadded(state.u, len(state.indices)))
+        return solution_data
+    return replace(solution_data, coefficients=unpadded(state.u, len(state.indices)))
 
 
-def require_start(start: Contents, data: Data, key: str) -> None:
+def require_start(start: SolutionData, data: Data, key: str) -> None:
     """Refuse the solution of a problem with another mesh or other variables."""
     wanted = digest(data.problem.mesh)
     if (
@@ -125,7 +127,7 @@ def require_start(start: Contents, data: Data, key: str) -> None:
         raise InputError("the solution has other random variables than the problem", key)
 
 
-def start_vector(start: Contents, system: System, indices: IndexSet) -> Block:
+def start_vector(start: SolutionData, system: System, indices: IndexSet) -> Block:
     """The coefficients of a solution on the same mesh, as a block vector for another set."""
     if not np.array_equal(start.partition.rows, system.partition.rows):
         cause = (

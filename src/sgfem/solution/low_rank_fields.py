@@ -11,7 +11,7 @@ from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.chaos.expansions.sensitivity import counted_indices
 from sgfem.core.arrays import Floats, batches
 from sgfem.galerkin.low_rank.block import LowRank
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 _POINTS = 2048  # in a piece
 
@@ -63,8 +63,8 @@ def _factor(columns: Floats) -> Floats:
     return np.asarray(np.linalg.qr(columns.T, "r")).T
 
 
-def field_pieces(solution: Contents, matrix: csr_array) -> Iterator[Expansion | LowRankPiece]:
-    """Like `Contents.pieces`, for a caller that needs only moments and Sobol indices."""
+def field_pieces(solution: SolutionData, matrix: csr_array) -> Iterator[Expansion | LowRankPiece]:
+    """Like `SolutionData.pieces`, for a caller that needs only moments and Sobol indices."""
     u = solution.coefficients
     if not isinstance(u, LowRank):
         yield from solution.pieces(matrix)

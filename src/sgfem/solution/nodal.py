@@ -15,7 +15,7 @@ from sgfem.core.errors import InputError
 from sgfem.equations.readouts import Readout, component_name
 from sgfem.galerkin.low_rank.block import compact
 from sgfem.galerkin.vectors import BATCH
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 if TYPE_CHECKING:
     from sgfem.space.space import Space
@@ -40,7 +40,7 @@ def unknown_points(space: "Space") -> Floats:
     return np.repeat(space.node_points.T, space.components, axis=0)
 
 
-def _on_nodes(solution: Contents, rows: csr_array, space: "Space") -> csr_array:
+def _on_nodes(solution: SolutionData, rows: csr_array, space: "Space") -> csr_array:
     """Weights on the unknowns, as weights on those of a larger space."""
     if space.size == solution.partition.total:
         return rows
@@ -51,7 +51,7 @@ def _on_nodes(solution: Contents, rows: csr_array, space: "Space") -> csr_array:
     return rows[:, space.dofs_of(nodes[None])[0]] @ space.evaluation(points)
 
 
-def weighted(solution: Contents, weights: Any) -> Expansion:
+def weighted(solution: SolutionData, weights: Any) -> Expansion:
     """weights @ u, for a user's vector or matrix."""
     given = weights if hasattr(weights, "tocsr") else number_array(weights, "weights")
     if given.ndim not in (1, 2):
@@ -65,10 +65,10 @@ def weighted(solution: Contents, weights: Any) -> Expansion:
     return quantity[0] if matrix.ndim == 1 else quantity
 
 
-def nodal(solution: Contents) -> Expansion:
+def nodal(solution: SolutionData) -> Expansion:
     """All the spatial unknowns, on one process."""
     every = partial(_on_nodes, solution, eye_array(solution.partition.total, format="csr"))
-    correct = partial(Contents.corrected, solution.coefficients, every)
+    correct = partial(SolutionData.corrected, solution.coefficients, every)
     values = solution.expansion(solution.coefficients, solution.noise, correct)
     if (space := solution.space) is None:
         return labelled(values, Labels("u"))
@@ -78,7 +78,7 @@ def nodal(solution: Contents) -> Expansion:
     return labelled(values, Labels("u", columns, "x1" if len(columns) == 1 else ""))
 
 
-def moments(solution: Contents, matrix: csr_array | None = None) -> Floats:
+def moments(solution: SolutionData, matrix: csr_array | None = None) -> Floats:
     """The means and the variances of matrix @ u, or of u itself, as two rows."""
     columns, zero = compact(solution.coefficients, solution.indices.zero)
     matrix = eye_array(solution.partition.total, format="csr") if matrix is None else matrix

@@ -13,7 +13,7 @@ from sgfem.solution.nodal import unknown_points
 from sgfem.solution.presentation import tables
 from sgfem.solution.presentation.summary import summarize
 from sgfem.solution.record import Record
-from sgfem.solution.solution_data import Contents, FieldSpectrum
+from sgfem.solution.solution_data import FieldSpectrum, SolutionData
 from sgfem.solution.storage.file import write_contents
 
 if TYPE_CHECKING:
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 class Overview(Tabular):
     """The members of a Solution that are about all of it, and not about one output."""
 
-    def __init__(self, contents: Contents) -> None:
-        self._contents = contents
+    def __init__(self, solution_data: SolutionData) -> None:
+        self._data = solution_data
 
     def __repr__(self) -> str:
         indices = counted(len(self.indices), "index", "indices")
@@ -33,7 +33,7 @@ class Overview(Tabular):
     @property
     def indices(self) -> IndexSet:
         """The index set."""
-        return self._contents.indices
+        return self._data.indices
 
     @property
     def coefficients(self) -> Floats:
@@ -41,27 +41,27 @@ class Overview(Tabular):
 
         A solution of low rank writes them out when they are first asked for.
         """
-        return self._contents.whole
+        return self._data.whole
 
     @property
     def record(self) -> Record:
         """The course of the solve."""
-        return self._contents.record
+        return self._data.record
 
     @property
     def fields(self) -> Mapping[str, FieldSpectrum]:
         """The eigenvalues and the share of variance kept, for each random field by name."""
-        return self._contents.fields
+        return self._data.fields
 
     @property
     def variable_names(self) -> tuple[str, ...]:
         """The random variables, in the order of indices, Sobol lists and values y."""
-        return self._contents.variables.names
+        return self._data.variables.names
 
     @property
     def mesh(self) -> "Mesh":
         """The mesh, as it is after any adaptive refinement."""
-        return self._contents.elements.mesh
+        return self._data.elements.mesh
 
     @property
     def nodes(self) -> Floats:
@@ -69,7 +69,7 @@ class Overview(Tabular):
 
         The components of a solid follow each other, so each of its nodes is repeated.
         """
-        return unknown_points(self._contents.elements)
+        return unknown_points(self._data.elements)
 
     @property
     def converged(self) -> bool:
@@ -96,16 +96,16 @@ class Overview(Tabular):
 
     def coefficient_norms(self) -> Floats:
         """The L2 norm of grad u_mu for each index; from matrices, the norm of the mean matrix."""
-        return self._contents.coefficient_norms.copy()
+        return self._data.coefficient_norms.copy()
 
     def summary(self) -> dict[str, Any]:
         """The figures that `sgfem solve --json` prints."""
-        return summarize(self._contents)
+        return summarize(self._data)
 
     def _sheet(self) -> Sheet:
-        if self._contents.partition.team.size > 1:  # One rank may print alone.
+        if self._data.partition.processes.size > 1:  # One rank may print alone.
             return Sheet(repr(self))
-        return tables.sheet(self._contents, repr(self).strip("<>"))
+        return tables.sheet(self._data, repr(self).strip("<>"))
 
     def to_pandas(self, what: str = "outputs", *, of: str = "u") -> Any:
         """A table as a DataFrame.
@@ -130,7 +130,7 @@ class Overview(Tabular):
         >>> list(solution.to_pandas("nodes"))
         ['x1', 'mean', 'std']
         """
-        return tables.to_frame(self._contents, what, of)
+        return tables.to_frame(self._data, what, of)
 
     def plot(self, ax: Any = None, *, what: str = "mean", of: str = "u", cut: Any = None) -> Any:
         """Draw a field on Matplotlib axes, by default new ones, and return them.
@@ -157,8 +157,8 @@ class Overview(Tabular):
         """
         from sgfem.solution.presentation.plots import plot  # It needs Matplotlib and scikit-fem.
 
-        return plot(self._contents, ax, what, of, cut)
+        return plot(self._data, ax, what, of, cut)
 
     def save(self, path: PathLike) -> None:
         """Write a file from which `load_solution` restores everything."""
-        write_contents(self._contents, path)
+        write_contents(self._data, path)

@@ -17,7 +17,7 @@ from sgfem.display.numbers import with_unit
 from sgfem.equations.readouts import component_name
 from sgfem.solution import nodal
 from sgfem.solution.overview import Overview
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.storage.file import read_contents
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class Solution(Overview):
 
     def linear(self, weights: Any) -> Expansion:
         """The quantity weights @ u, for a vector or a matrix over the spatial unknowns."""
-        return nodal.weighted(self._contents, weights)
+        return nodal.weighted(self._data, weights)
 
     def nodal(self) -> Expansion:
         """All the spatial unknowns, as one random vector whose `labels` have their coordinates.
@@ -61,9 +61,9 @@ class Solution(Overview):
         After the low-rank solver, its statistics and values come from the factors. Arithmetic on
         it writes out `coefficients`, so index it first.
         """
-        if self._contents.partition.team.size > 1:
+        if self._data.partition.processes.size > 1:
             raise InputError("no rank may hold the whole solution. Use mean(), variance() or at()")
-        return nodal.nodal(self._contents)
+        return nodal.nodal(self._data)
 
     def at(self, points: Any, of: str = "u") -> Expansion:
         """The solution at one point, or at a list of points.
@@ -81,7 +81,7 @@ class Solution(Overview):
         """
         from sgfem.solution.outputs.points import at_points  # It needs scikit-fem.
 
-        return at_points(self._contents, points, of)
+        return at_points(self._data, points, of)
 
     def along(self, start: Any, end: Any, count: int = 101, of: str = "u") -> Expansion:
         """The solution at evenly spaced points of a straight line.
@@ -101,16 +101,16 @@ class Solution(Overview):
         """
         from sgfem.solution.outputs.points import along_line  # It needs scikit-fem.
 
-        return along_line(self._contents, start, end, count, of)
+        return along_line(self._data, start, end, count, of)
 
     def _statistic(self, row: int, points: Any) -> Any:
         if points is None:
-            return nodal.moments(self._contents)[row]
+            return nodal.moments(self._data)[row]
         from sgfem.solution.outputs.points import read_points  # It needs scikit-fem.
 
         places, single = read_points(self.mesh, points)
-        values = nodal.moments(self._contents, self._contents.elements.evaluation(places))[row]
-        if (components := self._contents.elements.components) > 1:
+        values = nodal.moments(self._data, self._data.elements.evaluation(places))[row]
+        if (components := self._data.elements.components) > 1:
             return values if single else values.reshape(-1, components)
         return float(values[0]) if single else values
 
@@ -126,15 +126,15 @@ class Solution(Overview):
     def _outputs(self) -> "Outputs":
         from sgfem.solution.outputs.evaluation import Outputs  # It needs scikit-fem.
 
-        return Outputs(self._contents)
+        return Outputs(self._data)
 
     def quantity(self, name: str) -> Expansion:
         """A quantity that the problem named."""
         if reason := self.record.unbounded.get(name):
             raise MeshError(f"it has no value: {reason}", f"quantity.{name}")
-        if name not in self._contents.quantities:
-            raise InputError(unknown("quantity", str(name), self._contents.quantities), "name")
-        title = with_unit(name, self._contents.quantities[name].unit)
+        if name not in self._data.quantities:
+            raise InputError(unknown("quantity", str(name), self._data.quantities), "name")
+        title = with_unit(name, self._data.quantities[name].unit)
         return labelled(self._outputs.quantity(name).expansion, Labels(title))
 
     @property
@@ -142,14 +142,14 @@ class Solution(Overview):
         """0 and the end of each step in time."""
         from sgfem.solution.transient.histories import course_of  # It needs scikit-fem.
 
-        return course_of(self._contents).track.times.copy()
+        return course_of(self._data).time_series.times.copy()
 
     def at_time(self, time: float) -> "Solution":
         """The solution at one of the `times` of the problem, or at the time of a quantity.
 
         It has the quantities that involve no time of their own.
         """
-        kept = self._contents.at_time(real_number(time, "time"))
+        kept = self._data.at_time(real_number(time, "time"))
         quantities = kept.quantities and self._outputs.histories.timeless(kept.fluxes)
         return Solution(replace(kept, quantities=quantities))
 
@@ -175,7 +175,7 @@ class Solution(Overview):
         """
         from sgfem.solution.outputs.points import at_times  # It needs scikit-fem.
 
-        return at_times(self._contents, name, times)
+        return at_times(self._data, name, times)
 
     def average(self, region: str = "all", of: str = "u") -> Expansion:
         """The average of the solution over a region or, if none has the name, a boundary."""
@@ -190,7 +190,7 @@ class Solution(Overview):
     def _extreme(self, part: str, sign: int, of: str) -> Expansion:
         from sgfem.solution.outputs.unbounded import require_finite_extreme  # It needs scikit-fem.
 
-        require_finite_extreme(self._contents, of, part, sign)
+        require_finite_extreme(self._data, of, part, sign)
         name = f"{'maximum' if sign > 0 else 'minimum'} of {of} over {part}"
         return _named(self._outputs.extreme(part, sign, of).expansion, name)
 
@@ -211,21 +211,23 @@ class Solution(Overview):
         """
         from sgfem.solution.outputs.fields import component_of  # It needs scikit-fem.
 
-        contents = self._contents
-        if of == "u" and (count := contents.elements.components) > 1:
-            forces = [contents.flux(contents.flux_name(boundary, c)) for c in range(count)]
+        solution_data = self._data
+        if of == "u" and (count := solution_data.elements.components) > 1:
+            forces = [
+                solution_data.flux(solution_data.flux_name(boundary, c)) for c in range(count)
+            ]
             return _named(stack(forces), f"force on {boundary}")
-        component = component_of(contents.readouts, of)
-        found = contents.flux(contents.flux_name(boundary, component, with_flow))
+        component = component_of(solution_data.readouts, of)
+        found = solution_data.flux(solution_data.flux_name(boundary, component, with_flow))
         force = f"force on {boundary} along x{component + 1}"
         return _named(found, f"flux in through {boundary}" if of == "u" else force)
 
 
-def contents_of(solution: Solution, key: str = "solution") -> Contents:
+def solution_data_of(solution: Solution, key: str = "solution") -> SolutionData:
     """What a solution consists of."""
     if not isinstance(solution, Solution):
         raise InputError(f"expected a Solution, got {type(solution).__name__}", key)
-    return solution._contents
+    return solution._data
 
 
 def load_solution(path: PathLike, *, communicator: Any = None) -> Solution:

@@ -22,7 +22,7 @@ from sgfem.galerkin.vectors import BATCH
 from sgfem.problem.quantities import Quantity
 from sgfem.solution.corrections import Correction
 from sgfem.solution.record import Record
-from sgfem.solution.transient.time_series import Course
+from sgfem.solution.transient.time_series import RecordedRun
 
 if TYPE_CHECKING:
     from sgfem.problem.position import CoordinateMap
@@ -42,7 +42,7 @@ class FieldSpectrum(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Contents:
+class SolutionData:
     """The data of a solution, and the expansions that derive from them.
 
     Attributes
@@ -67,7 +67,7 @@ class Contents:
         A digest of the mesh that the problem gave.
     norms
         Those of the coefficients, kept where there is no mesh to compute them from.
-    course, kept
+    recorded_run, kept
         With time: the outputs at every step, and the solution at some times before the last.
     """
 
@@ -91,27 +91,28 @@ class Contents:
     typed: str = ""
     origin: str = ""
     norms: Floats | None = None
-    course: Course | None = None
-    kept: Mapping[float, "Contents"] = field(default_factory=dict)
+    recorded_run: RecordedRun | None = None
+    kept: Mapping[float, "SolutionData"] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the data are pickled. What was derived from them can be derived again."""
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
-    def noting(self, **notes: Any) -> "Contents":
+    def noting(self, **notes: Any) -> "SolutionData":
         """The same, with some entries of the record changed."""
         return replace(self, record=replace(self.record, **notes))
 
-    def at_time(self, time: float) -> "Contents":
+    def at_time(self, time: float) -> "SolutionData":
         """The solution at a time that was kept, with the same requests."""
-        if not self.course:
+        if not self.recorded_run:
             raise InputError("the problem is steady, so its solution has no time", "time")
-        times = [*self.kept, self.course.time]
+        times = [*self.kept, self.recorded_run.time]
         if abs((near := min(times, key=lambda own: abs(own - time))) - time) > 1e-9 * times[-1]:
             cause = f"u was kept at {', '.join(f'{t:g}' for t in times)}, but not at {time:g}"
             raise InputError(f"{cause}. Add that to the times of the problem", "time")
-        asked = {"probes": self.probes, "quantities": self.quantities, "define": self.define}
-        return replace(self.kept.get(near, self), **asked, record=self.record, course=None, kept={})  # type: ignore[arg-type]
+        asked: dict[str, Any] = {n: getattr(self, n) for n in ("probes", "quantities", "define")}
+        own = self.kept.get(near, self)
+        return replace(own, **asked, record=self.record, recorded_run=None, kept={})
 
     @property
     def elements(self) -> "Space":
@@ -135,14 +136,14 @@ class Contents:
     @cached_property
     def precision(self) -> float:
         """The relative size below which a variation cannot be told from solver error."""
-        drops = self.record.residuals
-        return min(max(_NOISE, len(drops)) * max(drops[-1], 1e-14), MOST_NOISE)
+        residuals = self.record.residuals
+        return min(max(_NOISE, len(residuals)) * max(residuals[-1], 1e-14), MOST_NOISE)
 
     @cached_property
     def _size(self) -> float:
         columns, _ = compact(self.coefficients)
         largest = max(columns.max(initial=0), -columns.min(initial=0))
-        return max(self.partition.team.gather(float(largest)))
+        return max(self.partition.processes.gather(float(largest)))
 
     @cached_property
     def unresolved(self) -> Array:
@@ -173,7 +174,7 @@ class Contents:
             }
 
         later = corrected if correct and self.corrections else None
-        if later and self.partition.team.size > 1:  # Ranks must not differ in when they ask.
+        if later and self.partition.processes.size > 1:  # Ranks must not differ in when they ask.
             later = partial(dict, later())
         return Expansion(self.indices, self.variables, values, noise, later, self.unresolved)
 

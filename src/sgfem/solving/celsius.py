@@ -10,13 +10,13 @@ from sgfem.discrete.data import Data
 from sgfem.discrete.radiation import absolute_zero, gains
 from sgfem.equations.terms import Term
 from sgfem.problem.places import Place
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 _NO_OFFSET = 30  # An offset of u below this is not that of the kelvin scale.
 _SPACE, _COLD = 5, 150  # kelvin: up to the first is outer space, and below the second is rare
 
 
-def warn_of_celsius(solution: Contents, data: Data) -> None:
+def warn_of_celsius(solution: SolutionData, data: Data) -> None:
     """Where u itself, or the surroundings that it radiates to, would be very cold in kelvin."""
     places: defaultdict[Place, list[Term]] = defaultdict(list)
     for term in data.terms:
@@ -26,7 +26,7 @@ def warn_of_celsius(solution: Contents, data: Data) -> None:
         if (zero := absolute_zero(terms, data.space)) is None or abs(zero) > _NO_OFFSET:
             continue
         mean = solution.coefficients[:, solution.indices.zero]
-        lowest = min(solution.partition.team.gather(mean.min(initial=np.inf)))
+        lowest = min(solution.partition.processes.gather(mean.min(initial=np.inf)))
         net = gains(terms, data.space, levels := np.arange(_SPACE, _COLD, dtype=float))
         if lowest < _COLD:
             sign = f"u is as low as {lowest:.4g}"

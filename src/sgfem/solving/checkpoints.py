@@ -7,28 +7,28 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from sgfem.core.checks import real_number
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import FileError
 from sgfem.core.files import PathLike, prepare_folder
 from sgfem.core.interrupts import catching_signals, holding_interrupts, was_interrupted
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.storage.file import write_contents
 
 
 class Checkpoints:
     """Saves the solution so far, every so often and at an interrupt."""
 
-    def __init__(self, path: PathLike | None, seconds: float, team: Team) -> None:
-        self._path, self._team = path, team
+    def __init__(self, path: PathLike | None, seconds: float, processes: Communicator) -> None:
+        self._path, self._team = path, processes
         self._seconds = real_number(seconds, "checkpoint_seconds")
         self._last = time.monotonic()
-        self._latest: Callable[[], Contents] | None = None
+        self._latest: Callable[[], SolutionData] | None = None
         self._guard: ExitStack | None = None
         self.saves, self._failing = path is not None, False
-        if path is not None and team.rank == 0:
+        if path is not None and processes.rank == 0:
             prepare_folder(Path(path).parent)
 
-    def offer(self, solution: Callable[[], Contents]) -> None:
+    def offer(self, solution: Callable[[], SolutionData]) -> None:
         """Make the solution and save it, if that is due."""
         if self._path is None:
             return
@@ -46,7 +46,7 @@ class Checkpoints:
             self._latest = None
             raise KeyboardInterrupt
 
-    def _save(self, solution: Callable[[], Contents], path: PathLike) -> None:
+    def _save(self, solution: Callable[[], SolutionData], path: PathLike) -> None:
         """A failure is no reason to give up the run."""
         try:
             with holding_interrupts():

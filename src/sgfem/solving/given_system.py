@@ -13,7 +13,7 @@ from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.chaos.moments.join import Couplings
 from sgfem.chaos.moments.matrices import couplings
 from sgfem.core.arrays import Floats, Integers
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.galerkin.low_rank.block import Block, LowRank
 from sgfem.galerkin.low_rank.enrichment import Size, Unprofitable
 from sgfem.galerkin.low_rank.solver import LowRankSolver, may_pay
@@ -34,10 +34,10 @@ _SHARED_PATTERN = 0.25  # A matrix with this share of the fullest one's entries 
 
 
 class Solved(NamedTuple):
-    """A solution with its drops and its energy norm, and the method in words."""
+    """A solution with its residuals and its energy norm, and the method in words."""
 
     u: Block
-    drops: list[float]
+    residuals: list[float]
     energy: float
     method: str
 
@@ -85,7 +85,7 @@ class GivenSystem:
     @cached_property
     def operator(self) -> Operator:
         """That of the full solver."""
-        require_room(self.size, len(self.indices), Team())
+        require_room(self.size, len(self.indices), Communicator())
         counts = np.array([matrix.nnz for matrix in self.matrices])
         full = counts >= _SHARED_PATTERN * counts.max()
         return Operator(
@@ -114,8 +114,8 @@ class GivenSystem:
         solver = LowRankSolver.of(terms, parts, plain, plain, terms.cost)
         solver.require_gain(self.size, stop.tolerance)
         nothing = LowRank(np.zeros((self.size, 1)), load.weights[:1])
-        u, drops = solver.solve_low_rank(load, nothing, stop, size)
-        return Solved(u, drops, solver.energy(u), f"low-rank solution, {plain.name}")
+        u, residuals = solver.solve_low_rank(load, nothing, stop, size)
+        return Solved(u, residuals, solver.energy(u), f"low-rank solution, {plain.name}")
 
     def solve(self, vectors: Floats, weights: Floats, stop: Stop) -> Solved:
         """Solve for the load vectors @ weights, by the low-rank solver while that is faster."""
@@ -132,7 +132,7 @@ class GivenSystem:
                 return self._low_rank(LowRank.of([vectors], weights, zero), stop, plain, size(0))
             except Unprofitable as halt:
                 reached = halt.reached
-        krylov = (Krylov if self.symmetric else Gmres)(self.operator, plain, Team())
+        krylov = (Krylov if self.symmetric else Gmres)(self.operator, plain, Communicator())
 
         def load() -> Floats:
             block = block_vector(self.size, count)
@@ -142,6 +142,6 @@ class GivenSystem:
         if reached is not None:
             stop = Stop(stop.tolerance, stop.max_iterations, krylov.residual_norm(load()))
         u = block_vector(self.size, count) if reached is None else reached.written()
-        drops = krylov.solve(u, lambda: krylov.subtract_image(u, load()), stop, size(zero))
+        residuals = krylov.solve(u, lambda: krylov.subtract_image(u, load()), stop, size(zero))
         energy = krylov.energy(u)
-        return Solved(unpadded(u, count), drops, energy, f"expanded operator, {plain.name}")
+        return Solved(unpadded(u, count), residuals, energy, f"expanded operator, {plain.name}")

@@ -12,7 +12,7 @@ from sgfem.chaos.distributions.variables import Variables
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import number_array
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError
 from sgfem.core.progress import tick
 from sgfem.galerkin.distributed import Partition
@@ -26,8 +26,8 @@ from sgfem.galerkin.stepping.step_control import Schedule, Sizes
 from sgfem.galerkin.stepping.tr_bdf2 import STEP_TOLERANCE, Position, Stepper
 from sgfem.problem.time import Time
 from sgfem.solution.record import Record
-from sgfem.solution.solution_data import Contents
-from sgfem.solution.transient.time_series import PROBES, Course, Track
+from sgfem.solution.solution_data import SolutionData
+from sgfem.solution.transient.time_series import PROBES, RecordedRun, TimeSeries
 from sgfem.solving.given_system import GivenSystem
 
 _FINAL_DROP = 1e-8  # of the residual of a guess, at a time that is kept
@@ -38,7 +38,7 @@ class OwnStages:
 
     Attributes
     ----------
-    krylov, drops
+    krylov, residuals
         Those of the last stage.
     """
 
@@ -65,12 +65,16 @@ class OwnStages:
             self._factored = self._diagonal(instant.usual)
         rates = tuple(ScaledPart(part, instant.shift) for part in self.mass.operator.parts)
         operator, load = Operator(self._stiffness.operator.parts + rates), self._load(instant.time)
-        self.krylov = (Krylov if self.symmetric else Gmres)(operator, self.preconditioner, Team())
+        self.krylov = (Krylov if self.symmetric else Gmres)(
+            operator, self.preconditioner, Communicator()
+        )
         for part in rates:
             part.add(instant.past, load)
         stop = Stop(_FINAL_DROP if instant.final else STAGE_DROP, self._most)
-        self.drops = solve_stage(self.krylov, u, self.krylov.subtract_image(u, load), stop, instant)
-        self.iterations += len(self.drops) - 1
+        self.residuals = solve_stage(
+            self.krylov, u, self.krylov.subtract_image(u, load), stop, instant
+        )
+        self.iterations += len(self.residuals) - 1
         return u
 
 
@@ -92,7 +96,7 @@ def evolve(
     initial: Floats,
     weights: csr_array,
     jumps: bool,
-) -> Contents:
+) -> SolutionData:
     """The solution, with the history of weights @ u. The load `jumps` at the kept times, or not."""
     kept, count = sorted({*time.times, time.end}), len(indices)
     schedule = Schedule(kept, frozenset(t for t in kept[:-1] if t and jumps))
@@ -113,17 +117,17 @@ def evolve(
         if now in kept:
             fields[now] = u[:, :count]
     recorded = {PROBES: np.array(rows)} if weights.shape[0] else {}
-    track = Track(indices, np.array(times), tuple(sorted(schedule.sudden)), recorded)
+    time_series = TimeSeries(indices, np.array(times), tuple(sorted(schedule.sudden)), recorded)
     record = Record(
         spatial_dofs=len(u),
         energy_norm=stages.krylov.energy(u),
         has_energy=False,
-        residuals=tuple(stages.drops),
+        residuals=tuple(stages.residuals),
         iterations=stages.iterations,
         method=f"expanded operator, {stages.preconditioner.name}",
     )
     at_times = {
-        now: Contents(
+        now: SolutionData(
             indices=indices,
             coefficients=field,
             record=record,
@@ -133,5 +137,5 @@ def evolve(
         )
         for now, field in fields.items()
     }
-    course = Course(track=track, span=span, tolerance=None, sizes=(0, 0))
-    return replace(at_times.pop(time.end), course=course, kept=at_times)
+    recorded_run = RecordedRun(time_series=time_series, span=span, tolerance=None, sizes=(0, 0))
+    return replace(at_times.pop(time.end), recorded_run=recorded_run, kept=at_times)

@@ -13,7 +13,7 @@ from sgfem.chaos.indices.index_set import IndexSet, sparse_rows, zero_set
 from sgfem.chaos.moments.matrices import align, moment_matrices, require_mean
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import number_array, positive_number, whole_number
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError, naming
 from sgfem.core.memory import readable, require_memory
 from sgfem.core.progress import showing_progress
@@ -25,7 +25,7 @@ from sgfem.galerkin.vectors import block_vector, column_energies
 from sgfem.problem.time import Time
 from sgfem.solution.record import Record, warn_if_stopped
 from sgfem.solution.solution import Solution
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solving.given_matrices import checked_matrices
 from sgfem.solving.given_system import GivenSystem
 from sgfem.solving.own_evolution import OwnStages, checked_outputs, evolve
@@ -71,7 +71,7 @@ class GalerkinSystem:
             self._matrices, self._terms, self._indices, self._variables.germs
         )
         if not self._system.may_be_low_rank:
-            require_room(self._size, len(self._indices), Team())
+            require_room(self._size, len(self._indices), Communicator())
 
     def _load(self, load: Any, exponents: Any, key: str = "load") -> tuple[Floats, Floats]:
         count = len(self._variables)
@@ -145,10 +145,10 @@ class GalerkinSystem:
             checked_outputs(outputs, size),
         )
         with using_threads(threads), showing_progress(progress):
-            contents = evolve(
+            solution_data = evolve(
                 stages, self._indices, self._variables, time, initial, weights, callable(load)
             )
-        return Solution(contents.noting(seconds=perf_counter() - began))
+        return Solution(solution_data.noting(seconds=perf_counter() - began))
 
     def solve(
         self,
@@ -166,20 +166,22 @@ class GalerkinSystem:
         stop = Stop(tolerance, whole_number(max_iterations, "max_iterations", 1))
         system = self._system
         with using_threads(threads), showing_progress(progress):
-            coefficients, drops, energy, method = system.solve(*self._load(load, exponents), stop)
+            coefficients, residuals, energy, method = system.solve(
+                *self._load(load, exponents), stop
+            )
         record = Record(
             spatial_dofs=self._size,
             energy_norm=energy,
             has_energy=system.symmetric,
-            residuals=tuple(drops),
-            iterations=len(drops) - 1,
+            residuals=tuple(residuals),
+            iterations=len(residuals) - 1,
             method=method,
-            stopped=shortfall(drops, tolerance),
+            stopped=shortfall(residuals, tolerance),
             seconds=perf_counter() - began,
         )
         warn_if_stopped(record)
         nodal = sp.eye_array(self._size, format="csr") / self._size
-        contents = Contents(
+        solution_data = SolutionData(
             indices=self._indices,
             coefficients=coefficients,
             record=record,
@@ -189,7 +191,7 @@ class GalerkinSystem:
                 column_energies(system.mean if system.symmetric else nodal, coefficients)
             ),
         )
-        return Solution(contents)
+        return Solution(solution_data)
 
     def operator(self) -> LinearOperator:
         """The sum of G^mu (x) A_mu, on vectors with the unknowns of one index after another."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from sgfem.chaos.expansions.basis import values_at
 from sgfem.core.arrays import Floats
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import DivergenceError
 from sgfem.core.progress import tick
 from sgfem.discrete.data import Data
@@ -26,7 +26,7 @@ from sgfem.formulas.messages import listed
 from sgfem.galerkin.solvers.krylov import Stop
 from sgfem.solution.from_state import acting_variables
 from sgfem.solution.outputs.requests import Requests
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.runs import Run
 
 _POOL, _MOST_NUMBERS = 20_000, 4_000_000  # realizations among which the extremes are solved
@@ -43,7 +43,7 @@ def _is_stable(state: State) -> bool:
     space = system.space
     load[:, 0] = node_volumes(space, np.flatnonzero(system.subdomain.cells))[system.partition.rows]
     linear.improve(response, load, Stop(1e-4, system.data.problem.max_iterations))
-    ends = np.array(system.team.gather([response.min(initial=0), response.max(initial=0)]))
+    ends = np.array(system.processes.gather([response.min(initial=0), response.max(initial=0)]))
     return bool(-ends[:, 0].min() <= _UNDERSHOOT * ends[:, 1].max())
 
 
@@ -52,7 +52,7 @@ def _failure(system: System, germs: Floats) -> str:
     tick("trying an extreme realization")
     try:
         state = solve_at(system, germs)
-        if system.data.equation.transience:
+        if system.data.equation.time_dependence:
             run = Run(Stages(state.system, state.indices), Requests(np.empty((0, 0)), {}, {}))
             run.advance(_STEP_TOLERANCE, None, False, None)
             return ""
@@ -91,14 +91,14 @@ def _require_all(system: System, suspects: Floats, pool: Floats) -> None:
 
 
 @contextmanager
-def explaining_divergence(data: Data, team: Team) -> Iterator[None]:
+def explaining_divergence(data: Data, processes: Communicator) -> Iterator[None]:
     """If Newton's method fails in the block, say for which values of the variables."""
     try:
         yield
     except DivergenceError as error:
-        if data.equation.transience and not data.equation.is_nonlinear:
+        if data.equation.time_dependence and not data.equation.is_nonlinear:
             raise
-        system, pool = System(data, Subdomain.even(data.space, team)), _pool(data)
+        system, pool = System(data, Subdomain.even(data.space, processes)), _pool(data)
         far = np.argsort(-(pool[:, acting_variables(system)] ** 2).sum(axis=1))[:_FAR]
         _require_all(system, np.vstack([pool[:_PLAIN], pool[far]]), pool)
         raise DivergenceError(
@@ -111,19 +111,19 @@ def explaining_divergence(data: Data, team: Team) -> Iterator[None]:
         ) from None
 
 
-def require_solvable(solution: Contents, data: Data) -> None:
+def require_solvable(solution: SolutionData, data: Data) -> None:
     """Refuse a solution if an ordinary solve fails where it is highest or lowest."""
     nonlinear = [term for term in data.terms if term.is_nonlinear]
-    if data.equation.transience:  # Radiation only cools, and ordinary runs are costly.
+    if data.equation.time_dependence:  # Radiation only cools, and ordinary runs are costly.
         nonlinear = [t for t in nonlinear if t.trial or absolute_zero([t], data.space) is None]
     if not nonlinear:
         return
     partition, pool = solution.partition, _pool(data)
-    system = System(data, Subdomain.even(solution.elements, partition.team))
+    system = System(data, Subdomain.even(solution.elements, partition.processes))
     u = np.asarray(solution.coefficients)
     mean, std = u[:, solution.indices.zero], np.delete(u, solution.indices.zero, axis=1)
     std = np.linalg.norm(std, axis=1) * ~system.fixed[partition.rows]
     telling = [each.argmax() for each in (std, mean + 3 * std, 3 * std - mean) if len(u)]
-    rows = np.vstack(partition.team.gather(u[telling]))
+    rows = np.vstack(partition.processes.gather(u[telling]))
     values = values_at(solution.indices, data.variables.germs, rows, pool)
     _require_all(system, pool[np.unique([values.argmax(axis=0), values.argmin(axis=0)])], pool)

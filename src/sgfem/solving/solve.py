@@ -32,8 +32,8 @@ from sgfem.solution.from_state import finish, require_start, start_vector
 from sgfem.solution.outputs.requests import read_requests
 from sgfem.solution.outputs.unbounded import stopped_if_unbounded, without_singular
 from sgfem.solution.record import warn_if_stopped
-from sgfem.solution.solution import Solution, contents_of, load_solution
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution import Solution, load_solution, solution_data_of
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solving.celsius import warn_of_celsius
 from sgfem.solving.checkpoints import Checkpoints
 from sgfem.solving.choice import choose_indices
@@ -42,22 +42,24 @@ from sgfem.solving.starts import adaptive_start
 from sgfem.space.mesh.mesh import features_of
 
 
-def _with_errors(solver: Steady, solution: Contents, state: State) -> Contents:
+def _with_errors(solver: Steady, solution: SolutionData, state: State) -> SolutionData:
     """The solution with its corrections. It is sound without them too, and must not be lost."""
     system, asked = state.system, state.system.data.problem.estimate
     if asked or (asked is None and solver.is_cheap(state)):
         try:
-            with system.team.together():
+            with system.processes.together():
                 finer = FinerLevel(system)
                 finer.jumps.warn_of_layers()
-                return solver.assess(state, solution, NeighbourSearch(system), finer).contents
+                return solver.assess(state, solution, NeighbourSearch(system), finer).solution_data
         except InputError as error:
             if asked:
                 warnings.warn(f"no error estimate: {error}", AccuracyWarning, stacklevel=4)
     return solution
 
 
-def _fixed(system: System, solver: Steady, start: Contents | None, saver: Checkpoints) -> Contents:
+def _fixed(
+    system: System, solver: Steady, start: SolutionData | None, saver: Checkpoints
+) -> SolutionData:
     problem = system.data.problem
     assert not isinstance(problem.chaos, Adapt)
     warn_of(thin_parts(system.data, system.space.mesh))
@@ -112,42 +114,42 @@ def solve(
     >>> solution.converged, round(solution.mean(0.5), 2)
     (True, 0.55)
     """
-    began, team = time.perf_counter(), team_of(communicator)
+    began, processes = time.perf_counter(), team_of(communicator)
     if not isinstance(problem, Problem):
         cause = f"expected a Problem, got {type(problem).__name__}. Read a file with load_problem"
         raise InputError(cause, "problem")
-    require_compatible(problem, *["MPI ranks"] * (team.size > 1))
-    threads = max(1, thread_count() // team.neighbours) if threads is None else threads
+    require_compatible(problem, *["MPI ranks"] * (processes.size > 1))
+    threads = max(1, thread_count() // processes.neighbours) if threads is None else threads
     with (
-        team.together(),
+        processes.together(),
         using_threads(threads),
-        showing_progress(team.rank == 0 and progress),
+        showing_progress(processes.rank == 0 and progress),
         collecting_remarks() as remarks,
     ):
         for text in features_of(problem.mesh).remarks:
             remark(text)
-        require_set(problem, team)
-        data, saver = Data(problem), Checkpoints(checkpoint, checkpoint_seconds, team)
+        require_set(problem, processes)
+        data, saver = Data(problem), Checkpoints(checkpoint, checkpoint_seconds, processes)
         requests = read_requests(data)
         if isinstance(start, str | os.PathLike):
             start = load_solution(start, communicator=communicator)
-        earlier = None if start is None else contents_of(start, "start")
+        earlier = None if start is None else solution_data_of(start, "start")
         if earlier is not None:
             require_start(earlier, data, "start")
         solver = solver_for(data, requests, earlier)
-        with saver.saving_on_interrupt(), explaining_divergence(data, team):
+        with saver.saving_on_interrupt(), explaining_divergence(data, processes):
             if isinstance(problem.chaos, Adapt):
                 history = earlier.record.history[:-1] if earlier else ()
                 adaptation = Adaptation(problem.chaos, solver, history, saver.offer)
                 solution = adaptation.run(*adaptive_start(data, earlier))
             else:
-                system = System(data, Subdomain.even(data.space, team))
+                system = System(data, Subdomain.even(data.space, processes))
                 solution = _fixed(system, solver, earlier, saver)
         require_solvable(solution, data)
         warn_of_celsius(solution, data)
         if problem.estimate is not False and not solution.record.stopped:
             solution = with_truncation(solution, data)
         solution = replace(stopped_if_unbounded(solution), typed=typed_text(problem))
-        seconds = max(team.gather(time.perf_counter() - began))
+        seconds = max(processes.gather(time.perf_counter() - began))
     warn_if_stopped(solution.record)
     return Solution(solution.noting(seconds=seconds, remarks=tuple(remarks)))

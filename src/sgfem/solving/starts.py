@@ -10,7 +10,7 @@ from sgfem.adapt.steady import Start
 from sgfem.adapt.subcell.first_mesh import first_mesh
 from sgfem.adapt.subcell.thin_parts import thin_parts, warn_of
 from sgfem.chaos.indices.index_set import IndexSet, from_distinct, subset, union, zero_set
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError
 from sgfem.core.remarks import remark
 from sgfem.discrete.data import Data
@@ -19,7 +19,7 @@ from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
 from sgfem.problem.plans import Adapt, is_given
 from sgfem.solution.from_state import acting_variables, start_vector
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.space.refinement.nesting import changed_part
 from sgfem.space.refinement.refine import Refinement
 from sgfem.space.search.singularities import poles
@@ -36,7 +36,7 @@ def _first_indices(system: System) -> IndexSet:
 
 
 def adaptive_start(
-    data: Data, start: Contents | None
+    data: Data, start: SolutionData | None
 ) -> tuple[System, IndexSet, Start | None, set[str]]:
     """The arguments of `Adaptation.run`: a first system, set and vector, and unresolved keys."""
     plan, sources = data.problem.chaos, poles(data.space.mesh)
@@ -56,7 +56,7 @@ def adaptive_start(
     space = start.elements if start else data.space
     space = with_layers_resolved(data, space) if plan.mesh and not start else space
     warn_of_flow(data, space)
-    given = System(data, Subdomain.even(space, Team()))
+    given = System(data, Subdomain.even(space, Communicator()))
     mesh = given.space.mesh
     if plan.mesh:
         refinement, parts = first_mesh(data, mesh)

@@ -11,7 +11,7 @@ from sgfem.chaos.indices.index_set import IndexSet, subset, union
 from sgfem.chaos.indices.sets import checked_weights, tensor_product, total_degree
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import whole_number
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError, naming
 from sgfem.core.progress import note, showing_progress
 from sgfem.core.threads import using_threads
@@ -53,10 +53,12 @@ class _Runner:
         """The moments, and a trial that lacks only its errors."""
         began = time.perf_counter()
         state = self._system.solve(indices, _TOLERANCE, functools.partial(self._start, indices))
-        if stopped := shortfall(state.drops, self._system.data.problem.tolerance):
+        if stopped := shortfall(state.residuals, self._system.data.problem.tolerance):
             raise InputError(stopped, "solver.max_iterations")
         self._last, seconds = state, time.perf_counter() - began
-        trial = functools.partial(Trial, indices, state_norms(state), len(state.drops) - 1, seconds)
+        trial = functools.partial(
+            Trial, indices, state_norms(state), len(state.residuals) - 1, seconds
+        )
         return self._domain.moments(state), trial
 
 
@@ -191,8 +193,8 @@ def study(
         max_size = whole_number(max_size, "study.max_size", 2)
         reference_size = 2 * max_size if reference_size is None else reference_size
         reference_size = whole_number(reference_size, "study.reference_size", max_size)
-        require_room(data.space.size, reference_size + max_size, Team(), "study.max_size")
-        system = System(data, Subdomain.even(data.space, Team()))
+        require_room(data.space.size, reference_size + max_size, Communicator(), "study.max_size")
+        system = System(data, Subdomain.even(data.space, Communicator()))
         _ = system.limits
         with naming("study", within=True):
             given = None if weights is None else checked_weights(weights, count)

@@ -12,7 +12,7 @@ from sgfem.core.checks import whole_number
 from sgfem.core.errors import AccuracyWarning, InputError
 from sgfem.galerkin.low_rank.block import LowRank, column_squares
 from sgfem.galerkin.vectors import reindexed
-from sgfem.solution.solution import Solution, contents_of
+from sgfem.solution.solution import Solution, solution_data_of
 
 _ROUNDING = 1e-14  # against the largest norm
 _CLIFF = 1e3  # a fall to rounding level by this factor marks the end of the true coefficients
@@ -168,19 +168,24 @@ def compress(solution: Solution, count: int) -> Compression:
     norms, zero = solution.coefficient_norms(), solution.indices.zero
     order = np.argsort(-np.where(np.arange(len(norms)) == zero, np.inf, norms), kind="stable")
     kept, dropped = np.split(order, [whole_number(count, "count", 1)])
-    contents = contents_of(solution)
-    u, partition, derived = contents.coefficients, contents.partition, contents.derived
-    squares = partition.team.sum(column_squares(u, partition.owned))
+    solution_data = solution_data_of(solution)
+    u, partition, derived = (
+        solution_data.coefficients,
+        solution_data.partition,
+        solution_data.derived,
+    )
+    squares = partition.processes.sum(column_squares(u, partition.owned))
     indices = subset(solution.indices, kept)
     smaller = replace(
-        contents,
+        solution_data,
         indices=indices,
         coefficients=reindexed(u, solution.indices, indices)
         if isinstance(u, LowRank)
         else u.take(kept, axis=1),
         record=replace(solution.record, chaos_error=None, mesh_error=None),
         fluxes={
-            n: f._replace(coefficients=f.coefficients[kept]) for n, f in contents.fluxes.items()
+            n: f._replace(coefficients=f.coefficients[kept])
+            for n, f in solution_data.fluxes.items()
         },
         derived=derived and derived._replace(coefficients=derived.coefficients[:, kept]),
         norms=norms[kept],

@@ -49,7 +49,7 @@ def state_norms(state: State) -> Floats:
 def state_weights(state: State) -> Floats:
     """The weights of `estimate_weights`."""
     norms = state_norms(state)
-    return fit_weights(state.indices, norms, noise_level(norms, state.drops[-1]))
+    return fit_weights(state.indices, norms, noise_level(norms, state.residuals[-1]))
 
 
 def pilot_weights(system: System) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from sgfem.chaos.expansions.operations import at_germs
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import whole_number
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError
 from sgfem.core.progress import showing_progress, tick
 from sgfem.discrete.data import Data
@@ -29,8 +29,8 @@ from sgfem.solution.nodal import nodal
 from sgfem.solution.outputs.realized import RealizedOutputs, describe_output
 from sgfem.solution.outputs.requests import read_requests
 from sgfem.solution.outputs.unbounded import without
-from sgfem.solution.solution import Solution, contents_of
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution import Solution, solution_data_of
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.runs import ordinary_run
 from sgfem.space.refinement.nesting import changed_part
 
@@ -91,16 +91,16 @@ def _field_products(norm: VariationNorm, own: Floats, difference: Floats) -> lis
 
 
 def _ordinary(
-    system: System, contents: Contents, outputs: RealizedOutputs, germ: Floats
+    system: System, solution_data: SolutionData, outputs: RealizedOutputs, germ: Floats
 ) -> tuple[Floats, VariationNorm, Floats]:
     """For one sample: u, at the end if there is time, its norm, and the outputs."""
-    if not (contents.course or system.nonlinear):
+    if not (solution_data.recorded_run or system.nonlinear):
         u, norm = ordinary_solve(system, germ)
         return u, norm, outputs(state_at(system, germ, u), germ)
     state = solve_at(system, germ)
-    if not contents.course:
+    if not solution_data.recorded_run:
         return state.u[:, 0], state.system.variation_norm, outputs(state, germ)
-    run = ordinary_run(state.system, contents)
+    run = ordinary_run(state.system, solution_data)
     return run.coefficients[:, 0], state.system.variation_norm, outputs.of_run(run, germ)
 
 
@@ -118,22 +118,24 @@ def _output_scatter(
     return scatter
 
 
-def _as_asked(solution: Solution, data: Data) -> Contents:
+def _as_asked(solution: Solution, data: Data) -> SolutionData:
     """The solution with the probes and quantities of the problem, if it is one of that problem."""
-    contents, requests = contents_of(solution), read_requests(data)
-    require_start(contents, data, "solution")
-    if contents.partition.team.size > 1:
+    solution_data, requests = solution_data_of(solution), read_requests(data)
+    require_start(solution_data, data, "solution")
+    if solution_data.partition.processes.size > 1:
         raise InputError("a check runs on one process; load the saved solution there", "solution")
-    if name := data.variables.first_difference(contents.variables):
+    if name := data.variables.first_difference(solution_data.variables):
         raise InputError(f"it is for another distribution of {name}", "solution")
-    if part := changed_part(data.space.mesh, contents.elements.mesh):
+    if part := changed_part(data.space.mesh, solution_data.elements.mesh):
         raise InputError(f"{part} is not as it was for the solution", "solution")
-    time, course = data.problem.time, contents.course
-    if (time and time.end) != (course and course.time):
+    time, recorded_run = data.problem.time, solution_data.recorded_run
+    if (time and time.end) != (recorded_run and recorded_run.time):
         raise InputError("it ends at another time than the problem", "solution")
-    if course and requests.quantities != contents.quantities:
+    if recorded_run and requests.quantities != solution_data.quantities:
         raise InputError("it has the histories of other quantities than the problem", "solution")
-    return without(replace(contents, **vars(requests), corrections={}), contents.record.unbounded)
+    return without(
+        replace(solution_data, **vars(requests), corrections={}), solution_data.record.unbounded
+    )
 
 
 def check(
@@ -161,16 +163,16 @@ def check(
     """
     with showing_progress(progress):
         data = Data(problem)
-        contents = _as_asked(solution, data)
-        system = System(data, Subdomain.even(contents.elements, Team()))
+        solution_data = _as_asked(solution, data)
+        system = System(data, Subdomain.even(solution_data.elements, Communicator()))
         random = np.random.default_rng(whole_number(seed, "seed"))
         germs = data.variables.sample(random, whole_number(samples, "samples", 1))
-        values, expansion = data.variables.to_values(germs), nodal(contents)
+        values, expansion = data.variables.to_values(germs), nodal(solution_data)
         mean, squares = expansion.mean(), np.empty((len(germs), 4))
-        outputs, solved = RealizedOutputs(contents), []
+        outputs, solved = RealizedOutputs(solution_data), []
         for number, (germ, y) in enumerate(zip(germs, values)):
             tick(f"sample {number + 1} of {samples}")
-            (u, norm, found), own = _ordinary(system, contents, outputs, germ), expansion(y)
+            (u, norm, found), own = _ordinary(system, solution_data, outputs, germ), expansion(y)
             solved.append(found)
             squares[number] = *_field_products(norm, own - mean, u - own), norm.square(u, mean)
         noise = _SOLVER * math.sqrt(squares[:, 3].mean())

@@ -56,7 +56,7 @@ class NeighbourSearch:
 
     def __init__(self, system: System) -> None:
         self._allowed = system.limits
-        self._variables, self._team = system.data.variables, system.team
+        self._variables, self._team = system.data.variables, system.processes
         self._symmetric = symmetry(self._variables.germs)
         steep = system.data.fragile | system.data.exponential
         self._strides = np.where(steep, _CAUTIOUS_STRIDE, np.inf)

@@ -12,7 +12,7 @@ import numpy as np
 from sgfem.adapt.estimators.low_rank_change import leftover_bound, low_rank_change
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Array, Floats, batches
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError
 from sgfem.discrete.derived.recovery import recovered
 from sgfem.discrete.energies import error_norm, index_norms
@@ -54,7 +54,7 @@ class NodalChange(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Estimate:
+class SolvedCorrection:
     """A correction, with the system that it was found in and its energy norm."""
 
     system: System
@@ -89,16 +89,16 @@ def nodal_stds(block: Block, zero: int) -> Floats:
     return np.sqrt(sum(np.einsum("ik,ik->i", side, side) for side in sides))
 
 
-def in_single_precision(change: Block, count: int, team: Team) -> tuple[Block, float]:
+def in_single_precision(change: Block, count: int, processes: Communicator) -> tuple[Block, float]:
     """The first columns in single precision, and their scale."""
     if isinstance(change, LowRank):
         scale = float(np.abs(change.basis).max())
         return LowRank(change.basis / (scale or 1), change.weights), scale
-    scale = max(team.gather(max(change.max(initial=0), -change.min(initial=0))))
-    digits: Array = np.empty((len(change), count), np.float32)
+    scale = max(processes.gather(max(change.max(initial=0), -change.min(initial=0))))
+    scaled_change: Array = np.empty((len(change), count), np.float32)
     for rows in batches(len(change), BATCH // count):
-        digits[rows] = change[rows, :count] / (scale or 1)
-    return digits, float(scale)
+        scaled_change[rows] = change[rows, :count] / (scale or 1)
+    return scaled_change, float(scale)
 
 
 def settle(system: System, krylov: Krylov, u: Floats, residual: Floats, stop: Stop) -> None:
@@ -147,10 +147,10 @@ def _change(
         with suppress(Unprofitable):
             solver = low_rank_solver(system, indices)
             start = embedded() if isinstance(state.u, LowRank) else _in_factors(state, indices)
-            own = State(system, indices, start, solver, state.drops)
+            own = State(system, indices, start, solver, state.residuals)
             found = low_rank_change(own, partial(_stop, state, watch))
             return own.krylov, *found, nodal_stds(own.u, indices.zero)
-    require_room(system.space.size, len(indices), system.team)
+    require_room(system.space.size, len(indices), system.processes)
     whole, change = system.krylov(indices), written(embedded())
     fixed = system.fixed[system.partition.rows]
     before = change[fixed]
@@ -158,11 +158,13 @@ def _change(
     krylov, lift = whole.linearized(change), change[fixed] - before
     change.fill(0)
     change[fixed] = lift
-    lifted = system.team.sum(np.abs(lift).max(initial=0) > 1e-12 * np.abs(before).max(initial=0))
+    lifted = system.processes.sum(
+        np.abs(lift).max(initial=0) > 1e-12 * np.abs(before).max(initial=0)
+    )
     # A small scatter is a small part of the residual too, and needs the same drop in that part.
     first, (random, scatter) = krylov.residual_norm(residual), _random_part(state)
     stop = _stop(state, watch, scatter**2 * first, lifted)
-    if first and system.team.sum(krylov.cost) > _COSTLY and not lifted:
+    if first and system.processes.sum(krylov.cost) > _COSTLY and not lifted:
         accuracy = getattr(system.data.problem.chaos, "accuracy", 1.0)
         enough = min(_NEGLIGIBLE, _SHARE * accuracy) * random / first
         stop = replace(stop, tolerance=max(stop.tolerance, min(enough, _DROPS[1])))
@@ -178,26 +180,26 @@ def _change(
 
 def correct(
     state: State, system: System, indices: IndexSet, embedded: Callable[[], Block], watch: Watcher
-) -> Estimate:
+) -> SolvedCorrection:
     """Correct a solution in a larger space, in which `embedded` gives a new copy of it."""
     krylov, change, u, residual, stds = _change(state, system, indices, embedded, watch)
-    team, free, zero = system.team, ~system.fixed[system.partition.rows], indices.zero
-    improved = State(system, indices, u, krylov, state.drops)
+    processes, free, zero = system.processes, ~system.fixed[system.partition.rows], indices.zero
+    improved = State(system, indices, u, krylov, state.residuals)
     fluxes, derived = boundary_fluxes(improved, residual), recovered(improved)
     corrected = nodal_stds(u, zero)
-    imbalance = team.sum(row_sums(free, residual))[: len(indices)]
+    imbalance = processes.sum(row_sums(free, residual))[: len(indices)]
     if isinstance(residual, Residual):
         leftover = leftover_bound(residual, free)
     else:
-        leftover = team.sum(free @ np.abs(residual, out=residual))[: len(indices)]
+        leftover = processes.sum(free @ np.abs(residual, out=residual))[: len(indices)]
     del u, residual, improved
-    norm = error_norm(State(system, indices, change, krylov, state.drops))
-    digits, scale = in_single_precision(change, len(indices), team)
+    norm = error_norm(State(system, indices, change, krylov, state.residuals))
+    scaled_change, scale = in_single_precision(change, len(indices), processes)
     correction = Correction(
         space=system.space,
         partition=system.partition,
         indices=indices,
-        digits=digits,
+        scaled_change=scaled_change,
         scale=scale,
         fluxes={name: flux.coefficients for name, flux in fluxes.items()},
         derived=derived,
@@ -206,4 +208,4 @@ def correct(
         corrected, change[:, zero].copy(), corrected - stds, nodal_stds(change, zero)
     )
     squares = index_norms(system, change, indices) ** 2
-    return Estimate(system, krylov, correction, nodal, norm, squares, imbalance, leftover)
+    return SolvedCorrection(system, krylov, correction, nodal, norm, squares, imbalance, leftover)

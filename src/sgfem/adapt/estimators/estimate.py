@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from sgfem.adapt.estimators.candidates import NeighbourSearch
-from sgfem.adapt.estimators.correcting import Estimate, correct
+from sgfem.adapt.estimators.correcting import SolvedCorrection, correct
 from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.adapt.subcell.jumps import JumpErrors
 from sgfem.adapt.subcell.roughness import homogenize
@@ -26,7 +26,7 @@ from sgfem.discrete.energies import index_norms
 from sgfem.discrete.prolongation import carried, carry_over
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.low_rank.block import Block, LowRank
-from sgfem.galerkin.solvers.krylov import Watcher, show_drop
+from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 from sgfem.space.refinement.refine import refine
 
 _IDLE = 1e-14  # of the largest square in a correction: a neighbour below it adds nothing
@@ -40,8 +40,8 @@ def with_neighbours(
     indices: IndexSet,
     norms: Floats,
     search: NeighbourSearch,
-    corrected: Callable[[IndexSet], Estimate],
-) -> Estimate:
+    corrected: Callable[[IndexSet], SolvedCorrection],
+) -> SolvedCorrection:
     """The last of the estimates on larger sets, with a norm scaled up for the indices left out."""
     new, share = search.candidates(indices, norms)
     tried = new
@@ -61,8 +61,8 @@ def chaos_estimate(
     state: State,
     search: NeighbourSearch,
     emphasis: Floats | None = None,
-    watch: Watcher = show_drop,
-) -> Estimate:
+    watch: Watcher = show_residual,
+) -> SolvedCorrection:
     """The correction from the strongest neighbours, with a norm scaled up for the others.
 
     `emphasis` is each index's share in some outputs, whose neighbours are then favoured too.
@@ -83,7 +83,7 @@ def chaos_estimate(
         u[:, : state.u.shape[1]] = state.u
         return u
 
-    def corrected(larger: IndexSet) -> Estimate:
+    def corrected(larger: IndexSet) -> SolvedCorrection:
         return correct(state, system, larger, partial(embedded, larger), watch)
 
     return with_neighbours(state.indices, norms, search, corrected)
@@ -102,18 +102,18 @@ class FinerLevel:
         self.system, self.prolongation = carry_over(system, self.refinement)
         self.is_rough = homogenize(self.system)
 
-    def estimate(self, state: State, watch: Watcher = show_drop) -> Estimate:
+    def estimate(self, state: State, watch: Watcher = show_residual) -> SolvedCorrection:
         """The correction, with a norm scaled up for what the finer mesh leaves in its turn."""
         embedded = partial(carried, self.prolongation, state.u)
         estimate = correct(state, self.system, state.indices, embedded, watch)
         norm = estimate.norm / math.sqrt(1 - 4.0**-self.system.space.order)
         if not self.system.data.equation.has_energy:
             return replace(estimate, norm=norm)
-        at_jumps = self.system.team.sum(self.jumps.squares(state).sum())
+        at_jumps = self.system.processes.sum(self.jumps.squares(state).sum())
         return replace(estimate, norm=max(norm, math.sqrt(at_jumps)))
 
 
-def relative(estimate: Estimate, state: State) -> float:
+def relative(estimate: SolvedCorrection, state: State) -> float:
     """A correction's norm against the solution's."""
     # A constant has no energy.
     least = state.system.variation_norm.least(state.u[:, state.indices.zero])
@@ -124,5 +124,5 @@ def is_cheap(state: State, solves: float = 1) -> bool:
     """Whether an estimate would take no more than a few seconds."""
     mesh, count = state.system.space.mesh, len(state.indices)
     growth = 2**mesh.dimension + 4 + 100 / padded(count)
-    cost = state.system.team.sum(state.krylov.cost) * growth * solves
+    cost = state.system.processes.sum(state.krylov.cost) * growth * solves
     return cost < _CHEAP and mesh.cell_count * 2**mesh.dimension <= _CHEAP_CELLS[mesh.dimension]

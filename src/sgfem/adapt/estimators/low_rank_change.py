@@ -24,8 +24,8 @@ def corrected(
     solver: LowRankSolver, residual: Residual, stop: Stop, start: LowRank | None = None
 ) -> LowRank:
     """`start` plus the correction for a residual. It raises Unprofitable if that is slow."""
-    change, drops = solver.correct(residual, replace(stop, max_iterations=_MOST_STEPS), start)
-    if len(drops) > _MOST_STEPS:
+    change, residuals = solver.correct(residual, replace(stop, max_iterations=_MOST_STEPS), start)
+    if len(residuals) > _MOST_STEPS:
         raise Unprofitable
     return change
 

@@ -10,14 +10,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sgfem.adapt.estimators.correcting import Estimate, NodalChange, in_single_precision, nodal_stds
+from sgfem.adapt.estimators.correcting import (
+    NodalChange,
+    SolvedCorrection,
+    in_single_precision,
+    nodal_stds,
+)
 from sgfem.core.arrays import Floats
 from sgfem.discrete.energies import index_norms
 from sgfem.galerkin.vectors import block_vector
 from sgfem.solution.corrections import Correction
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.runs import Run
-from sgfem.solution.transient.time_series import Track
+from sgfem.solution.transient.time_series import TimeSeries
 
 Embedding = Callable[[Floats], Floats]  # of a block vector in the larger space, as a copy
 
@@ -38,7 +43,7 @@ def weights_of(run: Run) -> dict[float, float]:
     diffusion damps what is wrong at an early time.
     """
     times = np.array(sorted({*run.samples, *run.kept}))
-    soon = np.minimum(times / run.stages.transience.step, 1)
+    soon = np.minimum(times / run.stages.time_dependence.step, 1)
     weights = np.diff(times, prepend=0) * soon**2
     return dict(zip(times.tolist(), (weights / weights.sum()).tolist()))
 
@@ -48,7 +53,7 @@ def norms_over_time(run: Run) -> Floats:
     squares, weights = np.zeros(len(run.indices)), weights_of(run)
     for time, u in fields_of(run).items():
         varying = u.copy()
-        varying[:, run.indices.zero] -= np.mean(run.course.span)
+        varying[:, run.indices.zero] -= np.mean(run.recorded_run.span)
         squares += weights[time] * index_norms(run.system, varying, run.indices) ** 2
     return np.sqrt(squares)
 
@@ -57,25 +62,25 @@ def norms_over_time(run: Run) -> Floats:
 class Rerun:
     """What a larger space changes: at the end, at each kept time, and in the histories."""
 
-    estimate: Estimate
+    estimate: SolvedCorrection
     kept: dict[float, Correction]
-    track: Track
+    time_series: TimeSeries
 
 
 def _correction(larger: Run, change: Floats, fluxes: dict[str, Floats]) -> Correction:
-    digits, scale = in_single_precision(change, len(larger.indices), larger.system.team)
+    scaled_change, scale = in_single_precision(change, len(larger.indices), larger.system.processes)
     space, partition = larger.system.space, larger.system.partition
     return Correction(
         space=space,
         partition=partition,
         indices=larger.indices,
-        digits=digits,
+        scaled_change=scaled_change,
         scale=scale,
         fluxes=fluxes,
     )
 
 
-def _fluxes(own: Contents, larger: Contents, factor: float) -> dict[str, Floats]:
+def _fluxes(own: SolutionData, larger: SolutionData, factor: float) -> dict[str, Floats]:
     found = {}
     for name, flux in own.fluxes.items():
         after = larger.fluxes[name].coefficients
@@ -101,12 +106,12 @@ def rerun(run: Run, larger: Run, times: Floats, embedded: Embedding, factor: flo
         squares += weights[time] * index_norms(larger.system, change, larger.indices) ** 2
         corrections[time] = _correction(larger, change, fluxes)
 
-    for time, u, _ in larger.repeat(times, run.course.track.restarts):
+    for time, u, _ in larger.repeat(times, run.recorded_run.time_series.restarts):
         if time in fields:
             compare(time, u)
     if 0 in fields:
         compare(0.0, larger.start)
-    estimate = Estimate(
+    estimate = SolvedCorrection(
         system=larger.system,
         krylov=larger.state.krylov,
         correction=corrections[max(fields)],
@@ -117,21 +122,26 @@ def rerun(run: Run, larger: Run, times: Floats, embedded: Embedding, factor: flo
         leftover=np.zeros(len(squares)),
         over_time=tuple((weights[time], each) for time, each in corrections.items()),
     )
-    return Rerun(estimate, {time: corrections[time] for time in run.kept}, larger.course.track)
+    return Rerun(
+        estimate, {time: corrections[time] for time in run.kept}, larger.recorded_run.time_series
+    )
 
 
-def with_reruns(contents: Contents, reruns: dict[str, Rerun]) -> Contents:
+def with_reruns(solution_data: SolutionData, reruns: dict[str, Rerun]) -> SolutionData:
     """A transient solution with further corrections, by source of error."""
-    course = contents.course
-    assert course
+    recorded_run = solution_data.recorded_run
+    assert recorded_run
 
-    def corrected(own: Contents, time: float) -> Contents:
+    def corrected(own: SolutionData, time: float) -> SolutionData:
         more = {source: each.kept[time] for source, each in reruns.items()}
         return replace(own, corrections={**own.corrections, **more})
 
-    tracks = {**course.corrections, **{source: each.track for source, each in reruns.items()}}
+    tracks = {
+        **recorded_run.corrections,
+        **{source: each.time_series for source, each in reruns.items()},
+    }
     return replace(
-        corrected(contents, course.time),
-        kept={time: corrected(own, time) for time, own in contents.kept.items()},
-        course=replace(course, corrections=tracks),
+        corrected(solution_data, recorded_run.time),
+        kept={time: corrected(own, time) for time, own in solution_data.kept.items()},
+        recorded_run=replace(recorded_run, corrections=tracks),
     )

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sgfem.adapt.estimators.candidates import NeighbourSearch
-from sgfem.adapt.estimators.correcting import Estimate
+from sgfem.adapt.estimators.correcting import SolvedCorrection
 from sgfem.adapt.estimators.estimate import FinerLevel, chaos_estimate, relative
 from sgfem.adapt.goals.goal import Fields, Goal, energy_goal
 from sgfem.adapt.goals.outputs import OutputGoals
@@ -15,12 +15,12 @@ from sgfem.chaos.expansions.operations import varies
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import FormulaError
 from sgfem.discrete.system import State
-from sgfem.galerkin.solvers.krylov import Watcher, show_drop
+from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 from sgfem.problem.plans import DEFAULT_ERROR, Adapt, is_given
 from sgfem.solution.corrections import CHAOS, MESH
 from sgfem.solution.outputs.evaluation import Outputs
 from sgfem.solution.record import Step
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.space.search.singularities import poles
 
 _OPERANDS = 1e-4  # the accuracy at which a formula without a value is no fault of the expansion
@@ -31,15 +31,15 @@ class Assessment:
     """A solve, as a solution with corrections, and the estimates that these come from."""
 
     state: State
-    contents: Contents
-    chaos: Estimate
-    mesh: Estimate | None
-    time: Estimate | None = None
+    solution_data: SolutionData
+    chaos: SolvedCorrection
+    mesh: SolvedCorrection | None
+    time: SolvedCorrection | None = None
 
     @cached_property
     def step(self) -> Step:
         """Its line in the history of a run."""
-        state, record = self.state, self.contents.record
+        state, record = self.state, self.solution_data.record
         return Step(
             indices=len(state.indices),
             spatial_dofs=record.spatial_dofs,
@@ -52,38 +52,38 @@ class Assessment:
         )
 
 
-def _emphasis(contents: Contents) -> Floats:
+def _emphasis(solution_data: SolutionData) -> Floats:
     """For each index, the root of its largest share in the variance of a probe or a flux."""
-    outputs = [*map(contents.flux, contents.fluxes)]
-    if len(contents.probes):
-        outputs.append(Outputs(contents).probes().expansion)
-    shares = np.zeros(len(contents.indices))
+    outputs = [*map(solution_data.flux, solution_data.fluxes)]
+    if len(solution_data.probes):
+        outputs.append(Outputs(solution_data).probes().expansion)
+    shares = np.zeros(len(solution_data.indices))
     for each in outputs:
         rows, stds = np.atleast_2d(each.coefficients), np.ravel(each.std())
         real = np.ravel(varies(each))
         shares = np.maximum(shares, np.abs(rows[real] / stds[real, None]).max(axis=0, initial=0))
-    shares[contents.indices.zero] = 0
+    shares[solution_data.indices.zero] = 0
     return shares
 
 
 def assess(
     state: State,
-    contents: Contents,
+    solution_data: SolutionData,
     search: NeighbourSearch,
     finer: FinerLevel | None,
-    watch: Watcher = show_drop,
+    watch: Watcher = show_residual,
 ) -> Assessment:
     """Correct a view of a state in a larger index set and, if it is given, on a finer mesh."""
-    chaos = chaos_estimate(state, search, _emphasis(contents), watch)
+    chaos = chaos_estimate(state, search, _emphasis(solution_data), watch)
     mesh = finer.estimate(state, watch) if finer else None
     corrections = {
-        source: each.balanced(contents.fluxes)
+        source: each.balanced(solution_data.fluxes)
         for source, each in ((CHAOS, chaos), (MESH, mesh))
         if each
     }
     errors = {"chaos_error": relative(chaos, state), "mesh_error": mesh and relative(mesh, state)}
     return Assessment(
-        state, replace(contents.noting(**errors), corrections=corrections), chaos, mesh
+        state, replace(solution_data.noting(**errors), corrections=corrections), chaos, mesh
     )
 
 
@@ -104,9 +104,9 @@ class Goals:
         return [goal for goal in goals if goal.excess > 1 and goal.name not in abandoned]
 
 
-def _probabilities(contents: Contents, judge: OutputGoals) -> Iterator[Goal]:
-    for name, quantity in contents.quantities.items():
-        output = Outputs(contents).quantity(name)
+def _probabilities(solution_data: SolutionData, judge: OutputGoals) -> Iterator[Goal]:
+    for name, quantity in solution_data.quantities.items():
+        output = Outputs(solution_data).quantity(name)
         for thresholds, above in ((quantity.above, True), (quantity.below, False)):
             yield from (judge.probability(name, output, value, above) for value in thresholds)
 
@@ -120,9 +120,11 @@ def goals_of(assessed: Assessment, plan: Adapt, refinements: int) -> Goals:
     try:
         return _goals(assessed, plan, refinements)
     except FormulaError:
-        contents = assessed.contents
-        plain = {name: each for name, each in contents.quantities.items() if each.formula is None}
-        simpler = replace(assessed, contents=replace(contents, quantities=plain))
+        solution_data = assessed.solution_data
+        plain = {
+            name: each for name, each in solution_data.quantities.items() if each.formula is None
+        }
+        simpler = replace(assessed, solution_data=replace(solution_data, quantities=plain))
         goals = _goals(simpler, replace(plan, accuracy=min(plan.accuracy, _OPERANDS)), refinements)
         if not (
             rough := [goal for goal in goals.required if goal.name in plain and goal.chaos > 1]
@@ -132,22 +134,23 @@ def goals_of(assessed: Assessment, plan: Adapt, refinements: int) -> Goals:
 
 
 def _goals(assessed: Assessment, plan: Adapt, refinements: int) -> Goals:
-    contents, accuracy = assessed.contents, plan.accuracy
+    solution_data, accuracy = assessed.solution_data, plan.accuracy
     outputs, fields = (
-        Outputs(contents),
-        Fields(contents, assessed.chaos, assessed.mesh, assessed.time),
+        Outputs(solution_data),
+        Fields(solution_data, assessed.chaos, assessed.mesh, assessed.time),
     )
-    judge = OutputGoals(contents, fields, refinements)
+    judge = OutputGoals(solution_data, fields, refinements)
     named = [
-        judge.moments(name, outputs.quantity(name), accuracy, True) for name in contents.quantities
+        judge.moments(name, outputs.quantity(name), accuracy, True)
+        for name in solution_data.quantities
     ]
-    if len(contents.probes):
+    if len(solution_data.probes):
         named.append(judge.moments("the probes", outputs.probes(), accuracy, True))
     # With nothing named, a loose tolerance alone is not to be overruled by the default accuracy.
     only_tolerance = is_given(plan.tolerance) and not is_given(accuracy)
     rough = max(accuracy, plan.tolerance) if only_tolerance else accuracy
 
-    fluxes = {name: outputs.flux(name) for name in contents.fluxes}
+    fluxes = {name: outputs.flux(name) for name in solution_data.fluxes}
     whole: list[Goal] = []
     if not named:
         whole += fields.in_the_mean_square(rough)
@@ -162,10 +165,10 @@ def _goals(assessed: Assessment, plan: Adapt, refinements: int) -> Goals:
     energy = energy_goal(assessed.step, assessed.chaos, plan.tolerance)
     if is_given(plan.tolerance):
         required.append(energy)
-    elif contents.record.has_energy and not (
-        contents.quantities or is_given(accuracy) or poles(contents.elements.mesh)
+    elif solution_data.record.has_energy and not (
+        solution_data.quantities or is_given(accuracy) or poles(solution_data.elements.mesh)
     ):
         (desired if named else required).append(energy)
     if all(goal.excess <= 1 for goal in named):  # Tails take longer, and mean little before.
-        required += _probabilities(contents, judge)
+        required += _probabilities(solution_data, judge)
     return Goals(required, desired, error)

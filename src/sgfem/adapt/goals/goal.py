@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sgfem.adapt.estimators.correcting import Estimate
+from sgfem.adapt.estimators.correcting import SolvedCorrection
 from sgfem.adapt.marking.duals import Dual
 from sgfem.chaos.expansions.errors import SAFETY
 from sgfem.core.arrays import Floats
 from sgfem.galerkin.low_rank.block import Block, LowRank, column_squares
 from sgfem.solution.record import Step
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 _AIM = 0.5  # of the allowed error, that a step tries to get to
 TIME_SHARE, TIME_AIM = 0.25, 0.15  # of it, beyond which steps in time are shortened, and to which
@@ -78,7 +78,7 @@ class EnergyGoal(Goal):
         return min(chaos, _ENERGY_BULK), mesh
 
 
-def energy_goal(step: Step, chaos: Estimate, tolerance: float) -> Goal:
+def energy_goal(step: Step, chaos: SolvedCorrection, tolerance: float) -> Goal:
     """The tolerance applies to the error against the variation of u."""
     scale, mesh = step.inflation / tolerance, step.mesh_error or 0
     gains = chaos.index_squares[step.indices :]
@@ -90,10 +90,14 @@ class Fields:
     """The goals for u as a whole. `time` is given where the steps in time may be shortened."""
 
     def __init__(
-        self, contents: Contents, chaos: Estimate, mesh: Estimate | None, time: Estimate | None
+        self,
+        solution_data: SolutionData,
+        chaos: SolvedCorrection,
+        mesh: SolvedCorrection | None,
+        time: SolvedCorrection | None,
     ) -> None:
         self.time = time
-        self._solution, self._chaos, self._mesh = contents, chaos, mesh
+        self._solution, self._chaos, self._mesh = solution_data, chaos, mesh
 
     @cached_property
     def largest_std(self) -> float:
@@ -104,11 +108,11 @@ class Fields:
     def range(self) -> float:
         """How much u varies, in space, in time or by chance."""
         mean = self._solution.coefficients[:, self._solution.indices.zero]
-        course = self._solution.course
-        return max(float(np.ptp(course.span if course else mean)), self.largest_std)
+        recorded_run = self._solution.recorded_run
+        return max(float(np.ptp(recorded_run.span if recorded_run else mean)), self.largest_std)
 
     def _gains(self, weights: Floats) -> Floats:
-        squares = column_squares(self._chaos.correction.digits, weights / weights.max())
+        squares = column_squares(self._chaos.correction.scaled_change, weights / weights.max())
         return squares[len(self._solution.indices) :]
 
     def everywhere(self, accuracy: float) -> Goal:
@@ -149,16 +153,20 @@ class Fields:
         assert self._mesh
         correction = self._mesh.correction
         chosen = (np.arange(len(correction.indices)) == correction.indices.zero) == of_mean
-        digits = correction.digits
-        weights = volumes / allowed / (math.sqrt(column_squares(digits, volumes) @ chosen) or 1)
-        if isinstance(digits, LowRank):
+        scaled_change = correction.scaled_change
+        weights = (
+            volumes / allowed / (math.sqrt(column_squares(scaled_change, volumes) @ chosen) or 1)
+        )
+        if isinstance(scaled_change, LowRank):
             return LowRank.of(
-                [weights[:, None] * digits.basis], digits.weights * chosen, digits.zero
+                [weights[:, None] * scaled_change.basis],
+                scaled_change.weights * chosen,
+                scaled_change.zero,
             )
-        return weights[:, None] * digits * chosen
+        return weights[:, None] * scaled_change * chosen
 
 
-def _volumes(estimate: Estimate) -> Floats:
+def _volumes(estimate: SolvedCorrection) -> Floats:
     """Each unknown's share of the mesh."""
     space = estimate.system.space
     cells = space.sample_points(np.arange(space.mesh.cell_count), 1)[1].sum(axis=1)

@@ -18,7 +18,7 @@ from sgfem.galerkin.vectors import add_columns
 from sgfem.solution.corrections import CHAOS, MESH, TIME
 from sgfem.solution.outputs.fields import OfDerived
 from sgfem.solution.outputs.linearization import Output, Slope
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 _PROBABILITY = 0.07  # the relative error from the solution; sampling may take the rest of 10 %
 _CENTRED = 0.03  # of the std: a smaller mean is judged against this
@@ -56,9 +56,9 @@ def _over_gap(expansion: Expansion, germs: Floats, threshold: float) -> float:
 class OutputGoals:
     """Judges the outputs of a solution that has its corrections, after some refinements."""
 
-    def __init__(self, contents: Contents, fields: Fields, refinements: int) -> None:
-        self._solution, self._fields, self._refinements = contents, fields, refinements
-        self._count = len(contents.indices)
+    def __init__(self, solution_data: SolutionData, fields: Fields, refinements: int) -> None:
+        self._solution, self._fields, self._refinements = solution_data, fields, refinements
+        self._count = len(solution_data.indices)
 
     @cached_property
     def _largest_flux(self) -> Floats:

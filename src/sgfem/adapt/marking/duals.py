@@ -11,7 +11,7 @@ from typing import cast
 
 import numpy as np
 
-from sgfem.adapt.estimators.correcting import Estimate, settle
+from sgfem.adapt.estimators.correcting import SolvedCorrection, settle
 from sgfem.adapt.estimators.estimate import FinerLevel
 from sgfem.adapt.estimators.low_rank_change import corrected
 from sgfem.core.arrays import Floats
@@ -50,7 +50,7 @@ class Dual:
     Weights have a row per output, and a column per index of the solution.
     """
 
-    def __init__(self, state: State, finer: FinerLevel, mesh: Estimate) -> None:
+    def __init__(self, state: State, finer: FinerLevel, mesh: SolvedCorrection) -> None:
         self._state, self._finer, self._krylov = state, finer, mesh.krylov
         self._count = len(state.indices)
         self._fine_drop = _COARSE_DROP if state.system.data.equation.has_penalty else _FINE_DROP

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sgfem.adapt.estimators.correcting import Estimate
+from sgfem.adapt.estimators.correcting import SolvedCorrection
 from sgfem.adapt.estimators.estimate import FinerLevel
 from sgfem.adapt.subcell.jumps import missed_loads
 from sgfem.core.arrays import Array, Floats, Integers
@@ -44,7 +44,7 @@ class Indicators:
     so that a layer is refined across and not along; on other cells there is one column.
     """
 
-    def __init__(self, state: State, finer: FinerLevel, mesh: Estimate) -> None:
+    def __init__(self, state: State, finer: FinerLevel, mesh: SolvedCorrection) -> None:
         self._state, self._finer, self._correction = state, finer, mesh.correction
         self._over_time = mesh.over_time or ((1.0, mesh.correction),)
         self._at_jumps = finer.jumps.squares(state)
@@ -62,7 +62,8 @@ class Indicators:
 
     def _change(self, stretch: float = 1.0) -> Floats:
         squares = (
-            weight * self._squares(own.scale * _sketch(own.digits, own.indices.zero, stretch))
+            weight
+            * self._squares(own.scale * _sketch(own.scaled_change, own.indices.zero, stretch))
             for weight, own in self._over_time
         )
         return np.sum(list(squares), axis=0)
@@ -92,7 +93,9 @@ class Indicators:
         prescribed values meet the dual solution itself, and so get what those leave unexplained.
         """
         zero = self._state.indices.zero
-        ratios = [_random_over_mean(block, zero) for block in (change, self._correction.digits)]
+        ratios = [
+            _random_over_mean(block, zero) for block in (change, self._correction.scaled_change)
+        ]
         stretch = (ratios[0] / ratios[1]) ** 0.5  # The mean meets the mean, and the rest the rest.
         own = self._change(stretch)
         products = np.sqrt(own * self._squares(_sketch(change, zero, 1 / stretch)))

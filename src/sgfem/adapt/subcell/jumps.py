@@ -137,7 +137,7 @@ class JumpErrors:
             if _may_jump(integral.datum) and searched and (term.is_square or not term.trial):
                 own = samples if root.random else samples[:1]
                 squares = self._shares(integral, own[0])
-                if system.team.sum(squares.any()):
+                if system.processes.sum(squares.any()):
                     squares = sum((self._shares(integral, germs) for germs in own[1:]), squares)
                 total = self._local if integral.gradient else self._global
                 total += squares / len(own)
@@ -152,7 +152,7 @@ class JumpErrors:
         system, squares = self._system, np.zeros(len(self._volumes))
         found = list(_search(system, integral, germs))
         sizes = np.concatenate([np.empty(0), *(sizes for _, sizes in found)])
-        whole = system.team.sum(sizes @ self._volumes[integral.members])
+        whole = system.processes.sum(sizes @ self._volumes[integral.members])
         for (cells, before, after, sliver, thin), _ in found:
             self.has_thin_features |= bool(thin.any())
             if integral.gradient:
@@ -171,7 +171,9 @@ class JumpErrors:
     def warn_of_layers(self) -> None:
         """The flow finds any gap in a barrier, so one that is seen only in places misleads."""
         system = self._system
-        found = sorted(pair for own in system.team.gather(self._layered) for pair in own.items())
+        found = sorted(
+            pair for own in system.processes.gather(self._layered) for pair in own.items()
+        )
         if len(found) >= _LAYER_CELLS:
             cell, key = found[0]
             message = (
@@ -183,8 +185,8 @@ class JumpErrors:
 
     def squares(self, state: State) -> Floats:
         """The square of the error on each of this member's cells."""
-        system, team = self._system, self._system.team
-        if not team.sum(self._local.any() or self._global.any()):
+        system, processes = self._system, self._system.processes
+        if not processes.sum(self._local.any() or self._global.any()):
             return self._local
         energies, dofs = (
             cell_energies(system, [e for e in system.with_trials if e.gradient], state.u),
@@ -192,5 +194,5 @@ class JumpErrors:
         )
         densest = np.zeros(system.space.size)
         np.maximum.at(densest, dofs, (energies / self._volumes)[:, None])
-        around = np.max(team.gather(densest), axis=0)[dofs].max(axis=1) * self._volumes
-        return self._local * around + self._global * team.sum(energies.sum())
+        around = np.max(processes.gather(densest), axis=0)[dofs].max(axis=1) * self._volumes
+        return self._local * around + self._global * processes.sum(energies.sum())

@@ -95,7 +95,7 @@ def homogenize(system: System) -> bool:
         if each.term.is_square and is_opaque(each.datum):
             own = _factors(system.space, each, germs)
             np.fmin.at(factors, each.members[own != 1], own[own != 1])
-    if found := bool(system.team.sum(np.isfinite(factors).any())):
+    if found := bool(system.processes.sum(np.isfinite(factors).any())):
         for each in stiff:
             each.factors = np.nan_to_num(factors[each.members], nan=1)
     return found

@@ -26,7 +26,7 @@ from sgfem.formulas.graph import germs_of, ordered
 from sgfem.problem.plans import DEFAULT_ERROR
 from sgfem.solution.outputs.realized import RealizedOutputs, describe_output
 from sgfem.solution.record import TruncationEffect
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 # The share of the accuracy below which a dropped share of the variance is not looked into. Even
 # at a logarithmic std of 2, it moves a mean by only half the accuracy.
@@ -55,10 +55,12 @@ def _with_noise(values: Floats, means: Floats, stds: Floats) -> tuple[Floats, Fl
     return _changes(values, means, stds), np.std(others, axis=0) * math.sqrt(len(values) - 1)
 
 
-def _scales(contents: Contents, outputs: RealizedOutputs) -> Floats:
+def _scales(solution_data: SolutionData, outputs: RealizedOutputs) -> Floats:
     """What the changes are measured against, shaped (2, outputs)."""
-    level, scales = contents.coefficients[:, contents.indices.zero], []
-    ends = contents.partition.team.gather([level.min(initial=np.inf), level.max(initial=-np.inf)])
+    level, scales = solution_data.coefficients[:, solution_data.indices.zero], []
+    ends = solution_data.partition.processes.gather(
+        [level.min(initial=np.inf), level.max(initial=-np.inf)]
+    )
     span = max(high for _, high in ends) - min(low for low, _ in ends)
     for output in outputs.of_solution.values():
         mean, std = output.expansion.mean(), output.expansion.std()
@@ -92,7 +94,7 @@ def _samples(system: System, fields: WholeFields, outputs: RealizedOutputs) -> I
         tick(f"the effect of the truncated modes: sample {number}")
         fields.draw()
         try:
-            with system.team.together():
+            with system.processes.together():
                 states = (solve_realization(system, partial(fields.values, s)) for s in (0, 1, -1))
                 values = np.array([outputs(state, fields.germs) for state in states])
                 if not np.isfinite(values).all():
@@ -112,17 +114,21 @@ class _Estimate:
     """
 
     def __init__(
-        self, system: System, contents: Contents, names: list[str], accuracy: float
+        self, system: System, solution_data: SolutionData, names: list[str], accuracy: float
     ) -> None:
-        outputs, record, values = RealizedOutputs(contents), contents.record, []
+        outputs, record, values = RealizedOutputs(solution_data), solution_data.record, []
         self._keys, self._accuracy = list(outputs.of_solution), accuracy
-        self._scales = _scales(contents, outputs)
+        self._scales = _scales(solution_data, outputs)
         named = np.array([table != "fluxes" for table, _ in self._keys])
         self._judged = named | ~named.any()
         self._means = np.array([each.expansion.mean() for each in outputs.of_solution.values()])
-        products = len(contents.indices) * record.iterations * (_ADAPTIVE if record.history else 1)
+        products = (
+            len(solution_data.indices) * record.iterations * (_ADAPTIVE if record.history else 1)
+        )
         most = int(np.clip(products // _PRODUCTS, *_SAMPLES))
-        fields = WholeFields(system, names, contents.coefficients[:, contents.indices.zero])
+        fields = WholeFields(
+            system, names, solution_data.coefficients[:, solution_data.indices.zero]
+        )
         for sample in itertools.islice(_samples(system, fields, outputs), most):
             values.append(sample)
             if len(values) >= _SAMPLES[0]:
@@ -157,18 +163,18 @@ class _Estimate:
         )
 
 
-def with_truncation(solution: Contents, data: Data) -> Contents:
+def with_truncation(solution: SolutionData, data: Data) -> SolutionData:
     """The solution with the effects in its record, and a warning if one exceeds the accuracy.
 
     It is sound without them too, and must not be lost. All ranks must make this call.
     """
-    accuracy, team = solution.record.accuracy or DEFAULT_ERROR, solution.partition.team
+    accuracy, processes = solution.record.accuracy or DEFAULT_ERROR, solution.partition.processes
     if not (names := _truncated(data, accuracy)):
         return solution
     try:
-        with team.together(), warnings.catch_warnings():
+        with processes.together(), warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # They are those of the solve.
-            system = System(data, Subdomain.even(solution.elements, team))
+            system = System(data, Subdomain.even(solution.elements, processes))
             estimate = _Estimate(system, solution, names, accuracy)
         solution, doubt = solution.noting(truncation=estimate.effects()), estimate.excess()
     except (InputError, MemoryError, KeyboardInterrupt) as error:

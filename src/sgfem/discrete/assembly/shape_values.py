@@ -6,13 +6,15 @@ import numpy as np
 
 from sgfem.core.arrays import Floats, Integers
 from sgfem.discrete.assembly.cell_projection import projected
-from sgfem.equations.operators import HOOP, VALUE, Operator, Unknown
+from sgfem.equations.operators import HOOP, VALUE, DifferentialOperator, Unknown
 from sgfem.equations.terms import Term
 from sgfem.space.mesh.sides import first_sides
 from sgfem.space.space import Sample, Space
 
 
-def applied(operator: Operator, space: Space, values: Sample, gradients: Sample) -> Floats:
+def applied(
+    operator: DifferentialOperator, space: Space, values: Sample, gradients: Sample
+) -> Floats:
     """Its rows on each unknown of the cells, shaped (n, q, rows, local).
 
     Either sample may stand in for the other where the operator has no need of that.
@@ -36,7 +38,7 @@ def applied(operator: Operator, space: Space, values: Sample, gradients: Sample)
 
 
 def applied_in(
-    cells: Integers, operator: Operator, space: Space, values: Sample, gradients: Sample
+    cells: Integers, operator: DifferentialOperator, space: Space, values: Sample, gradients: Sample
 ) -> Floats:
     """The same, for an operator that may have a projection, on samples in or on those cells."""
     if operator.projection is None:

@@ -43,7 +43,7 @@ def require_balance(
             for more in _FINER
         )
         sums += np.sum([fine, gross, np.abs(fine - rough)], axis=2)
-    net, gross, doubt = partition.team.sum(sums)
+    net, gross, doubt = partition.processes.sum(sums)
     shares = np.abs(net) / np.maximum(gross, np.finfo(float).tiny)
     excess = shares * (np.abs(net) > _ALLOWED * gross + 2 * doubt)
     if excess.any():

@@ -42,7 +42,7 @@ def held_unknowns(bilinear: list[Integral], parts: VariationNorm) -> Array:
     if any(each.gradient for each in others):
         plain = (each.mean_matrix().diagonal() for each in others if not each.gradient)
         diagonal = sum(plain, 0 * diagonal)
-    return partition.team.sum(np.bincount(partition.rows, diagonal, partition.total)) > 0
+    return partition.processes.sum(np.bincount(partition.rows, diagonal, partition.total)) > 0
 
 
 def _pieces(mesh: Mesh, bilinear: list[Integral]) -> Integers:
@@ -109,12 +109,12 @@ class NullSpace:
     def center(self, u: Floats, partition: Partition) -> None:
         """Take the modes out of a solution, in place."""
         own = self.weights[partition.rows] * partition.owned[:, None]
-        u -= self.modes[partition.rows] @ partition.team.sum(own.T @ u)
+        u -= self.modes[partition.rows] @ partition.processes.sum(own.T @ u)
 
     def balance(self, load: Floats, partition: Partition) -> None:
         """Spread what a load lacks for a balance evenly over the mesh, in place."""
         own = self.weights[partition.rows] * partition.owned[:, None]
-        load -= own @ partition.team.sum(self.modes[partition.rows].T @ load)
+        load -= own @ partition.processes.sum(self.modes[partition.rows].T @ load)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ class RealAverage:
 
     def __init__(self, data: Data, volume: Term, subdomain: Subdomain) -> None:
         self.integral = Integral(data.with_terms([volume]), volume, subdomain)
-        self._team = subdomain.partition.team
+        self._team = subdomain.partition.processes
 
     def __call__(self, u: Floats, indices: IndexSet) -> Floats:
         """Its coefficients, as a row of the block vector u."""

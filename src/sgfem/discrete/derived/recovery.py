@@ -147,7 +147,7 @@ class Recovery:
                 moments = np.asarray(mapped(partial(self._moments, term, None), u))
                 moments = product(self._origin, moments[None, None])
             loads += self._mixing(term) @ moments.reshape(self._nodes, -1, count)
-        loads = self._subdomain.partition.team.sum(loads).reshape(self._nodes, -1)
+        loads = self._subdomain.partition.processes.sum(loads).reshape(self._nodes, -1)
         return np.ascontiguousarray(self._mass_solver(loads)).reshape(-1, count)
 
     def transposed(self, weights: Floats, indices: IndexSet) -> Floats:

@@ -40,7 +40,7 @@ def _is_stiff(system: System, integral: Integral) -> bool:
     if integral.ignores_level or not integral.term.place.on_boundary:
         return False
     stiff = integral.mean_matrix().diagonal() > _STIFF * system.variation_norm.diagonal
-    return bool(system.team.sum(stiff.any()))
+    return bool(system.processes.sum(stiff.any()))
 
 
 def far_sides(space: Space, facets: Integers) -> Integers | None:
@@ -69,7 +69,7 @@ def _untied(system: System, sides: PeriodicSides) -> System:
     known, tied = _UNTIED.setdefault(system, {}), system.space
     if sides not in known:
         space = Space(tied.mesh, tied.order, tied.components, [sides])
-        subdomain = Subdomain.of_cells(space, system.subdomain.cells, system.team)
+        subdomain = Subdomain.of_cells(space, system.subdomain.cells, system.processes)
         known[sides] = System(system.data, subdomain)
     return known[sides]
 
@@ -148,7 +148,7 @@ class _Fluxes:
 
 def boundary_fluxes(state: State, residual: Floats | Residual) -> dict[str, BoundaryFlux]:
     """By `flux_key`, the flux in through each boundary that has one, and across each contact."""
-    system, team, mesh = state.system, state.system.team, state.system.space.mesh
+    system, processes, mesh = state.system, state.system.processes, state.system.space.mesh
     components, totals, gross, imbalance = system.space.components, {}, 0.0, 0.0
     for component in range(components):
         fluxes = _Fluxes(state, residual, component)
@@ -157,18 +157,18 @@ def boundary_fluxes(state: State, residual: Floats | Residual) -> dict[str, Boun
         for name in dict.fromkeys([*mesh.boundaries, ALL]):
             if (parts := fluxes.through(mesh.boundary(name))) is not None:
                 gross = max(gross, np.abs(parts).max())
-                totals[flux_key(name, component, components)] = team.sum(np.sum(parts, axis=0))
+                totals[flux_key(name, component, components)] = processes.sum(np.sum(parts, axis=0))
         rows = system.partition.rows
         free = ~(held | system.fixed[rows]) & (rows % components == component)
-        imbalance = max(imbalance, float(np.linalg.norm(team.sum(row_sums(free, left)))))
+        imbalance = max(imbalance, float(np.linalg.norm(processes.sum(row_sums(free, left)))))
     if system.data.equation.has_flow:
         carried, conducted, totals = Carried(state), totals, {}
         for name, total in conducted.items():
             more = carried.through(mesh.boundary(name))
             gross = max(gross, np.abs(more).max())
-            totals |= {name: total, flux_name(name, with_flow=True): total + team.sum(more)}
-    gross = team.sum(gross)
+            totals |= {name: total, flux_name(name, with_flow=True): total + processes.sum(more)}
+    gross = processes.sum(gross)
     noise = float(np.clip(100 * imbalance, _NOISE[0] * gross, _NOISE[1] * gross))
     mean = np.abs(state.u[:, state.indices.zero]) * system.fixed[system.partition.rows]
-    noise = max(noise, _ROUNDING * team.sum(np.abs(system.mean_matrix.diagonal()) @ mean))
+    noise = max(noise, _ROUNDING * processes.sum(np.abs(system.mean_matrix.diagonal()) @ mean))
     return {name: BoundaryFlux(total, noise) for name, total in totals.items()}

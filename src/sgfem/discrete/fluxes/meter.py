@@ -16,7 +16,7 @@ from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.assembly.nonlinear import NonlinearIntegral
 from sgfem.discrete.assembly.shape_values import applied, applied_in, sample_term
 from sgfem.discrete.system import System
-from sgfem.equations.operators import Operator
+from sgfem.equations.operators import DifferentialOperator
 from sgfem.galerkin.low_rank.block import Block
 from sgfem.galerkin.low_rank.residual import Residual, row_sums
 from sgfem.galerkin.operators.pointwise import multiply
@@ -72,7 +72,7 @@ class FluxMeter:
         size = BATCH // (len(self._indices) * self._space.cell_dofs.shape[1])
         return [members[some] for some in batches(len(members), size)]
 
-    def _tested(self, operator: Operator, values: Sample) -> Floats:
+    def _tested(self, operator: DifferentialOperator, values: Sample) -> Floats:
         """The rows of an operator on the constant 1 in the component, shaped (n, q, rows)."""
         shapes = applied(operator, self._space, values, values)
         return shapes[..., self._component :: self._space.components].sum(axis=3)
@@ -147,7 +147,7 @@ class FluxMeter:
                     yield weights.ravel() @ integral.expander(self._indices)(points)
 
     def parts(self, sides: Integers) -> list[Floats]:
-        """Chaos coefficients whose sum over the team is the flux in through some sides."""
+        """Chaos coefficients whose sum over the processes is the flux in through some sides."""
         nothing = np.zeros(len(self._indices))
         return [nothing, *self._from_residual(sides), *self._from_terms(sides)]
 

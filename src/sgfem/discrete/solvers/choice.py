@@ -17,7 +17,7 @@ from sgfem.discrete.system import State, System, Watch
 from sgfem.galerkin.low_rank.block import Block, LowRank, written
 from sgfem.galerkin.low_rank.enrichment import Unprofitable
 from sgfem.galerkin.low_rank.solver import LowRankSolver, may_pay
-from sgfem.galerkin.solvers.krylov import Stop, Watcher, full_size, require_room, show_drop
+from sgfem.galerkin.solvers.krylov import Stop, Watcher, full_size, require_room, show_residual
 
 _WIDE = 2e4  # a contrast from which the preconditioners of the full solver make it the faster
 
@@ -30,7 +30,7 @@ def _is_wide(system: System, indices: IndexSet) -> bool:
 
 
 def _applies(system: System, count: int) -> bool:
-    if system.team.size > 1 or not system.data.equation.has_energy:
+    if system.processes.size > 1 or not system.data.equation.has_energy:
         return False
     if not may_pay(system.free_count, count, 1) or system.real_average:
         return False
@@ -42,7 +42,7 @@ def _applies(system: System, count: int) -> bool:
 def require_room_to_solve(system: System, count: int, key: str = "") -> None:
     """Refuse so many indices, if neither solver has room for them."""
     try:
-        require_room(system.space.size, count, system.team, key)
+        require_room(system.space.size, count, system.processes, key)
     except TooLargeError:
         if not _applies(system, count):
             raise
@@ -72,17 +72,17 @@ def _low_rank(
     tolerance: float,
     start: LowRank | None,
     watch: Watch | None,
-    progress: Watcher = show_drop,
+    progress: Watcher = show_residual,
 ) -> State:
-    u, drops = solver.solve_low_rank(
+    u, residuals = solver.solve_low_rank(
         separable_load(system, indices),
         imposed(system, indices),
         Stop(tolerance, system.data.problem.max_iterations, watch=progress),
         partial(system.variation_norm.size, zero=0) if system.has_level else None,
         None if start is None else imposed(system, indices, start),
-        watch and (lambda now, drops: watch(State(system, indices, now, solver, drops))),
+        watch and (lambda now, residuals: watch(State(system, indices, now, solver, residuals))),
     )
-    return State(system, indices, u, solver, drops)
+    return State(system, indices, u, solver, residuals)
 
 
 def solve_system(
@@ -114,7 +114,7 @@ def solve_afresh(
     indices: IndexSet,
     tolerance: float,
     start: Callable[[], Block] | None,
-    progress: Watcher = show_drop,
+    progress: Watcher = show_residual,
 ) -> State:
     """The same, with a start for the full solver alone. Its rank would add to the basis."""
     try:
@@ -123,4 +123,4 @@ def solve_afresh(
     except Unprofitable as halt:
         start = start if halt.reached is None else halt.reached.written
     first = start and (lambda: written(start()))
-    return system.solve(indices, tolerance, first, lambda now: progress(now.drops))
+    return system.solve(indices, tolerance, first, lambda now: progress(now.residuals))

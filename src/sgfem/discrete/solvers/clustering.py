@@ -43,7 +43,11 @@ def by_clusters(
 ) -> LinearMap | None:
     """One with a few matrices, if the data range widely and those can cover the range."""
     most = min(_MOST, int(memory_limit() / 4 / (_BYTES * mean.cost or 1)))
-    if subdomain.partition.team.size > 1 or most < _FEWEST or not 1 < len(indices) <= _MOST_INDICES:
+    if (
+        subdomain.partition.processes.size > 1
+        or most < _FEWEST
+        or not 1 < len(indices) <= _MOST_INDICES
+    ):
         return None
     nodes = collocation(indices, data.variables.germs)
     features = np.hstack([_features(data, each, nodes.germs) for each in bilinear])

@@ -40,18 +40,20 @@ class MeanJacobian:
         partition, own = self._partition, matrix.diagonal()
         free = ~self._fixed[partition.rows]
         level = free @ (matrix @ free) + 1e-13 * own.sum()
-        return partition.team.sum(
+        return partition.processes.sum(
             np.append(np.bincount(partition.rows, own, partition.total), level)
         )
 
     def _made(self, matrix: csr_array) -> LinearMap:
         tick(f"preparing the solver for {np.count_nonzero(~self._fixed):,} unknowns in space")
         kind = MeanPreconditioner if self._multigrid else UnsymmetricPreconditioner
-        partition, team = self._partition, self._partition.team
+        partition, processes = self._partition, self._partition.processes
         whole = kind(partition.total_matrix(matrix), self._fixed, self._choice, self._dimension)
         self.name = whole.name
         return (
-            TransposedPreconditioner(whole, partition, team) if isinstance(team, MpiTeam) else whole
+            TransposedPreconditioner(whole, partition, processes)
+            if isinstance(processes, MpiTeam)
+            else whole
         )
 
     def apply(self, u: Floats, out: Floats) -> None:

@@ -82,7 +82,7 @@ class Preconditioners:
     @cached_property
     def _materials(self) -> list[Material]:
         """A field that could pass for a row of materials is better served by its own."""
-        if self.subdomain.partition.team.size > 1:
+        if self.subdomain.partition.processes.size > 1:
             return []
         found = find_materials(self.bilinear, self.data.variables.germs)
         return [] if self._fields and any(each.is_graded for each in found) else found
@@ -141,7 +141,7 @@ class Preconditioners:
             for each, part in parts
             if each in self._fields
         )
-        return self.subdomain.partition.team.sum(float(sum(costs)))
+        return self.subdomain.partition.processes.sum(float(sum(costs)))
 
     def _cost_of_degrees(
         self, indices: IndexSet, operator: Operator, iteration: float, widest: float, rest: float
@@ -172,16 +172,18 @@ class Preconditioners:
 
     def fastest(self, indices: IndexSet, operator: Operator) -> LinearMap:
         """The choice for an operator on an index set. All ranks must ask together."""
-        space, team = self.subdomain.space, self.subdomain.partition.team
+        space, processes = self.subdomain.space, self.subdomain.partition.processes
         contrasts = {
             each: contrast(each.datum, space.mesh, indices, self.data.variables.germs)
             for each in self.bilinear
             if each.term.is_square
         }
         widest, columns = max(contrasts.values(), default=1), padded(len(indices))
-        if widest < _NARROW or team.sum(8.0 * _VECTORS * space.size * columns > memory_limit()):
+        if widest < _NARROW or processes.sum(
+            8.0 * _VECTORS * space.size * columns > memory_limit()
+        ):
             return self.mean
-        iteration = team.sum(operator.cost) + columns * self.solver.cost + _CALL
+        iteration = processes.sum(operator.cost) + columns * self.solver.cost + _CALL
         with_mean = _PER_ROOT * math.sqrt(widest) * iteration
         if self._cost_of_materials(indices, iteration, with_mean) < with_mean:
             return self._by_materials(indices)

@@ -43,7 +43,7 @@ class Stage(System):
         vars(self).update({k: v for k, v in vars(system).items() if k not in _OF_THE_MATRIX})
         self.instant, self._indices, self.null_space = instant, indices, None
         self._rate = (
-            instant.shift * stages.transience.step
+            instant.shift * stages.time_dependence.step
         )  # The terms of du/dt are over that step.
         bilinear = (own for each in stages.bilinear for own in each.at(time))
         self.bilinear = [Scaled(e.prepared, self._rate) if e.term.rate else e for e in bilinear]
@@ -86,7 +86,7 @@ class Stage(System):
         if self.nonlinear:
             return self._newton(indices)
         method = Krylov if self.data.equation.has_energy else Gmres
-        return method(self._operator(indices), self._preconditioner, self.team)
+        return method(self._operator(indices), self._preconditioner, self.processes)
 
     def _load(self, indices: IndexSet, without: Collection[Place] = ()) -> Floats:
         load = super()._load(indices, without)
@@ -110,13 +110,13 @@ class Stages:
         system: System,
         indices: IndexSet,
         tolerance: float = 0.0,
-        watch: Watcher = lambda drops: None,
+        watch: Watcher = lambda residuals: None,
     ) -> None:
-        transience = system.data.equation.transience
-        assert transience
+        time_dependence = system.data.equation.time_dependence
+        assert time_dependence
         system.require(indices)
-        require_room(_SOLVES * system.space.size, len(indices), system.team)
-        self.system, self.transience, self.indices = system, transience, indices
+        require_room(_SOLVES * system.space.size, len(indices), system.processes)
+        self.system, self.time_dependence, self.indices = system, time_dependence, indices
         self.tolerance, self._watch = tolerance or system.data.problem.tolerance, watch
         self.bilinear, self.sources = (
             [TimedIntegral(each, system, indices) for each in integrals]
@@ -132,7 +132,7 @@ class Stages:
 
     def schedule(self, restarts: Collection[float] = ()) -> Schedule:
         """Where steps must end. The scheme starts anew at jumps, and at any further `restarts`."""
-        timeline, kept = self.transience.timeline, self.transience.kept
+        timeline, kept = self.time_dependence.timeline, self.time_dependence.kept
         jumps = {timeline.same_as(time, kept) for time in timeline.jumps.tolist()}
         return Schedule(kept, frozenset({*jumps, *restarts}), timeline.resolves, self._skipped)
 
@@ -142,9 +142,9 @@ class Stages:
 
     def initial(self) -> Floats:
         """The projection of the initial state that keeps what each region stores."""
-        system, terms = self.system, self.transience.initial
+        system, terms = self.system, self.time_dependence.initial
         u = system.zeros(self.indices)
-        if uniform := self.transience.uniform:
+        if uniform := self.time_dependence.uniform:
             function = system.data.datum(terms[0].place, uniform).function
             expand = Expander(function, self.indices, system.data.variables.germs)
             u[:, : len(self.indices)] = expand(np.zeros((system.space.mesh.dimension, 1)))
@@ -194,12 +194,14 @@ class Stages:
         residual = stage.residual(stage.impose(u, indices), indices, krylov)
         if instant.final and not is_nil(residual):
             del residual
-            state = stage.solve(indices, self.tolerance, lambda: u, lambda s: self._watch(s.drops))
+            state = stage.solve(
+                indices, self.tolerance, lambda: u, lambda s: self._watch(s.residuals)
+            )
         else:
             most, settled = stage.data.problem.max_iterations, stage.data.equation.has_energy
             stop = Stop(STAGE_DROP, most, None, self._watch, _SETTLED if settled else None)
             state = State(
                 stage, indices, u, krylov, solve_stage(krylov, u, residual, stop, instant)
             )
-        self._state, self.iterations = state, self.iterations + len(state.drops) - 1
+        self._state, self.iterations = state, self.iterations + len(state.residuals) - 1
         return cast(Floats, state.u)

@@ -113,9 +113,9 @@ class Enrichment:
         watch: Watch | None = None,
         before: Sequence[float] = (),
     ) -> tuple[LowRank, list[float]]:
-        """The corrected vector and the drops, which start with those of the norms `before`.
+        """The corrected vector and the residuals, which start with those of the norms `before`.
 
-        The drops are against the `size` of the vector, where the reference proves far larger.
+        The residuals are against the `size` of the vector, where the reference proves far larger.
         """
         sketch, norms, works = self._sketch(0), list(before), []
         reference, scatter = stop.reference or sketch.bound or 1.0, sketch.random
@@ -129,18 +129,18 @@ class Enrichment:
                 sample = self._start @ sketch.probe + vectors @ (coefficients.T @ sketch.probe)
                 if 0 < (smaller := size(sample)) < reference / INFLATED:
                     reference = smaller
-            drops = [norm / reference for norm in norms]
+            residuals = [norm / reference for norm in norms]
             self._allowed = tolerance * np.clip(_SCATTER * scatter, _LEAST * reference, reference)
-            met = drops[-1] <= tolerance
-            if (met and sketch.random <= self._allowed) or len(drops) > stop.max_iterations:
-                return self._result(), drops
+            met = residuals[-1] <= tolerance
+            if (met and sketch.random <= self._allowed) or len(residuals) > stop.max_iterations:
+                return self._result(), residuals
             if self._is_slow(norms, works):
                 if met:
-                    return self._result(), drops
+                    return self._result(), residuals
                 raise Unprofitable(self._now())
-            stop.watch(drops)
+            stop.watch(residuals)
             if watch:
-                watch(self._now(), drops)
+                watch(self._now(), residuals)
             self._grow(sketch, norms[-1] / norms[-2] if len(works) > 1 else 0.1)
             sketch = self._sketch(len(works))
         raise Unprofitable

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sgfem.core.arrays import Floats
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.memory import require_memory
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.operators.operator import Operator
@@ -99,14 +99,14 @@ class ReducedSystem:
         rank = self._mixing.shape[1]
         mixing, x = widened(self._mixing), widened(self.coefficients)
         self._matrices = mixing.T @ self._projected @ mixing
-        krylov = Krylov(Operator((self,)), _Identity(), Team())
+        krylov = Krylov(Operator((self,)), _Identity(), Communicator())
         residual = krylov.subtract_image(x, widened(self._tested @ mixing))
         if (first := float(np.linalg.norm(residual))) > floor:
             stop = Stop(max(drop, floor / first), _MOST_ITERATIONS, watch=lambda _: None)
-            drops = krylov.improve(x, residual, stop)
-            rate = math.log(2 / np.clip(drops[-1], 1e-16, 1)) / (len(drops) - 1 or 1)
+            residuals = krylov.improve(x, residual, stop)
+            rate = math.log(2 / np.clip(residuals[-1], 1e-16, 1)) / (len(residuals) - 1 or 1)
             self.condition = max(math.tanh(rate / 2) ** -2, 0.5 * self.condition)
-            self.work += len(drops) * self.cost
+            self.work += len(residuals) * self.cost
         self.coefficients = x[:, :rank]
 
     def energy_squared(self) -> float:

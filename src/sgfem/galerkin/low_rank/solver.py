@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import NotPositiveError
 from sgfem.core.memory import memory_limit
 from sgfem.core.simd import LANES
@@ -62,14 +62,14 @@ class LowRankSolver(Krylov):
         """From the part of the mean matrix that ignores a level and the rest, its `plain` solve,
         that solve with any constraints, and the cost of a product on the full solver."""
         rows, operator = mean[0].shape[0], MeanOperator(Spatial(mean[0], True), Spatial(mean[1]))
-        krylov = Krylov(Operator((operator,)), preconditioner, Team())
+        krylov = Krylov(Operator((operator,)), preconditioner, Communicator())
         rival = product_cost + terms.count * (plain.cost + _VECTOR_CYCLES * rows)
         rival = rival if full_size(rows, terms.count) <= memory_limit() else math.inf
         if plain.exact and rival < math.inf and terms.count < _IF_FACTORIZED * len(terms.terms):
             raise Unprofitable
         cost = plain.cost + (0 if plain.exact else operator.cost + _VECTOR_CYCLES * rows)
         solve = MeanSolve(krylov, plain.exact, cost)
-        return cls(Operator((terms,)), preconditioner, Team(), terms, solve, rival)
+        return cls(Operator((terms,)), preconditioner, Communicator(), terms, solve, rival)
 
     def require_gain(self, rows: int, tolerance: float) -> None:
         """Raise Unprofitable if a solve to this tolerance would need about as many basis vectors
@@ -96,7 +96,7 @@ class LowRankSolver(Krylov):
         start: LowRank | None = None,
         watch: Watch | None = None,
     ) -> tuple[LowRank, list[float]]:
-        """The solution with the prescribed values of `lift`, and the drops as `solve` gives them.
+        """The solution with the prescribed values of `lift`, and residuals as `solve` gives them.
 
         `start` must have those values too. It raises Unprofitable to hand over to the full solver.
         """
@@ -122,7 +122,7 @@ class LowRankSolver(Krylov):
     def correct(
         self, residual: Residual, stop: Stop, start: LowRank | None = None
     ) -> tuple[LowRank, list[float]]:
-        """`start` or zero, plus the correction for a residual; and the drops."""
+        """`start` or zero, plus the correction for a residual; and the residuals."""
         load = residual.load
         start = LowRank(np.zeros((len(load), 1)), load.weights[:1]) if start is None else start
         return _guarded(lambda: Enrichment(residual, start, self.mean, self.rival).run(stop))

@@ -141,7 +141,7 @@ class _Compiler:
             case Exponential():
                 return self.exponential(form, source, target)
 
-    def passage(
+    def transient_state(
         self, first: Form, near: IndexSet, others: Sequence[Form], far: IndexSet
     ) -> IndexSet:
         """The indices that `first` reaches from one end, and from which the others can reach `far`.
@@ -159,10 +159,10 @@ class _Compiler:
         if not others:
             return self.multiply(first, source, target)
         if len(source.indices) <= len(target):
-            between = self.passage(first, source.indices, others, target)
+            between = self.transient_state(first, source.indices, others, target)
             product = self.store(self.multiply(first, source, between), between)
             return self.chain(others, product, target)
-        between = self.passage(first, target, others, source.indices)
+        between = self.transient_state(first, target, others, source.indices)
         return self.multiply(
             first, self.store(self.chain(others, source, between), between), target
         )

@@ -30,7 +30,7 @@ class Gmres(Krylov):
     """An operator with its preconditioner. Neither need be symmetric."""
 
     def _rows(self, u: Floats) -> float:
-        return self.team.sum(float(len(u)))
+        return self.processes.sum(float(len(u)))
 
     def energy(self, u: Floats) -> float:
         """The root mean square over the unknowns, which stands in for an energy norm."""
@@ -55,22 +55,27 @@ class Gmres(Krylov):
     ) -> tuple[list[float], float]:
         first = self._smoothed(residual)
         reference = stop.reference or self.energy(first) or 1.0
-        drops = [*before, self.energy(first) / reference]
+        residuals = [*before, self.energy(first) / reference]
         if stop.energy:
-            stop = replace(stop, tolerance=min(stop.tolerance, _SETTLED_DROP * drops[-1]))
-        fitting = _MEMORY * memory_limit() / self.team.neighbours / max(self.team.gather(u.nbytes))
-        length = int(np.clip(min(self.team.gather(fitting)), *_BASIS))
-        while drops[-1] > stop.tolerance and len(drops) <= stop.max_iterations:
-            change = self._cycle(first, length, drops, stop)
+            stop = replace(stop, tolerance=min(stop.tolerance, _SETTLED_DROP * residuals[-1]))
+        fitting = (
+            _MEMORY
+            * memory_limit()
+            / self.processes.neighbours
+            / max(self.processes.gather(u.nbytes))
+        )
+        length = int(np.clip(min(self.processes.gather(fitting)), *_BASIS))
+        while residuals[-1] > stop.tolerance and len(residuals) <= stop.max_iterations:
+            change = self._cycle(first, length, residuals, stop)
             combine(1.0, change, 1.0, u)
             self.subtract_image(change, residual)
             first = self._smoothed(residual)
-            drops[-1] = self.energy(first) / reference
-        return drops, reference
+            residuals[-1] = self.energy(first) / reference
+        return residuals, reference
 
-    def _cycle(self, first: Floats, length: int, drops: list[float], stop: Stop) -> Floats:
-        """The best change in the Krylov space of a smoothed residual. It adds to the drops."""
-        size, start = math.sqrt(self._dot(first, first)), drops[-1]
+    def _cycle(self, first: Floats, length: int, residuals: list[float], stop: Stop) -> Floats:
+        """The best change in the Krylov space of a smoothed residual. It adds to the residuals."""
+        size, start = math.sqrt(self._dot(first, first)), residuals[-1]
         # Memory is taken only as it is written to.
         basis, product = aligned_zeros(length + 1, *first.shape), first
         flat = basis.reshape(length + 1, -1)
@@ -80,17 +85,17 @@ class Gmres(Krylov):
             self.operator.apply(basis[step], product)
             self.preconditioner.apply(product, new := basis[step + 1])
             for _ in range(2):  # Twice is enough to keep Gram and Schmidt's basis orthogonal.
-                shares = self.team.sum(flat[: step + 1] @ flat[step + 1])
+                shares = self.processes.sum(flat[: step + 1] @ flat[step + 1])
                 flat[step + 1] -= shares @ flat[: step + 1]
                 column[: step + 1] += shares
             column[step + 1] = math.sqrt(self._dot(new, new))
             rest = max(column[step + 1], _EXHAUSTED * np.abs(column).max()) or 1
             # The least residual is the part of the first along the left null vector of the matrix.
             left[step + 1] = -(left[: step + 1] @ column[: step + 1]) / rest
-            drops.append(start / float(np.linalg.norm(left[: step + 2])))
-            stop.watch(drops)
-            solved = drops[-1] <= max(stop.tolerance, _EXHAUSTED * start)
-            if solved or rest > column[step + 1] or len(drops) > stop.max_iterations:
+            residuals.append(start / float(np.linalg.norm(left[: step + 2])))
+            stop.watch(residuals)
+            solved = residuals[-1] <= max(stop.tolerance, _EXHAUSTED * start)
+            if solved or rest > column[step + 1] or len(residuals) > stop.max_iterations:
                 break
             new /= rest
         weights = np.linalg.lstsq(hessenberg[: step + 2, : step + 1], np.eye(step + 2)[0])[0]

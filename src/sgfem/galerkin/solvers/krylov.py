@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from sgfem.core.arrays import Floats
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError, NotPositiveError
 from sgfem.core.memory import readable, require_memory
 from sgfem.core.progress import tick
@@ -29,27 +29,27 @@ def full_size(rows: int, indices: int) -> float:
     return 8.0 * _VECTORS * rows * padded(indices)
 
 
-def require_room(rows: int, indices: int, team: Team, key: str = "") -> None:
+def require_room(rows: int, indices: int, processes: Communicator, key: str = "") -> None:
     """Refuse a system whose vectors would not fit in this machine."""
     require_memory(
-        full_size(rows, indices) * team.neighbours / team.size,
+        full_size(rows, indices) * processes.neighbours / processes.size,
         f"a system of {readable(rows * indices)} unknowns ({rows:,} in space, {indices:,} indices)",
         key,
     )
 
 
-def show_drop(drops: list[float]) -> None:
+def show_residual(residuals: list[float]) -> None:
     """Show the progress of a long solve."""
-    tick(f"solving: iteration {len(drops) - 1}, residual {drops[-1]:.1e}")
+    tick(f"solving: iteration {len(residuals) - 1}, residual {residuals[-1]:.1e}")
 
 
-def shortfall(drops: list[float], tolerance: float) -> str:
+def shortfall(residuals: list[float], tolerance: float) -> str:
     """Why a solve did not reach its tolerance. Empty if it did."""
-    if drops[-1] <= tolerance:
+    if residuals[-1] <= tolerance:
         return ""
     return (
-        f"The tolerance {tolerance:g} was not reached: the residual is {drops[-1]:.1e} "
-        f"at the limit of {len(drops) - 1} iterations."
+        f"The tolerance {tolerance:g} was not reached: the residual is {residuals[-1]:.1e} "
+        f"at the limit of {len(residuals) - 1} iterations."
     )
 
 
@@ -64,7 +64,7 @@ class Stop:
     reference
         The norm that the drop is measured from. The first residual's by default.
     watch
-        Called after each iteration with the drops so far. It may raise.
+        Called after each iteration with the residuals so far. It may raise.
     energy
         If given, also go on until the error in the energy norm seems below this share of what
         the iterations have added to u.
@@ -73,7 +73,7 @@ class Stop:
     tolerance: float
     max_iterations: int
     reference: float | None = None
-    watch: Watcher = show_drop
+    watch: Watcher = show_residual
     energy: float | None = None
 
 
@@ -93,10 +93,10 @@ class Krylov:
 
     operator: Operator
     preconditioner: LinearMap
-    team: Team
+    processes: Communicator
 
     def _dot(self, x: Floats, y: Floats) -> float:
-        value = self.team.sum(dot(x, y))
+        value = self.processes.sum(dot(x, y))
         if not math.isfinite(value):
             raise InputError("the solution is too large for double precision; rescale the data")
         return value
@@ -146,16 +146,16 @@ class Krylov:
         """`improve`, and go on if the first residual proves far larger than the `size` of u.
 
         A large level or a stiff transfer condition inflates that residual, so that its drop
-        alone would leave the variation of u unresolved. The drops are then against the size.
+        alone would leave the variation of u unresolved. The residuals are then against the size.
         """
-        drops, reference = self._iterate(u, residual(), stop)
-        while size and drops[-1] <= stop.tolerance:
+        residuals, reference = self._iterate(u, residual(), stop)
+        while size and residuals[-1] <= stop.tolerance:
             if not 0 < (smaller := size(u)) < reference / INFLATED:
                 break
-            before = [drop * reference / smaller for drop in drops[:-1]]
+            before = [drop * reference / smaller for drop in residuals[:-1]]
             again = replace(stop, reference=smaller)
-            drops, reference = self._iterate(u, residual(), again, before)
-        return drops
+            residuals, reference = self._iterate(u, residual(), again, before)
+        return residuals
 
     def improve(self, u: Floats, residual: Floats, stop: Stop) -> list[float]:
         """Update u and its residual in place. Returns the drop before and after each iteration."""
@@ -164,23 +164,23 @@ class Krylov:
     def _iterate(
         self, u: Floats, residual: Floats, stop: Stop, before: Sequence[float] = ()
     ) -> tuple[list[float], float]:
-        """The drops, following those `before`, and the norm that they are measured from."""
+        """The residuals, following those `before`, and the norm that they are measured from."""
         direction, product = aligned_zeros(*u.shape), aligned_zeros(*u.shape)
         self.preconditioner.apply(residual, direction)
         rho = max(self._dot(residual, direction), 0)
-        if rho < _TINY**2 and not (before or stop.energy) and self.team.sum(direction.any()):
+        if rho < _TINY**2 and not (before or stop.energy) and self.processes.sum(direction.any()):
             raise InputError("the solution is too small for double precision; rescale the data")
         reference = stop.reference or math.sqrt(rho) or 1.0
-        drops = [*before, math.sqrt(rho) / reference]
+        residuals = [*before, math.sqrt(rho) / reference]
         steps: list[float] = []
         rhos = [rho]
-        while len(drops) <= stop.max_iterations:
-            if drops[-1] <= stop.tolerance and _is_settled(steps, rhos, stop.energy):
+        while len(residuals) <= stop.max_iterations:
+            if residuals[-1] <= stop.tolerance and _is_settled(steps, rhos, stop.energy):
                 break
             self.operator.apply(direction, product)
             if (curvature := self._dot(direction, product)) <= 0:
                 raise NotPositiveError(
-                    f"the system is not positive definite, as iteration {len(drops)} shows. "
+                    f"the system is not positive definite, as iteration {len(residuals)} shows. "
                     "The coefficient must be positive for every possible value of the variables"
                 )
             steps.append(rhos[-1] / curvature)
@@ -189,6 +189,6 @@ class Krylov:
             self.preconditioner.apply(residual, product)
             rhos.append(max(self._dot(residual, product), 0))
             combine(1.0, product, rhos[-1] / rhos[-2], direction)
-            drops.append(math.sqrt(rhos[-1]) / reference)
-            stop.watch(drops)
-        return drops, reference
+            residuals.append(math.sqrt(rhos[-1]) / reference)
+            stop.watch(residuals)
+        return residuals, reference

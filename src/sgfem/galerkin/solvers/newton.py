@@ -68,7 +68,7 @@ class Newton(Gmres):
                 part.add(u, out)
         except DivergenceError as error:
             fault = error.cause
-        if fault := max(self.team.gather(fault)):  # All members must turn back together.
+        if fault := max(self.processes.gather(fault)):  # All members must turn back together.
             raise DivergenceError(fault)
         return out
 
@@ -86,7 +86,7 @@ class Newton(Gmres):
         """The solver for small changes of u."""
         parts = [part.linearized(cast(Floats, u), frozen) for part in self.parts]
         operator = Operator((*self.operator.parts, *cast(list[Part], parts)))
-        return Gmres(operator, self.prepare(parts), self.team)
+        return Gmres(operator, self.prepare(parts), self.processes)
 
     def lift(self, u: Floats, imposed: Floats) -> None:
         """Give u the prescribed values that are `imposed` on a copy, and spread the change."""
@@ -105,7 +105,7 @@ class Newton(Gmres):
         stop: Stop,
         size: Callable[[Floats], float] | None,
     ) -> list[float]:
-        """The drops are against the `size` of u, since a good start leaves little to drop."""
+        """The residuals are against the `size` of u, since a good start leaves little to drop."""
         return self._steps(u, residual(), stop, size or self.energy)[0]
 
     def _iterate(
@@ -116,13 +116,13 @@ class Newton(Gmres):
     def _steps(
         self, u: Floats, residual: Floats, stop: Stop, size: Callable[[Floats], float] | None
     ) -> tuple[list[float], float]:
-        load, drops, slow = self.image(u), cast(list[float], []), 0
+        load, residuals, slow = self.image(u), cast(list[float], []), 0
         first = 0.0
         combine(1.0, residual, 1.0, load)
 
         def watch(number: int, inner: list[float]) -> None:
             tick(f"Newton step {number}: residual {inner[-1]:.1e}")
-            stop.watch(drops + inner[1:])
+            stop.watch(residuals + inner[1:])
 
         for number in range(1, _STEPS):
             try:
@@ -132,25 +132,25 @@ class Newton(Gmres):
             norm, extent = linear.residual_norm(residual), (size or self.energy)(u)
             first = first or norm
             reference = stop.reference or (max(extent, norm) if size else first) or 1.0
-            drops[-1:] = [error := norm / reference]
-            if error <= stop.tolerance or len(drops) > stop.max_iterations:
-                return drops, reference
+            residuals[-1:] = [error := norm / reference]
+            if error <= stop.tolerance or len(residuals) > stop.max_iterations:
+                return residuals, reference
             last = norm <= _SMALL * extent
             aim = 0.0 if last else error * float(np.clip(norm / max(extent, norm), *_FORCING))
 
             change, left = aligned_zeros(*u.shape), copied(residual)
-            most = min(_LINEAR, stop.max_iterations + 1 - len(drops))
+            most = min(_LINEAR, stop.max_iterations + 1 - len(residuals))
             inner = Stop(max(aim, stop.tolerance / 2), most, reference, partial(watch, number))
-            drops += linear.improve(change, left, inner)[1:]
-            if last and drops[-1] <= stop.tolerance:
+            residuals += linear.improve(change, left, inner)[1:]
+            if last and residuals[-1] <= stop.tolerance:
                 combine(1.0, change, 1.0, u)
                 residual[:] = left
-                return drops, reference
+                return residuals, reference
             length, remains, fault = self._damped(u, change, load, residual, linear)
             tick(f"Newton step {number}: residual {remains * error:.1e}, length {length:.2g}")
-            drops[-1] = remains * error
-            if drops[-1] <= stop.tolerance:
-                return drops, reference
+            residuals[-1] = remains * error
+            if residuals[-1] <= stop.tolerance:
+                return residuals, reference
             slow = slow + 1 if remains > _CREEPING else 0
             if slow == _PATIENCE:
                 break

@@ -14,8 +14,8 @@ class NodalNorm(VariationNorm):
     """The root mean square over the unknowns, with the level taken off the mean."""
 
     def _average(self, squares: Floats) -> Floats:
-        team = self.partition.team
-        return team.sum(squares.sum(axis=0)) / team.sum(float(len(squares)))
+        processes = self.partition.processes
+        return processes.sum(squares.sum(axis=0)) / processes.sum(float(len(squares)))
 
     def least(self, mean: Floats) -> float:
         """The size of a solution with this mean, if it hardly varies."""

@@ -21,7 +21,7 @@ _DOMINANT = 100  # how many times the rest of its row a diagonal entry is, to co
 
 @dataclass(frozen=True)
 class VariationNorm:
-    """The three parts of a matrix, on the rows of one member of a team.
+    """The three parts of a matrix, on the rows of one process.
 
     It measures as the energy norm does, but for two things. The level is taken off the mean in
     the reaction. Transfer counts for the random part alone, and not for more than a cell does.
@@ -50,9 +50,12 @@ class VariationNorm:
 
     @cached_property
     def _capped_transfer(self) -> csr_array:
-        team = self.partition.team
-        whole = team.sum(np.bincount(self.partition.rows, self.diagonal, self.partition.total))
-        softest, conductance = whole[whole > 0].min(initial=np.inf), team.sum(self.transfer.sum())
+        processes = self.partition.processes
+        whole = processes.sum(np.bincount(self.partition.rows, self.diagonal, self.partition.total))
+        softest, conductance = (
+            whole[whole > 0].min(initial=np.inf),
+            processes.sum(self.transfer.sum()),
+        )
         return self.transfer * min(1.0, softest / (conductance or 1))
 
     def _steep(self, v: Floats) -> float:
@@ -63,13 +66,13 @@ class VariationNorm:
     def _level(self, mean: Floats) -> float:
         """The value nearest to zero within the range of the mean."""
         ranges = np.array(
-            self.partition.team.gather([mean.min(initial=np.inf), mean.max(initial=-np.inf)])
+            self.partition.processes.gather([mean.min(initial=np.inf), mean.max(initial=-np.inf)])
         )
         return float(np.clip(0, ranges[:, 0].min(), ranges[:, 1].max()))
 
     def least(self, mean: Floats) -> float:
         """The size of a solution with this mean, if it hardly varies."""
-        return _FLAT * math.sqrt(self.partition.team.sum(self.diagonal @ mean**2))
+        return _FLAT * math.sqrt(self.partition.processes.sum(self.diagonal @ mean**2))
 
     def size(self, u: Floats, zero: int) -> float:
         """The size of a block vector, whose mean is in the column `zero`."""
@@ -77,7 +80,7 @@ class VariationNorm:
         above = mean - self._level(mean)
         random = np.delete(column_energies(self.diffusion + rest, u), zero).sum()
         square = self._steep(mean) + above @ self.reaction @ above + random
-        return math.hypot(math.sqrt(max(self.partition.team.sum(square), 0)), self.least(mean))
+        return math.hypot(math.sqrt(max(self.partition.processes.sum(square), 0)), self.least(mean))
 
     def square(self, v: Floats, mean: Floats) -> float:
         """The square of the size of one realization, on one process."""

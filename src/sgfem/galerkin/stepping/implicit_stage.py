@@ -43,12 +43,14 @@ def is_nil(residual: Floats) -> bool:
 def solve_stage(
     krylov: Krylov, u: Floats, residual: Floats, stop: Stop, instant: Instant
 ) -> list[float]:
-    """Improve a guess in place. Returns the drops of its residual."""
-    drops = [0.0] if is_nil(residual) else krylov.improve(u, residual, stop)
-    if drops[-1] > stop.tolerance:
-        cause = f"the step to t = {instant.time:.6g} is not solved in {len(drops) - 1} iterations"
+    """Improve a guess in place. Returns the residuals of its residual."""
+    residuals = [0.0] if is_nil(residual) else krylov.improve(u, residual, stop)
+    if residuals[-1] > stop.tolerance:
+        cause = (
+            f"the step to t = {instant.time:.6g} is not solved in {len(residuals) - 1} iterations"
+        )
         raise InputError(cause, "solver.max_iterations")
-    return drops
+    return residuals
 
 
 def is_stale(factorized: Floats, diagonal: Floats) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sgfem.core.arrays import Array, Floats
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.galerkin.operators.collocated import CollocatedPart
 from sgfem.galerkin.operators.operator import Operator
 from sgfem.galerkin.solvers.krylov import Krylov
@@ -70,7 +70,7 @@ class _Inverse:
 def small_solver(linear: DenseTerms, parts: Sequence[InBasis], free: Array, zero: int) -> Krylov:
     """For the coordinates of the `free` vectors. Its preconditioner has the linear terms alone."""
     mean = np.sum([g[zero, zero] * matrix for g, matrix in linear.terms], axis=0)
-    solver = Operator((linear,)), _Inverse(mean, free), Team()
+    solver = Operator((linear,)), _Inverse(mean, free), Communicator()
     if not parts:
         return Krylov(*solver)
 

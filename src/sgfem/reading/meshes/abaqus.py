@@ -138,7 +138,7 @@ def _faces(block: Block, rows: Integers, faces: Integers, file: MeshFile) -> Ite
         yield sides[are_outer(sides, file.of_dimension(block.dimension))]
 
 
-def _contents(model: _Model) -> MeshFile:
+def _data(model: _Model) -> MeshFile:
     whole, labels = model.whole, model.whole.all_elements()
     if not whole.nodes or not len(labels):
         raise FileError(
@@ -187,7 +187,7 @@ def read_abaqus(path: Path) -> MeshFile:
         except (ValueError, LookupError, ArithmeticError):
             raise card.error(f"the data of *{card.keyword} are not as Abaqus expects") from None
     model.finish()
-    file = _contents(model)
+    file = _data(model)
     used = np.unique(np.concatenate([block.nodes.ravel() for block in file.blocks]))
     last_line = read_text(path).rpartition("\n")[2].strip()
     if last_line and (card.keyword in _READERS or not card.lines) and "END" not in card.keyword:

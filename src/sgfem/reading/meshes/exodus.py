@@ -113,7 +113,7 @@ def _side_sets(file: Any, mesh: MeshFile, kinds: list[str]) -> Iterator[Block]:
     mesh.names.update({(mesh.dimension - 1, number): name for _, number, name in sets if name})
 
 
-def _contents(file: Any) -> MeshFile:
+def _data(file: Any) -> MeshFile:
     if len(file.dimensions.get("num_processors", ())) > 1:
         raise FileError("is one file of a mesh that was split. Join the files with epu")
     axes = [file[key][:] for key in ("coordx", "coordy", "coordz") if key in file.variables]
@@ -155,4 +155,4 @@ def read_exodus(path: Path) -> MeshFile:
     with file:
         file.set_auto_mask(False)
         file.set_auto_chartostring(False)
-        return _contents(file)
+        return _data(file)

@@ -83,8 +83,8 @@ class _Contents:
         return number if path.stem.endswith(f"_{number}") or tags.max() > len(tags) else None
 
 
-def _read_other_partitions(contents: _Contents, path: Path, own: int) -> None:
-    if not (count := contents.partition_count):
+def _read_other_partitions(solution_data: _Contents, path: Path, own: int) -> None:
+    if not (count := solution_data.partition_count):
         raise FileError(f"holds only partition {own} of a mesh. {_IN_ONE_FILE}")
     stem = path.stem.removesuffix(f"_{own}")
     for number in range(1, count + 1):
@@ -96,7 +96,7 @@ def _read_other_partitions(contents: _Contents, path: Path, own: int) -> None:
                 + _IN_ONE_FILE
             )
         try:
-            contents.read(other)
+            solution_data.read(other)
         except InputError as error:
             raise type(error)(f"its partition {other.name} {error.cause}") from None
     remark(f"{path.name} is one of {count} partitions, so the files of all of them were read.")
@@ -112,11 +112,11 @@ def _arrays(sections: list[tuple[str, Integers, Floats]], tags: Integers) -> dic
     return arrays
 
 
-def _periodic_sides(contents: _Contents, nodes: Labels, file: MeshFile) -> list[Integers]:
+def _periodic_sides(solution_data: _Contents, nodes: Labels, file: MeshFile) -> list[Integers]:
     """Entities of other dimensions only have their meshes copied."""
     sides: list[Integers] = []
     rims: list[Integers] = [np.zeros((0, 2), int)]
-    for dimension, tags in contents.periodic:
+    for dimension, tags in solution_data.periodic:
         pairs = nodes.find(tags)
         if dimension < file.dimension:
             (sides if dimension == file.dimension - 1 else rims).append(pairs[(pairs >= 0).all(1)])
@@ -125,27 +125,31 @@ def _periodic_sides(contents: _Contents, nodes: Labels, file: MeshFile) -> list[
 
 def read_gmsh(path: Path, with_data: bool) -> MeshFile:
     """The points, elements, physical groups and periodic sides of a .msh file."""
-    contents = _Contents(with_data)
-    form = contents.read(path)
-    if not contents.blocks or not sum(len(tags) for tags, _ in contents.nodes):
+    solution_data = _Contents(with_data)
+    form = solution_data.read(path)
+    if not solution_data.blocks or not sum(len(tags) for tags, _ in solution_data.nodes):
         raise FileError("holds no nodes or no elements: it is cut short, or was saved unmeshed")
-    if own := contents.lone_partition(path):
-        _read_other_partitions(contents, path, own)
-    if form.version < 4 and contents.names and not any(each.groups for each in contents.blocks):
+    if own := solution_data.lone_partition(path):
+        _read_other_partitions(solution_data, path, own)
+    if (
+        form.version < 4
+        and solution_data.names
+        and not any(each.groups for each in solution_data.blocks)
+    ):
         message = (
             f"{path} names physical groups, but none has elements. Gmsh drops them from "
             "format 2.2 when Mesh.SaveAll is set: unset it, or save in format 4.1"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    tags, points = (np.concatenate(parts) for parts in zip(*contents.nodes))
+    tags, points = (np.concatenate(parts) for parts in zip(*solution_data.nodes))
     first = np.sort(np.unique(tags, return_index=True)[1])
-    nodes, labels = Labels(tags[first]), [block.data["labels"] for block in contents.blocks]
-    on_cells = _arrays(contents.data.get("ElementData", []), np.concatenate(labels))
+    nodes, labels = Labels(tags[first]), [block.data["labels"] for block in solution_data.blocks]
+    on_cells = _arrays(solution_data.data.get("ElementData", []), np.concatenate(labels))
     blocks, start = [], 0
-    for block in contents.blocks:
+    for block in solution_data.blocks:
         data = {name: each[start : start + len(block.nodes)] for name, each in on_cells.items()}
         blocks.append(replace(block, nodes=nodes.nodes(block.nodes), data=data))
         start += len(block.nodes)
-    on_points = _arrays(contents.data.get("NodeData", []), tags[first])
-    file = MeshFile(points[first], blocks, contents.names, point_data=on_points)
-    return replace(file, periodic=_periodic_sides(contents, nodes, file))
+    on_points = _arrays(solution_data.data.get("NodeData", []), tags[first])
+    file = MeshFile(points[first], blocks, solution_data.names, point_data=on_points)
+    return replace(file, periodic=_periodic_sides(solution_data, nodes, file))

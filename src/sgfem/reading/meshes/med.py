@@ -61,7 +61,7 @@ def _fields(file: Any, support: str, count: int) -> dict[str, Array]:
     return arrays
 
 
-def _contents(file: Any) -> MeshFile:
+def _data(file: Any) -> MeshFile:
     if len(names := list(file.get("ENS_MAA", ()))) != 1:
         listed = f" ({', '.join(names)})" if names else ""
         raise FileError(f"holds {len(names)} meshes{listed}. Export exactly one")
@@ -94,4 +94,4 @@ def read_med(path: Path) -> MeshFile:
         except OSError:
             raise FileError("is not a MED file, or is cut short") from None
         with file:
-            return _contents(file)
+            return _data(file)

@@ -43,7 +43,7 @@ _MALFORMED = (
 )
 
 
-def _contents(path: Path, with_data: bool) -> MeshFile:
+def _data(path: Path, with_data: bool) -> MeshFile:
     """What a file holds, in the format that its suffix stands for."""
     suffix = path.suffix.lower()
     try:
@@ -72,7 +72,7 @@ def read_assembly(path: PathLike, with_data: bool) -> Assembly:
         raise InputError(f"expected the name of a file, got {path!r}", "path")
     try:
         with collecting_remarks() as remarks:
-            assembly = assemble_mesh(_contents(Path(path), with_data))
+            assembly = assemble_mesh(_data(Path(path), with_data))
     except InputError as error:
         raise type(error)(error.cause, str(path)) from None
     if (point := loose_contact(assembly.mesh)) is not None:

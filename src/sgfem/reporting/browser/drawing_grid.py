@@ -7,7 +7,7 @@ import numpy as np
 
 from sgfem.core.arrays import Floats, Integers
 from sgfem.reporting.browser.outlines import Outlines
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.space.elements.shapes import SHAPES, Shape, cube_simplices, lattice_numbers
 from sgfem.space.mesh.topology import first_places, linked, number_sets
 from sgfem.space.plot_grid import PlotGrid, plot_grid
@@ -89,7 +89,7 @@ def _simplices(shape: Shape, cells: Integers) -> Integers:
 
 
 def drawing_grid(
-    solution: Contents, most: int, grid: PlotGrid | None = None, peaks: Sequence[int] = ()
+    solution: SolutionData, most: int, grid: PlotGrid | None = None, peaks: Sequence[int] = ()
 ) -> DrawingGrid:
     """A grid of about `most` points or fewer.
 

@@ -10,7 +10,7 @@ from sgfem.reporting.browser.live_fields import LiveField, live_field
 from sgfem.reporting.browser.packing import quantized
 from sgfem.reporting.browser.scenes import View, limits_of, view
 from sgfem.reporting.browser.sliders import Sliders
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 _SOBOL_VIEWS = 4
 _MAGNIFIED = 0.08  # of the size of a solid: how far its points are shown to move
@@ -52,7 +52,7 @@ def sobol_weights(fields: Fields) -> dict[str, float]:
     }
 
 
-def _sobol_views(solution: Contents, fields: Fields) -> list[View]:
+def _sobol_views(solution: SolutionData, fields: Fields) -> list[View]:
     """For the leading inputs, if there are several. Correlated ones have one index."""
     weights, names = sobol_weights(fields), solution.variables.names
     labels = {name: name for name, weight in weights.items() if weight > 1e-3}
@@ -83,7 +83,7 @@ def _live_view(title: str, live: LiveField, ceiling: float | None = None) -> Vie
 
 
 def _scalar_frame(
-    solution: Contents, drawing: DrawingGrid, fields: Fields, sliders: Sliders, room: int
+    solution: SolutionData, drawing: DrawingGrid, fields: Fields, sliders: Sliders, room: int
 ) -> Frame:
     views = [*map(view, shown_fields(fields), shown_fields(fields).values(), ("mean", "std"))]
     if not sliders.chosen:
@@ -97,7 +97,7 @@ def _scalar_frame(
 
 
 def _solid_frame(
-    solution: Contents, drawing: DrawingGrid, fields: Fields, sliders: Sliders, room: int
+    solution: SolutionData, drawing: DrawingGrid, fields: Fields, sliders: Sliders, room: int
 ) -> Frame:
     singular, views, error = len(solution.recovered.corners) > 0, [], 0.0
     for (title, values), colours in zip(shown_fields(fields).items(), 2 * ("mean", "std")):
@@ -122,7 +122,7 @@ def _solid_frame(
 
 
 def frame(
-    solution: Contents, drawing: DrawingGrid, fields: Fields, sliders: Sliders, room: int
+    solution: SolutionData, drawing: DrawingGrid, fields: Fields, sliders: Sliders, room: int
 ) -> Frame:
     """From its `fields` on the grid. Those that the sliders redraw get `room` values."""
     own = (_solid_frame if solution.derived else _scalar_frame)(

@@ -15,7 +15,7 @@ from sgfem.problem.position import CoordinateMap
 from sgfem.reporting.browser.packing import quantized
 from sgfem.reporting.browser.sliders import TRIALS, Sliders, leading_terms
 from sgfem.solution.outputs.fields import OutputField, scalar_of
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.space.plot_grid import PlotGrid
 
 _CHECKS = 32  # trials that are kept aside, to measure the error
@@ -83,7 +83,7 @@ def _compressed(
 
 
 def live_field(
-    solution: Contents, of: str, grid: PlotGrid, sliders: Sliders, room: int
+    solution: SolutionData, of: str, grid: PlotGrid, sliders: Sliders, room: int
 ) -> LiveField:
     """The rows of a readout at the points of a grid. Under MPI, every rank takes part."""
     field = OutputField(solution, of)

@@ -21,7 +21,7 @@ from sgfem.problem.quantities import PEAKS, kind_of
 from sgfem.reporting.browser.sliders import Sliders, leading_terms
 from sgfem.solution.outputs.evaluation import Outputs
 from sgfem.solution.outputs.formulas import read_formulas
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 KNOWN_OPERATIONS = OPERATIONS.keys() - {"erf", "erfc", "tidy", "variable"}
 
@@ -41,7 +41,7 @@ class _NoRecipeError(Exception):
 class LiveOutputs:
     """Makes the recipes of one page."""
 
-    def __init__(self, solution: Contents, sliders: Sliders) -> None:
+    def __init__(self, solution: SolutionData, sliders: Sliders) -> None:
         self._solution, self._sliders, self._room = solution, sliders, _ROOM
         self._quantities, dimension = solution.quantities, solution.elements.mesh.dimension
         self._formulas = read_formulas(

@@ -8,7 +8,7 @@ import numpy as np
 from sgfem.core.arrays import Floats
 from sgfem.reporting.browser.drawing_grid import DrawingGrid
 from sgfem.reporting.browser.packing import quantized
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 _LONGEST = 8  # the ratio of its sides up to which a part in 2D is drawn to scale
 _STRETCHED = 4  # the ratio to which a thinner part is stretched, roughly
@@ -42,7 +42,9 @@ def _stretch(places: Floats) -> list[float]:
     return factors
 
 
-def _marks(solution: Contents, drawing: DrawingGrid, marks: Sequence[Mark]) -> list[dict[str, Any]]:
+def _marks(
+    solution: SolutionData, drawing: DrawingGrid, marks: Sequence[Mark]
+) -> list[dict[str, Any]]:
     """Each is held by the nearest point of the grid, and so moves with the shape."""
     if not marks:
         return []
@@ -57,7 +59,10 @@ def _marks(solution: Contents, drawing: DrawingGrid, marks: Sequence[Mark]) -> l
 
 
 def scene(
-    solution: Contents, drawing: DrawingGrid, frames: list[dict[str, Any]], marks: Sequence[Mark]
+    solution: SolutionData,
+    drawing: DrawingGrid,
+    frames: list[dict[str, Any]],
+    marks: Sequence[Mark],
 ) -> dict[str, Any]:
     """Each frame has the `views` of one time."""
     solid = drawing.places.shape[1] == 3

@@ -9,7 +9,7 @@ from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.core.arrays import Floats
 from sgfem.discrete.derived.recovered import Recovered
 from sgfem.solution.corrections import MESH, Correction
-from sgfem.solution.solution_data import MOST_NOISE, Contents, Functional
+from sgfem.solution.solution_data import MOST_NOISE, Functional, SolutionData
 
 Change = Callable[[Recovered, Recovered, csr_array], Floats]
 
@@ -20,27 +20,27 @@ _FIRST_ORDER = 1.5
 
 
 def of_derived(
-    contents: Contents, functional: Functional, change: Change | None = None
+    solution_data: SolutionData, functional: Functional, change: Change | None = None
 ) -> Expansion:
     """The outputs that a functional weighs of the derived field.
 
     `change` gives what a finer mesh does to them, in place of the plain difference.
     """
-    space, coefficients, _ = contents.recovered
+    space, coefficients, _ = solution_data.recovered
     rows = functional(space)
     values, size = rows @ coefficients, np.abs(coefficients).max() * abs(rows).sum(axis=1)
 
     def correct(correction: Correction) -> Floats:
         assert correction.derived
         own, larger = functional(correction.derived.space), correction.derived
-        if correction is not contents.corrections.get(MESH):
+        if correction is not solution_data.corrections.get(MESH):
             return own @ larger.coefficients
         step = (
-            change(contents.recovered, larger, own)
+            change(solution_data.recovered, larger, own)
             if change
             else own @ larger.coefficients - values
         )
-        return values + (_FIRST_ORDER if contents.elements.order == 1 else 1) * step
+        return values + (_FIRST_ORDER if solution_data.elements.order == 1 else 1) * step
 
-    precision = min(_DERIVED_NOISE * contents.precision, MOST_NOISE)
-    return contents.expansion(values, precision * size, correct)
+    precision = min(_DERIVED_NOISE * solution_data.precision, MOST_NOISE)
+    return solution_data.expansion(values, precision * size, correct)

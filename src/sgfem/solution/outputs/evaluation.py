@@ -14,8 +14,8 @@ from sgfem.core.errors import naming
 from sgfem.problem.quantities import PEAKS, kind_of
 from sgfem.solution.outputs.fields import Combined, OutputField, component_of, scalar_of
 from sgfem.solution.outputs.formulas import QuantityFormula, read_formulas
-from sgfem.solution.outputs.hidden_peaks import doubted, hidden_peaks
-from sgfem.solution.outputs.integrals import RealPart, linear_functional
+from sgfem.solution.outputs.hidden_peaks import hidden_peaks, with_hidden_peaks
+from sgfem.solution.outputs.integrals import MappedIntegral, linear_functional
 from sgfem.solution.outputs.linearization import (
     Output,
     Slope,
@@ -33,7 +33,7 @@ from sgfem.solution.outputs.parts import (
     require_one_side,
     searched_germs,
 )
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.histories import Histories
 from sgfem.space.refinement.nesting import node_points
 from sgfem.space.search.extrema import highest_points
@@ -53,10 +53,10 @@ class Outputs:
     If the contents are those at one time, `whole` has the outputs of the run.
     """
 
-    def __init__(self, contents: Contents, whole: "Outputs | None" = None) -> None:
+    def __init__(self, solution_data: SolutionData, whole: "Outputs | None" = None) -> None:
         self._whole = whole
-        self._solution, self._space = contents, contents.elements
-        self._accuracy = _PROJECTION * min(contents.record.accuracy or _FINEST, _FINEST)
+        self._solution, self._space = solution_data, solution_data.elements
+        self._accuracy = _PROJECTION * min(solution_data.record.accuracy or _FINEST, _FINEST)
 
     def at(self, points: Floats, of: str = "u") -> Output:
         """The value at a point, or the values at rows of points."""
@@ -81,7 +81,7 @@ class Outputs:
         field = OutputField(self._solution, of)
         place = named_part(self._space.mesh, part, prefer_region)
         require_one_side(field.space.mesh, place, of)
-        real = RealPart(self._solution.position, self._space, place, averaged)
+        real = MappedIntegral(self._solution.position, self._space, place, averaged)
         extent = 1.0 if averaged else float(real.typical(field.nodes).sum())
         if not field.norm:
             typical = Combined(real.typical, field.rows)
@@ -109,14 +109,14 @@ class Outputs:
 
     def extreme(self, part: str, sign: int, of: str = "u") -> Output:
         """The maximum of each realization over a part or, with a sign of -1, the minimum."""
-        contents, field = self._solution, OutputField(self._solution, of, scalar=True)
+        solution_data, field = self._solution, OutputField(self._solution, of, scalar=True)
         space, place = field.nodes, named_part(self._space.mesh, part)
         require_one_side(space.mesh, place, of)
 
         def realized(nodes: Integers) -> Floats:
-            rows, germs = field.at_nodes(nodes, field.coefficients), contents.variables.germs
+            rows, germs = field.at_nodes(nodes, field.coefficients), solution_data.variables.germs
             flat = rows.reshape(-1, rows.shape[2])
-            values = values_at(contents.indices, germs, flat, self._realizations).T
+            values = values_at(solution_data.indices, germs, flat, self._realizations).T
             return sign * scalar_of(values.reshape(*rows.shape[:2], -1), field.norm, axis=1)
 
         points = highest_points(space, place.members(space.mesh), place.on_boundary, realized)
@@ -125,8 +125,8 @@ class Outputs:
             if beside or self._space.components > 1:
                 raise infinite_extreme(source)
         some = self._realizations[:_SLOPES]
-        if hidden := hidden_peaks(contents, field, part, sign, some):
-            values = doubted(contents, field, points, sign, some, hidden.excess)
+        if hidden := hidden_peaks(solution_data, field, part, sign, some):
+            values = with_hidden_peaks(solution_data, field, points, sign, some, hidden.excess)
         else:
             values = field.linear(AtPoints(points))
 
@@ -164,8 +164,10 @@ class Outputs:
 
     @cached_property
     def _formulas(self) -> dict[str, QuantityFormula]:
-        contents, dimension = self._solution, self._space.mesh.dimension
-        return read_formulas(contents.quantities, contents.define, contents.variables, dimension)
+        solution_data, dimension = self._solution, self._space.mesh.dimension
+        return read_formulas(
+            solution_data.quantities, solution_data.define, solution_data.variables, dimension
+        )
 
     def quantity(self, name: str) -> Output:
         """A named quantity of the problem."""
@@ -200,7 +202,7 @@ class Outputs:
             source = linear_functional(quantities[other], self._space, self._solution.position)
             if (flux := quantities[other].flux) is not None:
                 return [Slope(self._solution.flux_name(str(flux)), values[0, 0], None)]
-            if not isinstance(source, RealPart):
+            if not isinstance(source, MappedIntegral):
                 point = source or AtPoints(histories.place(other, times[0]))
                 return [Slope(point, values[0, 0], 1.0)]
             typical = source.typical_of(values[0])

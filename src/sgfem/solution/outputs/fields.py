@@ -16,7 +16,7 @@ from sgfem.galerkin.low_rank.block import Block, mapped
 from sgfem.solution.outputs.derived import of_derived
 from sgfem.solution.outputs.parts import AtPoints
 from sgfem.solution.outputs.point_changes import change_nearby
-from sgfem.solution.solution_data import Contents, Functional
+from sgfem.solution.solution_data import Functional, SolutionData
 from sgfem.space.refinement.nesting import node_points
 from sgfem.space.space import Space
 
@@ -41,13 +41,13 @@ def component_of(readouts: Readouts, of: str) -> int:
     return int(np.argmax(readout_of(plain, of).rows[0]))
 
 
-def components_of(solution: Contents) -> list[str]:
+def components_of(solution: SolutionData) -> list[str]:
     """The names of the components of u."""
     count = solution.elements.components
     return ["u"] if count == 1 else [*map(component_name, range(count))]
 
 
-def probed(solution: Contents) -> list[tuple[Floats, str]]:
+def probed(solution: SolutionData) -> list[tuple[Floats, str]]:
     """Each probe with each component of u."""
     return [(point, name) for point in solution.probes for name in components_of(solution)]
 
@@ -87,7 +87,7 @@ def scalar_of(values: Floats, norm: bool, axis: int = -1) -> Floats:
 class OutputField:
     """A readout of a solution. Its functionals give every component at each of their places."""
 
-    def __init__(self, solution: Contents, of: str = "u", scalar: bool = False) -> None:
+    def __init__(self, solution: SolutionData, of: str = "u", scalar: bool = False) -> None:
         self._solution, readout = solution, readout_of(solution.readouts, of, scalar)
         self.rows, self.derived, self.norm = np.array(readout.rows), readout.derived, readout.norm
         self.name, self.is_scalar = of, readout.is_scalar

@@ -21,7 +21,7 @@ from sgfem.solution.outputs.derived import of_derived
 from sgfem.solution.outputs.fields import Combined, OutputField, scalar_of
 from sgfem.solution.outputs.parts import AtPoints, nodes_of
 from sgfem.solution.outputs.point_changes import change_nearby
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.space.refinement.nesting import node_points
 
 _FURTHER = 10  # how many times its rise on the finer mesh a stress may go on to rise
@@ -29,7 +29,7 @@ _NEAR = 0.5  # of the fastest rise: slower ones can wait
 _MOST = 32  # points that refinement aims at
 
 
-def _heights(solution: Contents, field: OutputField, rows: Floats, germs: Floats) -> Floats:
+def _heights(solution: SolutionData, field: OutputField, rows: Floats, germs: Floats) -> Floats:
     """For coefficients shaped (places, rows, indices), the average over some realizations."""
     values = values_at(field.indices, solution.variables.germs, np.concatenate(rows), germs).T
     return scalar_of(values.reshape(*rows.shape[:2], -1), field.norm, axis=1).mean(axis=1)
@@ -43,7 +43,7 @@ class HiddenPeaks(NamedTuple):
 
 
 def hidden_peaks(
-    solution: Contents, field: OutputField, part: str, sign: int, germs: Floats
+    solution: SolutionData, field: OutputField, part: str, sign: int, germs: Floats
 ) -> HiddenPeaks | None:
     """Those in a part, if it has any. With a sign of -1 they are troughs."""
     if not (field.derived and MESH in solution.corrections):
@@ -72,8 +72,13 @@ def _widened(
     return step + excess / (size or np.inf) * values
 
 
-def doubted(
-    solution: Contents, field: OutputField, points: Floats, sign: int, germs: Floats, excess: float
+def with_hidden_peaks(
+    solution: SolutionData,
+    field: OutputField,
+    points: Floats,
+    sign: int,
+    germs: Floats,
+    excess: float,
 ) -> Expansion:
     """`OutputField.linear` at the points of an extreme, which a finer mesh moves further."""
     plain = field.linear(AtPoints(points))

@@ -29,7 +29,7 @@ _TYPICAL = 64  # realizations
 
 
 @dataclass(frozen=True, eq=False)
-class RealPart:
+class MappedIntegral:
     """An integral or an average as a functional with a row per term, and the factors of those."""
 
     position: CoordinateMap | None
@@ -129,9 +129,9 @@ class RealPart:
 
 def linear_functional(
     quantity: Quantity, space: Space, position: CoordinateMap | None
-) -> AtPoints | RealPart | None:
+) -> AtPoints | MappedIntegral | None:
     """The weights of a quantity, if it is a value, an average or an integral."""
     given = getattr(quantity, kind := kind_of(quantity))
     if kind in ("average", "integral"):
-        return RealPart(position, space, named_part(space.mesh, given), kind == "average")
+        return MappedIntegral(position, space, named_part(space.mesh, given), kind == "average")
     return AtPoints(np.array(given)[:, None]) if kind == "at" else None

@@ -14,8 +14,8 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.galerkin.vectors import BATCH
 from sgfem.solution.outputs.fields import OutputField, scalar_of
-from sgfem.solution.outputs.integrals import RealPart
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.outputs.integrals import MappedIntegral
+from sgfem.solution.solution_data import SolutionData
 
 _SAMPLES, _STRETCH = 256, 1.5  # realizations that a shorter rule is fitted to, reaching this far
 _NEGLIGIBLE = 1e-12  # of the largest eigenvalue of their Gram matrix
@@ -55,11 +55,13 @@ def _shortened(weights: Floats, norms: Floats) -> tuple[Integers, Floats]:
     return chosen, sizes[chosen] * np.linalg.solve(basis[chosen].T, basis.T @ (weights / sizes))
 
 
-def _over(part: RealPart, sums: Callable[[Floats], Floats], germs: Floats) -> Floats:
+def _over(part: MappedIntegral, sums: Callable[[Floats], Floats], germs: Floats) -> Floats:
     return part.combined(sums(germs), germs)
 
 
-def _integral(solution: Contents, field: OutputField, part: RealPart, accuracy: float) -> Expansion:
+def _integral(
+    solution: SolutionData, field: OutputField, part: MappedIntegral, accuracy: float
+) -> Expansion:
     rule, laws = part(field.nodes), solution.variables.germs
     nodes = np.unique(rule.indices)
     weights, rows = rule[:, nodes].toarray().T, field.at_nodes(nodes, field.coefficients)
@@ -73,7 +75,9 @@ def _integral(solution: Contents, field: OutputField, part: RealPart, accuracy: 
     return compose(function, germs=True, variables=solution.variables, accuracy=accuracy)
 
 
-def norm_over(solution: Contents, field: OutputField, part: RealPart, accuracy: float) -> Expansion:
+def norm_over(
+    solution: SolutionData, field: OutputField, part: MappedIntegral, accuracy: float
+) -> Expansion:
     """Each larger space has its own nodes, so the error covers the quadrature too."""
     corrected = {
         source: _integral(solution, field.corrected(source), part, accuracy)

@@ -18,7 +18,7 @@ from sgfem.solution.outputs.evaluation import Outputs
 from sgfem.solution.outputs.fields import OutputField
 from sgfem.solution.outputs.parts import require_values
 from sgfem.solution.outputs.unbounded import require_finite_at
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.histories import course_of, recorded
 from sgfem.solution.transient.time_series import PROBES
 from sgfem.space.mesh.mesh import Mesh, locator
@@ -45,14 +45,14 @@ def read_points(mesh: Mesh, points: Any) -> tuple[Floats, bool]:
     return given.T.copy(), single
 
 
-def _at(solution: Contents, points: Floats, of: str) -> tuple[Expansion, Labels]:
+def _at(solution: SolutionData, points: Floats, of: str) -> tuple[Expansion, Labels]:
     """For one point, or for rows of points."""
     require_finite_at(solution, of, np.atleast_2d(points).T)
     values = Outputs(solution).at(points, of).expansion
     return values, point_labels(of, points, solution.readouts[of])
 
 
-def at_points(solution: Contents, points: Any, of: str) -> Expansion:
+def at_points(solution: SolutionData, points: Any, of: str) -> Expansion:
     """The values at a point, or at a list of points."""
     places, single = read_points(solution.elements.mesh, points)
     return labelled(*_at(solution, places[:, 0] if single else places.T, of))
@@ -77,7 +77,7 @@ def _inside(mesh: Mesh, points: Floats) -> Any:
     return found
 
 
-def along_line(solution: Contents, start: Any, end: Any, count: int, of: str) -> Expansion:
+def along_line(solution: SolutionData, start: Any, end: Any, count: int, of: str) -> Expansion:
     """The values at evenly spaced points. One in a hole or on a source is left out.
 
     A point at which the field jumps is replaced by one on each side.
@@ -109,12 +109,14 @@ def along_line(solution: Contents, start: Any, end: Any, count: int, of: str) ->
     return labelled(values, replace(labels, columns=columns, along="distance", step=step))
 
 
-def at_times(solution: Contents, name: str | None, times: Any) -> Expansion:
+def at_times(solution: SolutionData, name: str | None, times: Any) -> Expansion:
     """A quantity or the probes at some times, by default at every step."""
-    track = course_of(solution).track
-    given = track.times if times is None else number_array(times, "times")
-    asked = np.array([require_within(t, track.times[-1], "times") for t in given.ravel().tolist()])
-    if name is None and PROBES in track.rows:
+    time_series = course_of(solution).time_series
+    given = time_series.times if times is None else number_array(times, "times")
+    asked = np.array(
+        [require_within(t, time_series.times[-1], "times") for t in given.ravel().tolist()]
+    )
+    if name is None and PROBES in time_series.rows:
         places = coordinates(solution.probes) if solution.space else {}
         labels = Labels("u" if places else "", {"t": asked[:, None], **places}, "t")
         found = labelled(recorded(solution, PROBES, asked), labels)

@@ -14,10 +14,10 @@ from sgfem.problem.quantities import kind_of
 from sgfem.solution.outputs.evaluation import Outputs
 from sgfem.solution.outputs.fields import OutputField, component_of, probed, scalar_of
 from sgfem.solution.outputs.formulas import read_formulas
-from sgfem.solution.outputs.integrals import RealPart
+from sgfem.solution.outputs.integrals import MappedIntegral
 from sgfem.solution.outputs.linearization import Output
 from sgfem.solution.outputs.parts import AtPoints, named_part
-from sgfem.solution.solution_data import Contents, Functional
+from sgfem.solution.solution_data import Functional, SolutionData
 from sgfem.solution.transient.recorder import fluxes_of
 from sgfem.solution.transient.runs import ordinary_run
 from sgfem.space.search.extrema import highest_points
@@ -44,28 +44,35 @@ class RealizedOutputs:
         For each, the size below which a difference may be solver error.
     """
 
-    def __init__(self, contents: Contents) -> None:
-        self._solution, self._space, outputs = contents, contents.elements, Outputs(contents)
+    def __init__(self, solution_data: SolutionData) -> None:
+        self._solution, self._space, outputs = (
+            solution_data,
+            solution_data.elements,
+            Outputs(solution_data),
+        )
         self._formulas = read_formulas(
-            contents.quantities, contents.define, contents.variables, self._space.mesh.dimension
+            solution_data.quantities,
+            solution_data.define,
+            solution_data.variables,
+            self._space.mesh.dimension,
         )
         self._rows: dict[Key, tuple[OutputField, csr_array]] = {}  # with weights on its nodes
-        self._parts: dict[Key, RealPart] = {}
+        self._parts: dict[Key, MappedIntegral] = {}
         self.of_solution: dict[Key, Output] = {}
-        for name, quantity in contents.quantities.items():
+        for name, quantity in solution_data.quantities.items():
             self.of_solution["quantities", name] = outputs.quantity(name)
             given = getattr(quantity, kind := kind_of(quantity))
             if kind == "at":
                 self._weigh(("quantities", name), AtPoints(np.array(given)[:, None]), quantity.of)
             elif kind in ("average", "integral"):
                 place = named_part(self._space.mesh, given)
-                part = RealPart(contents.position, self._space, place, kind == "average")
+                part = MappedIntegral(solution_data.position, self._space, place, kind == "average")
                 self._parts["quantities", name] = part
                 self._weigh(("quantities", name), part, quantity.of)
-        for number, (point, of) in enumerate(probed(contents)):
+        for number, (point, of) in enumerate(probed(solution_data)):
             self.of_solution["probes", number] = outputs.at(point, of)
             self._weigh(("probes", number), AtPoints(point[:, None]), of)
-        self.of_solution |= {("fluxes", name): outputs.flux(name) for name in contents.fluxes}
+        self.of_solution |= {("fluxes", name): outputs.flux(name) for name in solution_data.fluxes}
         expansions = [each.expansion for each in self.of_solution.values()]
         self.noise = np.array([10 * noise_of(one) + 1e-9 * abs(one.mean()) for one in expansions])
 
@@ -73,7 +80,7 @@ class RealizedOutputs:
         field = OutputField(self._solution, of)
         self._rows[key] = field, functional(field.nodes)
 
-    def of_run(self, run: Contents, germs: Floats) -> Floats:
+    def of_run(self, run: SolutionData, germs: Floats) -> Floats:
         """The same as a call gives, from an `ordinary_run`."""
         outputs = Outputs(run)
         found = [outputs.quantity(name) for name in run.quantities]
@@ -83,7 +90,7 @@ class RealizedOutputs:
 
     def __call__(self, state: State, germs: Floats) -> Floats:
         """In the order of `of_solution`, for the realization that was solved at some germs."""
-        if self._solution.course:
+        if self._solution.recorded_run:
             return self.of_run(ordinary_run(state.system, self._solution), germs)
         return self.steady(state, germs, self.of_solution)
 

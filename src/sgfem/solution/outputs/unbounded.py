@@ -12,7 +12,7 @@ from sgfem.solution.corrections import MESH
 from sgfem.solution.outputs.fields import OutputField
 from sgfem.solution.outputs.formulas import read_formulas
 from sgfem.solution.outputs.parts import nodes_of, require_one_side
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.space.mesh.grid import describe_point
 from sgfem.space.refinement.nesting import node_points
 
@@ -30,7 +30,7 @@ def _sizes(values: Floats) -> Floats:
     return np.sqrt(np.sum(values**2, axis=(1, 2)))
 
 
-def _growing(solution: Contents, field: OutputField, nodes: Integers, sign: int) -> Integers:
+def _growing(solution: SolutionData, field: OutputField, nodes: Integers, sign: int) -> Integers:
     """Those corners at which the load does make the field infinite, with that sign unless 0.
 
     Without a finer mesh to tell, it does wherever the field is not uniform around the corner.
@@ -52,7 +52,7 @@ def _growing(solution: Contents, field: OutputField, nodes: Integers, sign: int)
     return nodes[grows & (sign * means + _SPREAD * stds >= 0)]
 
 
-def _refuse(solution: Contents, field: OutputField, nodes: Integers, sign: int) -> None:
+def _refuse(solution: SolutionData, field: OutputField, nodes: Integers, sign: int) -> None:
     if len(nodes) and len(nodes := _growing(solution, field, nodes, sign)):
         worst = nodes[_sizes(field.at_nodes(nodes, field.coefficients)).argmax()]
         raise UnboundedError(
@@ -62,7 +62,7 @@ def _refuse(solution: Contents, field: OutputField, nodes: Integers, sign: int) 
         )
 
 
-def require_finite_at(solution: Contents, of: str, points: Floats) -> None:
+def require_finite_at(solution: SolutionData, of: str, points: Floats) -> None:
     """Refuse points, shaped (dimension, n), that lie on a singular corner or between materials."""
     if (field := OutputField(solution, of)).derived:
         require_one_side(field.space.mesh, points, of)
@@ -71,14 +71,14 @@ def require_finite_at(solution: Contents, of: str, points: Floats) -> None:
         _refuse(solution, field, np.unique(weights.indices[weights.data > _ON_NODE]), 0)
 
 
-def require_finite_extreme(solution: Contents, of: str, part: str, sign: int) -> None:
+def require_finite_extreme(solution: SolutionData, of: str, part: str, sign: int) -> None:
     """Refuse the maximum or, with a sign of -1, the minimum over a part with a singular corner."""
     if (field := OutputField(solution, of, scalar=True)).derived:
         nodes = nodes_of(field.nodes, part)
         _refuse(solution, field, np.intersect1d(nodes, solution.recovered.corners), sign)
 
 
-def without(solution: Contents, reasons: Mapping[str, str]) -> Contents:
+def without(solution: SolutionData, reasons: Mapping[str, str]) -> SolutionData:
     """The solution with some quantities, and the formulas that use them, recorded as unbounded."""
     if not reasons:
         return solution
@@ -94,7 +94,7 @@ def without(solution: Contents, reasons: Mapping[str, str]) -> Contents:
     return replace(solution.noting(unbounded=reasons), quantities=kept)
 
 
-def without_singular(solution: Contents) -> Contents:
+def without_singular(solution: SolutionData) -> SolutionData:
     """The same, for the quantities that a singular corner makes infinite."""
     reasons = {}
     for name, quantity in solution.quantities.items():
@@ -114,7 +114,7 @@ def no_value(name: str, reason: str) -> str:
     return f"The quantity {name} has no value: {reason}."
 
 
-def stopped_if_unbounded(solution: Contents) -> Contents:
+def stopped_if_unbounded(solution: SolutionData) -> SolutionData:
     """A run that cannot give a quantity has not converged, and says why."""
     texts = [no_value(*each) for each in solution.record.unbounded.items()]
     return solution.noting(stopped=" ".join([*texts, solution.record.stopped]).strip())

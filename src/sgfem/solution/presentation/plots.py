@@ -16,7 +16,7 @@ from sgfem.drawing import fields, statistics
 from sgfem.drawing.figures import axes_or_new, plain
 from sgfem.solution.field_figures import field_expansions, field_moments
 from sgfem.solution.outputs.fields import OutputField
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.space.elements.shapes import SHAPES
 from sgfem.space.mesh.topology import Facets
 from sgfem.space.plot_grid import plot_grid
@@ -31,7 +31,7 @@ _HIDDEN = 0.5  # the share of the range of a field below which its surface shows
 class _Picture:
     """One statistic of a field on a grid. It is computed only where it is drawn."""
 
-    def __init__(self, solution: Contents, what: str, of: str) -> None:
+    def __init__(self, solution: SolutionData, what: str, of: str) -> None:
         self.solid = solution.elements.components > 1
         of = "magnitude" if self.solid and of == "u" else of
         self.solution, self.what = solution, what
@@ -49,7 +49,7 @@ class _Picture:
         if solution.position:
             self.points = solution.position.mean(self.points.T).T
 
-    def values(self, points: Integers, solution: Contents | None = None) -> Floats:
+    def values(self, points: Integers, solution: SolutionData | None = None) -> Floats:
         """At some points of the grid, perhaps at another time."""
         solution, matrix = solution or self.solution, self.matrix[points]
         field = OutputField(solution, self.field.name)
@@ -100,8 +100,8 @@ class _Picture:
 
     def scale(self, triangles: Floats, remarks: list[str]) -> fields.Scale:
         """A singular corner must not take the colours of a stress for itself."""
-        if course := self.solution.course:
-            remarks = [f"t = {course.time:g}", *remarks]
+        if recorded_run := self.solution.recorded_run:
+            remarks = [f"t = {recorded_run.time:g}", *remarks]
         label = "\n".join(filter(None, [self.title(), ", ".join(remarks)]))
         if self.what.startswith(_SOBOL):
             return fields.Scale(label, "cividis", 0, 1)
@@ -122,7 +122,7 @@ def _draw_line(axes: Any, picture: _Picture) -> None:
     count, whole = len(picture.points), picture.solution
     points = np.unique(np.linspace(0, count - 1, min(count, MOST_SAMPLED)).round().astype(int))
     where, banded = statistics.Abscissa(picture.points[points, 0]), False
-    for time in [*whole.kept, whole.course.time] if whole.course else [None]:
+    for time in [*whole.kept, whole.recorded_run.time] if whole.recorded_run else [None]:
         own, label = (whole, "") if time is None else (whole.at_time(time), f"t = {time:g}")
         if banded := picture.what == "mean" and not picture.field.norm:
             field = OutputField(own, picture.field.name)
@@ -131,7 +131,7 @@ def _draw_line(axes: Any, picture: _Picture) -> None:
             statistics.band(axes, where, values.mean(), (low, high), label, BAND)
         else:
             axes.plot(where.x, picture.values(points, own), label=label)
-    if whole.course and not banded:
+    if whole.recorded_run and not banded:
         axes.legend()
     axes.set(xlabel="x1", ylabel=picture.name if banded else picture.title())
     if picture.what.startswith(_SOBOL):
@@ -174,7 +174,7 @@ def _draw_cut(axes: Any, picture: _Picture, axis: int, level: float) -> None:
     fields.plane(axes, triangles, names, picture.scale(triangles, [f"on the plane {where}"]))
 
 
-def plot(solution: Contents, axes: Any, what: str, of: str, cut: Any) -> Any:
+def plot(solution: SolutionData, axes: Any, what: str, of: str, cut: Any) -> Any:
     """Draw on these axes or on new ones, and return them."""
     picture, dimension = _Picture(solution, what, of), solution.elements.mesh.dimension
     turnable = getattr(axes, "name", "") == "3d"

@@ -10,7 +10,7 @@ from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.chaos.expansions.operations import noise_of
 from sgfem.discrete.fluxes.boundary_flux import WITH_FLOW, split_key
 from sgfem.equations.readouts import component_name
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 
 def _listed(values: Any, count: int) -> list[Any]:
@@ -39,14 +39,14 @@ def statistics(outputs: Expansion) -> list[dict[str, Any]]:
     return [dict(zip(columns, row)) for row in rows]
 
 
-def _quantity(solution: Contents, name: str) -> dict[str, Any]:
+def _quantity(solution: SolutionData, name: str) -> dict[str, Any]:
     from sgfem.solution.outputs.evaluation import Outputs  # It needs scikit-fem.
 
     quantity, expansion = solution.quantities[name], Outputs(solution).quantity(name).expansion
     entry = statistics(expansion[None])[0] | {"unit": quantity.unit}
     if quantity.flux is not None:
         entry["with_flow"] = quantity.with_flow
-    if solution.course:
+    if solution.recorded_run:
         entry["time"] = quantity.time
     known = bool(solution.corrections)
     for side in ("above", "below"):
@@ -62,7 +62,7 @@ def _quantity(solution: Contents, name: str) -> dict[str, Any]:
     return entry
 
 
-def _probes(solution: Contents) -> list[dict[str, Any]]:
+def _probes(solution: SolutionData) -> list[dict[str, Any]]:
     if not len(points := solution.probes):
         return []
     from sgfem.solution.outputs.fields import probed  # It needs scikit-fem.
@@ -74,7 +74,7 @@ def _probes(solution: Contents) -> list[dict[str, Any]]:
     ]
 
 
-def _flux(solution: Contents, key: str) -> dict[str, Any]:
+def _flux(solution: SolutionData, key: str) -> dict[str, Any]:
     entry = statistics(solution.flux(key)[None])[0] | {"with_flow": key.endswith(WITH_FLOW)}
     if (components := solution.elements.components) == 1:
         return entry
@@ -82,7 +82,7 @@ def _flux(solution: Contents, key: str) -> dict[str, Any]:
     return {"boundary": boundary, "of": component_name(component), **entry}
 
 
-def summarize(solution: Contents) -> dict[str, Any]:
+def summarize(solution: SolutionData) -> dict[str, Any]:
     """Everything in it can be written as JSON."""
     record, names = solution.record, solution.variables.names
     summary: dict[str, Any] = {
@@ -121,10 +121,10 @@ def summarize(solution: Contents) -> dict[str, Any]:
             for step in record.history
         ],
     }
-    if course := solution.course:
-        steps, kept = len(course.track.times) - 1, [*solution.kept, course.time]
+    if recorded_run := solution.recorded_run:
+        steps, kept = len(recorded_run.time_series.times) - 1, [*solution.kept, recorded_run.time]
         summary["time"] = {
-            "end": course.time,
+            "end": recorded_run.time,
             "steps": steps,
             "times": kept,
             "error": record.time_error,

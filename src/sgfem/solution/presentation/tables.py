@@ -11,13 +11,13 @@ from sgfem.display.tables import MOST_ROWS, Sheet
 from sgfem.solution.nodal import coordinates, moments
 from sgfem.solution.presentation.answers import answer_rows, caveats, outputs, probability_rows
 from sgfem.solution.presentation.summary import summarize
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 
 _TABLES = ("outputs", "probabilities", "nodes")
 _MOMENTS = ("mean", "mean_error", "std", "std_error")
 
 
-def sheet(solution: Contents, title: str) -> Sheet:
+def sheet(solution: SolutionData, title: str) -> Sheet:
     """The answers as the command prints them."""
     summary = summarize(solution)
     notes = [
@@ -32,8 +32,8 @@ def sheet(solution: Contents, title: str) -> Sheet:
         ]
     if summary["stopped"]:
         notes.insert(0, f"Not converged. {summary['stopped']}")
-    if solution.course:
-        title += f", at t = {solution.course.time:g}"
+    if solution.recorded_run:
+        title += f", at t = {solution.recorded_run.time:g}"
     return Sheet(title, [answers, probability_rows(summary)], [*notes, *summary["remarks"]])
 
 
@@ -69,7 +69,7 @@ def _probabilities(summary: dict[str, Any]) -> Any:
     return frame({key: [row[n] for row in rows] for n, key in enumerate(header)}, "quantity")
 
 
-def _nodes(solution: Contents, of: str) -> Any:
+def _nodes(solution: SolutionData, of: str) -> Any:
     """Periodic sides both have their nodes, and a node at a jump has a row for each side."""
     if solution.space is None and of == "u":
         means, variances = moments(solution)
@@ -101,7 +101,7 @@ def _nodes(solution: Contents, of: str) -> Any:
     return frame(columns)
 
 
-def to_frame(solution: Contents, what: str, of: str) -> Any:
+def to_frame(solution: SolutionData, what: str, of: str) -> Any:
     """One of the tables, as a DataFrame."""
     if what not in _TABLES:
         raise InputError(unknown("table", str(what), _TABLES), "what")

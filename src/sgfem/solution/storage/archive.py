@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Array, Integers, batches
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.memory import require_memory
 from sgfem.discrete.derived.recovered import Recovered
 from sgfem.galerkin.distributed import Partition
@@ -57,14 +57,14 @@ def space_arrays(prefix: str, space: Any) -> tuple[dict[str, Any], dict[str, Arr
 
 
 def read_space(
-    prefix: str, header: dict[str, Any], archive: Any, team: Team
+    prefix: str, header: dict[str, Any], archive: Any, processes: Communicator
 ) -> tuple[Any, Partition, Integers]:
     """The finite elements, this member's rows of them, and the place of each saved row."""
     from sgfem.discrete.subdomain import Subdomain  # These need scikit-fem.
     from sgfem.space.space import space_from_arrays
 
     space = space_from_arrays(header, section(f"{prefix}mesh", archive))
-    partition = Subdomain.even(space, team).partition
+    partition = Subdomain.even(space, processes).partition
     places = np.empty(space.size, np.int64)
     # Whatever today's numbering is, the cells and their nodes keep their order.
     places[archive[f"{prefix}cell_dofs"]] = partition.local[space.cell_dofs]
@@ -84,7 +84,7 @@ def read_derived(prefix: str, header: dict[str, Any], archive: Any) -> Recovered
     """The inverse of `derived_arrays`."""
     if not header.get("derived"):
         return None
-    space, _, places = read_space(f"{prefix}derived.", header["derived"], archive, Team())
+    space, _, places = read_space(f"{prefix}derived.", header["derived"], archive, Communicator())
     saved, corners = (archive[f"{prefix}derived.{name}"] for name in ("coefficients", "corners"))
     corners = places[corners * space.components] // space.components
     return Recovered(space, saved[np.argsort(places)], corners)

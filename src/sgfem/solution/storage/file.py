@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 
 from sgfem.chaos.distributions.variables import variables_from_arrays, variables_to_arrays
 from sgfem.core.arrays import Array
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import FileError, TooLargeError
 from sgfem.core.files import PathLike, replacing
 from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux
@@ -22,7 +22,7 @@ from sgfem.galerkin.distributed import Partition
 from sgfem.problem.quantities import Quantity
 from sgfem.solution.corrections import Correction
 from sgfem.solution.record import Record, Step
-from sgfem.solution.solution_data import Contents, FieldSpectrum
+from sgfem.solution.solution_data import FieldSpectrum, SolutionData
 from sgfem.solution.storage.archive import (
     derived_arrays,
     index_arrays,
@@ -36,13 +36,13 @@ from sgfem.solution.storage.archive import (
     write_block,
 )
 from sgfem.solution.storage.position import position_arrays, read_saved_position
-from sgfem.solution.storage.time_series import course_arrays, kept_rows, with_course
+from sgfem.solution.storage.time_series import kept_rows, run_arrays, with_recorded_run
 
 FORMAT, VERSION = "sgfem solution", 2
 _SINCE_FORMAT_1: dict[str, Any] = {"quantities": {}, "define": {}, "corrections": {}}
 
 
-def _arrays(solution: Contents) -> dict[str, Array]:
+def _arrays(solution: SolutionData) -> dict[str, Array]:
     """Everything that has no row per unknown."""
     variables, variable_arrays = variables_to_arrays(solution.variables)
     header: dict[str, Any] = {
@@ -86,17 +86,17 @@ def _arrays(solution: Contents) -> dict[str, Array]:
         header["corrections"][source] = metadata | {"scale": correction.scale}
         arrays |= own | index_arrays(prefix, correction.indices)
         arrays[f"{prefix}fluxes"] = np.array([correction.fluxes[name] for name in solution.fluxes])
-    metadata, own = course_arrays(solution)
+    metadata, own = run_arrays(solution)
     header, arrays = header | metadata, arrays | own
     return {"header": np.array(json.dumps(header)), **arrays}
 
 
-def write_contents(solution: Contents, path: PathLike) -> None:
+def write_contents(solution: SolutionData, path: PathLike) -> None:
     """Write a solution atomically. Under MPI the first rank writes what the others send."""
-    team = solution.partition.team
-    with team.together(), ExitStack() as stack:
+    processes = solution.partition.processes
+    with processes.together(), ExitStack() as stack:
         archive = None
-        if team.rank == 0:
+        if processes.rank == 0:
             scratch = stack.enter_context(replacing(path))
             archive = stack.enter_context(zipfile.ZipFile(scratch, "w"))
             for name, array in _arrays(solution).items():
@@ -104,7 +104,7 @@ def write_contents(solution: Contents, path: PathLike) -> None:
                     npy.write_array(member, array, allow_pickle=False)
         write_block(archive, "coefficients", solution.partition, solution.coefficients)
         for source, each in solution.corrections.items():
-            write_block(archive, f"corrections.{source}.change", each.partition, each.digits)
+            write_block(archive, f"corrections.{source}.change", each.partition, each.scaled_change)
         for name, partition, rows in kept_rows(solution):
             write_block(archive, name, partition, rows)
 
@@ -116,7 +116,7 @@ def _record(saved: dict[str, Any]) -> Record:
     return Record(**members)
 
 
-def _restore(archive: Any, team: Team) -> Contents:
+def _restore(archive: Any, processes: Communicator) -> SolutionData:
     header = json.loads(archive["header"].item()) if "header" in archive else {}
     if header.get("format") != FORMAT:
         raise FileError("this is not a solution saved by sgfem")
@@ -129,26 +129,26 @@ def _restore(archive: Any, team: Team) -> Contents:
     header = _SINCE_FORMAT_1 | header
     indices = read_indices("", archive, len(variables))
     if "mesh" in header:
-        space, partition, places = read_space("", header, archive, team)
+        space, partition, places = read_space("", header, archive, processes)
     else:
         partition = Partition.whole(header["record"]["spatial_dofs"])
         space, places = None, partition.local
 
     def correction(prefix: str, entry: dict[str, Any]) -> Correction:
         own = (space, partition, places)
-        own = read_space(prefix, entry, archive, team) if "mesh" in entry else own
+        own = read_space(prefix, entry, archive, processes) if "mesh" in entry else own
         larger = read_indices(prefix, archive, len(variables))
         return Correction(
             space=own[0],
             partition=own[1],
             indices=larger,
-            digits=read_block(archive, f"{prefix}change", own[2], len(larger), "<f4"),
+            scaled_change=read_block(archive, f"{prefix}change", own[2], len(larger), "<f4"),
             scale=entry["scale"],
             fluxes=dict(zip(header["fluxes"], archive[f"{prefix}fluxes"])),
             derived=read_derived(prefix, entry, archive),
         )
 
-    contents = Contents(
+    solution_data = SolutionData(
         indices=indices,
         coefficients=read_block(archive, "coefficients", places, len(indices), "<f8"),
         corrections={
@@ -182,15 +182,15 @@ def _restore(archive: Any, team: Team) -> Contents:
         origin=header["origin"],
         norms=archive.get("norms"),
     )
-    return with_course(contents, header, archive)
+    return with_recorded_run(solution_data, header, archive)
 
 
-def read_contents(path: PathLike, team: Team) -> Contents:
-    """Read a saved solution. Each member of the team keeps only its rows."""
-    with team.together():
+def read_contents(path: PathLike, processes: Communicator) -> SolutionData:
+    """Read a saved solution. Each process keeps only its rows."""
+    with processes.together():
         try:
             with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as archive:
-                return _restore(archive, team)
+                return _restore(archive, processes)
         except (FileError, TooLargeError) as error:
             raise type(error)(error.cause, str(path)) from None
         except OSError as error:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sgfem.chaos.distributions.variables import Variables
 from sgfem.core.arrays import Array
-from sgfem.core.communicator import Team
+from sgfem.core.communicator import Communicator
 from sgfem.formulas.listing import from_listing, listing
 from sgfem.solution.storage.archive import read_space, space_arrays
 
@@ -40,7 +40,7 @@ def read_saved_position(entry: Any, archive: Any, variables: Variables) -> "Coor
 
     interpolant = None
     if "mesh" in entry:
-        space, _, places = read_space(_PREFIX, entry, archive, Team())
+        space, _, places = read_space(_PREFIX, entry, archive, Communicator())
         interpolant = Interpolant(space, archive[f"{_PREFIX}values"][np.argsort(places)])
     skeletons = {Place(name, kind): np.array(points) for name, kind, points in entry["skeletons"]}
     coordinates = from_listing(entry, interpolated_rows(interpolant), variables)

@@ -9,22 +9,22 @@ import numpy as np
 from sgfem.core.arrays import Array, Integers
 from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux
 from sgfem.galerkin.distributed import Partition
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.storage.archive import read_rows
-from sgfem.solution.transient.time_series import Course, Track
+from sgfem.solution.transient.time_series import RecordedRun, TimeSeries
 
 _OWN = "solution"  # in place of a source of error
 
 
-def course_arrays(solution: Contents) -> tuple[dict[str, Any], dict[str, Array]]:
+def run_arrays(solution: SolutionData) -> tuple[dict[str, Any], dict[str, Array]]:
     """The header entries, and the arrays that have no row per unknown."""
-    if not (course := solution.course):
+    if not (recorded_run := solution.recorded_run):
         return {}, {}
     arrays: dict[str, Array] = {}
-    keys, kept = list(course.track.rows), []
-    for source, track in {_OWN: course.track, **course.corrections}.items():
-        arrays[f"course.{source}.times"] = track.times
-        arrays |= {f"course.{source}.{n}": track.rows[key] for n, key in enumerate(keys)}
+    keys, kept = list(recorded_run.time_series.rows), []
+    for source, time_series in {_OWN: recorded_run.time_series, **recorded_run.corrections}.items():
+        arrays[f"course.{source}.times"] = time_series.times
+        arrays |= {f"course.{source}.{n}": time_series.rows[key] for n, key in enumerate(keys)}
     for number, (time, own) in enumerate(solution.kept.items()):
         noises = {name: flux.noise for name, flux in own.fluxes.items()}
         scales = {source: each.scale for source, each in own.corrections.items()}
@@ -32,17 +32,26 @@ def course_arrays(solution: Contents) -> tuple[dict[str, Any], dict[str, Array]]
         arrays[f"kept.{number}.fluxes"] = np.array([f.coefficients for f in own.fluxes.values()])
         for source, each in own.corrections.items():
             arrays[f"kept.{number}.{source}.fluxes"] = np.array([each.fluxes[n] for n in noises])
-    notes = {"span": course.span, "tolerance": course.tolerance, "sizes": course.sizes}
-    entry = {"notes": notes, "keys": keys, "restarts": course.track.restarts, "kept": kept}
+    notes = {
+        "span": recorded_run.span,
+        "tolerance": recorded_run.tolerance,
+        "sizes": recorded_run.sizes,
+    }
+    entry = {
+        "notes": notes,
+        "keys": keys,
+        "restarts": recorded_run.time_series.restarts,
+        "kept": kept,
+    }
     return {"course": entry}, arrays
 
 
-def kept_rows(solution: Contents) -> Iterator[tuple[str, Partition, Any]]:
+def kept_rows(solution: SolutionData) -> Iterator[tuple[str, Partition, Any]]:
     """The name, the partition and the rows of each array with a row per unknown."""
     for number, own in enumerate(solution.kept.values()):
         yield f"kept.{number}.coefficients", own.partition, own.coefficients
         for source, each in own.corrections.items():
-            yield f"kept.{number}.{source}.change", each.partition, each.digits
+            yield f"kept.{number}.{source}.change", each.partition, each.scaled_change
 
 
 def _places(archive: Any, prefix: str, owner: Any) -> Integers:
@@ -57,14 +66,16 @@ def _places(archive: Any, prefix: str, owner: Any) -> Integers:
     return places
 
 
-def _kept(end: Contents, prefix: str, entry: dict[str, Any], archive: Any) -> Contents:
+def _kept(end: SolutionData, prefix: str, entry: dict[str, Any], archive: Any) -> SolutionData:
     corrections, noises = {}, entry["fluxes"]
     for source, scale in entry["corrections"].items():
         last = end.corrections[source]
         places = _places(archive, f"corrections.{source}.", last)
-        digits = read_rows(archive, f"{prefix}{source}.change", places, len(last.indices), "<f4")
+        scaled_change = read_rows(
+            archive, f"{prefix}{source}.change", places, len(last.indices), "<f4"
+        )
         fluxes = dict(zip(noises, archive[f"{prefix}{source}.fluxes"]))
-        corrections[source] = replace(last, digits=digits, scale=scale, fluxes=fluxes)
+        corrections[source] = replace(last, scaled_change=scaled_change, scale=scale, fluxes=fluxes)
     places, flows = _places(archive, "", end), archive[f"{prefix}fluxes"]
     return replace(
         end,
@@ -75,18 +86,20 @@ def _kept(end: Contents, prefix: str, entry: dict[str, Any], archive: Any) -> Co
     )
 
 
-def with_course(end: Contents, header: dict[str, Any], archive: Any) -> Contents:
+def with_recorded_run(end: SolutionData, header: dict[str, Any], archive: Any) -> SolutionData:
     """A solution that was read, with its course if it has one."""
     if not (entry := header.get("course")):
         return end
 
-    def track(source: str, owner: Any) -> Track:
+    def time_series(source: str, owner: Any) -> TimeSeries:
         rows = {key: archive[f"course.{source}.{n}"] for n, key in enumerate(entry["keys"])}
-        return Track(
+        return TimeSeries(
             owner.indices, archive[f"course.{source}.times"], tuple(entry["restarts"]), rows
         )
 
-    tracks = {source: track(source, each) for source, each in end.corrections.items()}
-    course = Course(track=track(_OWN, end), corrections=tracks, **entry["notes"])
+    tracks = {source: time_series(source, each) for source, each in end.corrections.items()}
+    recorded_run = RecordedRun(
+        time_series=time_series(_OWN, end), corrections=tracks, **entry["notes"]
+    )
     kept = {e["time"]: _kept(end, f"kept.{n}.", e, archive) for n, e in enumerate(entry["kept"])}
-    return replace(end, course=course, kept=kept)
+    return replace(end, recorded_run=recorded_run, kept=kept)

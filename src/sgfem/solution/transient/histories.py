@@ -13,37 +13,41 @@ from sgfem.core.errors import InputError
 from sgfem.problem.quantities import Quantity, kind_of
 from sgfem.solution.corrections import TIME
 from sgfem.solution.outputs.formulas import QuantityFormula
-from sgfem.solution.outputs.integrals import RealPart, linear_functional
-from sgfem.solution.solution_data import Contents
-from sgfem.solution.transient.time_series import RICHARDSON, Course
+from sgfem.solution.outputs.integrals import MappedIntegral, linear_functional
+from sgfem.solution.solution_data import SolutionData
+from sgfem.solution.transient.time_series import RICHARDSON, RecordedRun
 
 _FINER = 8  # times in each step, among which a peak is sought
 _EXTREMES = {"maximum": np.max, "minimum": np.min}
 
 
-def course_of(contents: Contents) -> Course:
+def course_of(solution_data: SolutionData) -> RecordedRun:
     """The course of a solution that has one."""
-    if not contents.course:
+    if not solution_data.recorded_run:
         raise InputError("the solution is steady or at a single time, so it has no history", "time")
-    return contents.course
+    return solution_data.recorded_run
 
 
-def recorded(contents: Contents, key: str, times: Floats, smooth: bool = True) -> Expansion:
+def recorded(
+    solution_data: SolutionData, key: str, times: Floats, smooth: bool = True
+) -> Expansion:
     """Some linear outputs, shaped (times, outputs)."""
-    course = course_of(contents)
-    own = course.track.at(key, times, smooth)
-    noise = contents.precision * np.abs(course.track.rows[key]).max(initial=0)
+    recorded_run = course_of(solution_data)
+    own = recorded_run.time_series.at(key, times, smooth)
+    noise = solution_data.precision * np.abs(recorded_run.time_series.rows[key]).max(initial=0)
 
     def corrected() -> dict[str, Expansion]:
         found = {}
-        for source, track in course.corrections.items():
-            rows = track.at(key, times, smooth)
+        for source, time_series in recorded_run.corrections.items():
+            rows = time_series.at(key, times, smooth)
             rows = own + RICHARDSON * (rows - own) if source == TIME else rows
-            found[source] = Expansion(track.indices, contents.variables, rows, noise)
+            found[source] = Expansion(time_series.indices, solution_data.variables, rows, noise)
         return found
 
-    later = corrected if course.corrections else None
-    return Expansion(contents.indices, contents.variables, own, noise, later, contents.unresolved)
+    later = corrected if recorded_run.corrections else None
+    return Expansion(
+        solution_data.indices, solution_data.variables, own, noise, later, solution_data.unresolved
+    )
 
 
 @dataclass(frozen=True)
@@ -53,25 +57,27 @@ class Histories:
     `fixed` gives a quantity that has a time of its own, which it keeps inside a formula.
     """
 
-    contents: Contents
+    solution_data: SolutionData
     formulas: Mapping[str, QuantityFormula]
     fixed: Callable[[str], Expansion]
     accuracy: float
 
     @cached_property
-    def _random_parts(self) -> dict[str, RealPart]:
+    def _random_parts(self) -> dict[str, MappedIntegral]:
         """The integrals and averages whose weights are random. Each has several outputs."""
-        own = self.contents
+        own = self.solution_data
         found = {
             n: linear_functional(q, own.elements, own.position) for n, q in own.quantities.items()
         }
         return {
-            n: each for n, each in found.items() if isinstance(each, RealPart) and each.is_random
+            n: each
+            for n, each in found.items()
+            if isinstance(each, MappedIntegral) and each.is_random
         }
 
     def timeless(self, fluxes: Collection[str]) -> dict[str, Quantity]:
         """The quantities that involve no time of their own, nor a flux if there are none."""
-        quantities = self.contents.quantities
+        quantities = self.solution_data.quantities
 
         def holds(name: str) -> bool:
             operands = self.formulas[name].operands if name in self.formulas else ()
@@ -82,10 +88,10 @@ class Histories:
 
     def operands(self, name: str, times: Floats) -> dict[str, Expansion]:
         """By name, what a quantity is made of: linear outputs at the times, and fixed numbers."""
-        quantities = self.contents.quantities
+        quantities = self.solution_data.quantities
         if name not in self.formulas:
             smooth = kind_of(quantities[name]) not in _EXTREMES  # An extreme may change its place.
-            return {name: recorded(self.contents, f"quantity.{name}", times, smooth)}
+            return {name: recorded(self.solution_data, f"quantity.{name}", times, smooth)}
         found: dict[str, Expansion] = {}
         for other in self.formulas[name].operands:
             timeless = quantities[other].time is None
@@ -99,7 +105,9 @@ class Histories:
         if name in self._random_parts:
             return self._random_parts[name].combined(given[name].swapaxes(1, 2), germs)
         if name in given:
-            return _EXTREMES.get(kind_of(self.contents.quantities[name]), np.max)(given[name], 2)
+            return _EXTREMES.get(kind_of(self.solution_data.quantities[name]), np.max)(
+                given[name], 2
+            )
         formula = self.formulas[name]
         flat = [self._values(other, count, given, germs).ravel() for other in formula.operands]
         return formula(*flat, germs=np.repeat(germs, count, axis=0)).reshape(-1, count)
@@ -114,21 +122,21 @@ class Histories:
         """At each of the times or, with a sign, the peak or the trough among them."""
         operands = self.operands(name, times)
         function = partial(self._finished, name, len(times), [*operands], sign)
-        variables = self.contents.variables
+        variables = self.solution_data.variables
         return compose(
             function, *operands.values(), germs=True, variables=variables, accuracy=self.accuracy
         )
 
     def history(self, name: str, times: Floats) -> Expansion:
         """A quantity at some times."""
-        kind = kind_of(self.contents.quantities[name])
+        kind = kind_of(self.solution_data.quantities[name])
         if kind in ("formula", *_EXTREMES) or name in self._random_parts:
             return self._composed(name, times)
         return self.operands(name, times)[name][:, 0]
 
     def peak_times(self, name: str, sign: int, germs: Floats) -> Floats:
         """When each of some realizations has its peak or, with a sign of -1, its trough."""
-        steps = course_of(self.contents).track.times
+        steps = course_of(self.solution_data).time_series.times
         places = np.arange(_FINER * (len(steps) - 1) + 1) / _FINER
         times = np.interp(places, np.arange(len(steps)), steps)
         best, found = np.full(len(germs), -np.inf), np.zeros(len(germs))
@@ -141,7 +149,7 @@ class Histories:
 
     def peak(self, name: str, sign: int, likely: Floats) -> Expansion:
         """The peak or the trough of each realization, given the times of some."""
-        steps = course_of(self.contents).track.times
+        steps = course_of(self.solution_data).time_series.times
         near = np.clip(
             np.searchsorted(steps, likely)[:, None] + np.arange(-2, 2), 0, len(steps) - 1
         )
@@ -151,8 +159,8 @@ class Histories:
 
     def place(self, name: str, time: float) -> Floats:
         """Where one realization has an extreme at about some time, shaped (dimension, 1)."""
-        track = course_of(self.contents).track
-        return track.rows[f"place.{name}"][np.abs(track.times - time).argmin()].T
+        time_series = course_of(self.solution_data).time_series
+        return time_series.rows[f"place.{name}"][np.abs(time_series.times - time).argmin()].T
 
     def rates(self, name: str, times: Floats, germs: Floats) -> dict[str, float]:
         """About how fast a quantity changes with each operand, in realizations at their times."""

@@ -12,10 +12,10 @@ from sgfem.discrete.fluxes.boundaries import boundary_fluxes
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.low_rank.block import written
 from sgfem.problem.quantities import kind_of
-from sgfem.solution.outputs.integrals import RealPart, linear_functional
+from sgfem.solution.outputs.integrals import MappedIntegral, linear_functional
 from sgfem.solution.outputs.parts import AtPoints, named_part, searched_germs
 from sgfem.solution.outputs.requests import Requests
-from sgfem.solution.transient.time_series import PROBES, Track
+from sgfem.solution.transient.time_series import PROBES, TimeSeries
 from sgfem.space.search.extrema import highest_points
 
 _FOLLOWED = 8  # Of the realizations in which extremes are sought, one in this many is followed.
@@ -25,7 +25,11 @@ class Recorder:
     """Collects a track. It goes on from an `earlier` one, if that is given."""
 
     def __init__(
-        self, system: System, indices: IndexSet, requests: Requests, earlier: Track | None = None
+        self,
+        system: System,
+        indices: IndexSet,
+        requests: Requests,
+        earlier: TimeSeries | None = None,
     ) -> None:
         self._space, self._indices, self._variables = system.space, indices, system.data.variables
         self._weights = (
@@ -34,7 +38,7 @@ class Recorder:
         self._others = {}
         for name, quantity in requests.quantities.items():
             functional = linear_functional(quantity, system.space, system.data.equation.position)
-            if isinstance(functional, RealPart):
+            if isinstance(functional, MappedIntegral):
                 self._weights[f"quantity.{name}"] = functional.rows(system.space)
             elif functional:
                 self._weights[f"quantity.{name}"] = functional(system.space)
@@ -85,11 +89,11 @@ class Recorder:
         for key, rows in found.items():
             self._rows[key].append(rows)
 
-    def track(self, restarts: list[float], count: int) -> Track:
+    def time_series(self, restarts: list[float], count: int) -> TimeSeries:
         """What was taken at the first so many times."""
         rows = {key: np.array(each[:count]) for key, each in self._rows.items()}
         passed = tuple(time for time in restarts if time < self.times[count - 1])
-        return Track(self._indices, np.array(self.times[:count]), passed, rows)
+        return TimeSeries(self._indices, np.array(self.times[:count]), passed, rows)
 
 
 def fluxes_of(state: State) -> dict:

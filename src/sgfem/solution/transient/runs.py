@@ -17,9 +17,9 @@ from sgfem.galerkin.low_rank.block import written
 from sgfem.galerkin.stepping.tr_bdf2 import Position, Stepper
 from sgfem.solution.from_state import acting_variables, snapshot, start_vector, view
 from sgfem.solution.outputs.requests import Requests
-from sgfem.solution.solution_data import Contents
+from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.recorder import Recorder
-from sgfem.solution.transient.time_series import Course
+from sgfem.solution.transient.time_series import RecordedRun
 
 _FAINT = 1e-6  # of the largest scatter of u in a run: less is not worth the steps to resolve it
 _SAMPLES = 6  # the most fields that are held for error indicators, beside those asked for
@@ -41,7 +41,7 @@ class _Samples:
             self.fields, self.stride = dict([*self.fields.items()][1::2]), 2 * self.stride
 
 
-def _above(floor: float, solution: Contents) -> Contents:
+def _above(floor: float, solution: SolutionData) -> SolutionData:
     """The solution, with the noise in its fluxes that such a variation of u would cause."""
     u, zero = np.asarray(solution.coefficients), solution.indices.zero
     variation = max(np.ptp(u[:, zero]), np.abs(np.delete(u, zero, axis=1)).max(initial=0)) or np.inf
@@ -64,24 +64,31 @@ class Run:
         u at t = 0, and the state at the last of those times.
     """
 
-    def __init__(self, stages: Stages, requests: Requests, earlier: Contents | None = None) -> None:
+    def __init__(
+        self, stages: Stages, requests: Requests, earlier: SolutionData | None = None
+    ) -> None:
         self.stages, self._requests = stages, requests
         self.system, self.indices = system, indices = stages.system, stages.indices
-        course, self.start = earlier and earlier.course, stages.initial()
+        recorded_run, self.start = earlier and earlier.recorded_run, stages.initial()
         if earlier and earlier.position and (own := system.data.equation.position):
             own.skeletons.update(earlier.position.skeletons)  # What was recorded is in their terms.
-        self._recorder = Recorder(system, indices, requests, course.track if course else None)
+        self._recorder = Recorder(
+            system, indices, requests, recorded_run.time_series if recorded_run else None
+        )
         self._samples, self._span, self._sizes = _Samples(), (np.inf, -np.inf), np.zeros(2)
         self._tolerance: float | None = None
-        self.kept: dict[float, Contents] = {}
+        self.kept: dict[float, SolutionData] = {}
         time, u, self._restarts = 0.0, self.start, []
-        if earlier and course:
-            time, u = course.time, written(start_vector(earlier, system, indices))
-            self._restarts, self.kept = [*course.track.restarts, time], dict(earlier.kept)
-            self._span, self._sizes = course.span, np.array(course.sizes)
+        if earlier and recorded_run:
+            time, u = recorded_run.time, written(start_vector(earlier, system, indices))
+            self._restarts, self.kept = (
+                [*recorded_run.time_series.restarts, time],
+                dict(earlier.kept),
+            )
+            self._span, self._sizes = recorded_run.span, np.array(recorded_run.sizes)
         first, self._measure = stages.begin(self.start, u)
         self._position = Position(time, first)
-        if not course:
+        if not recorded_run:
             self._note(self._position)
 
     @property
@@ -93,7 +100,7 @@ class Run:
         """Record a step, and return u after it."""
         self._position, time = position, position.time
         state = self.stages.later() if time else None
-        if state and time in self.stages.transience.kept:
+        if state and time in self.stages.time_dependence.kept:
             self.state = state()
             found, u = view(self.state, self._requests, has_energy=False), written(self.state.u)
             self.kept[time] = replace(found, acting=acting_variables(self.system))
@@ -106,12 +113,12 @@ class Run:
         return u
 
     def _follow(self, positions: Iterator[Position]) -> Iterator[Position]:
-        end = self.stages.transience.kept[-1]
+        end = self.stages.time_dependence.kept[-1]
         for position in positions:
             u = self._note(position)
             tick(f"step {len(self._recorder.times) - 1}: t = {position.time:.4g} of {end:g}")
             yield Position(position.time, u)
-        if 0 in self.stages.transience.kept:
+        if 0 in self.stages.time_dependence.kept:
             start = self.start[:, : len(self.indices)]
             self.kept[0.0] = replace(self.kept[end], coefficients=start, fluxes={})
 
@@ -129,7 +136,7 @@ class Run:
         tolerance: float,
         sizes: Floats | None,
         sampled: bool,
-        keep: Callable[[Callable[[], Contents]], None] | None,
+        keep: Callable[[Callable[[], SolutionData]], None] | None,
     ) -> None:
         """Go to the end, by the problem's own steps or else under step control.
 
@@ -152,37 +159,51 @@ class Run:
                 keep(self._checkpoint())
 
     @cached_property
-    def course(self) -> Course:
+    def recorded_run(self) -> RecordedRun:
         """What was recorded, once the run has ended."""
         return self._course(len(self._recorder.times))
 
-    def _course(self, count: int) -> Course:
-        track, (mean, rest) = self._recorder.track(self._restarts, count), self._sizes.tolist()
-        return Course(track=track, span=self._span, tolerance=self._tolerance, sizes=(mean, rest))
+    def _course(self, count: int) -> RecordedRun:
+        time_series, (mean, rest) = (
+            self._recorder.time_series(self._restarts, count),
+            self._sizes.tolist(),
+        )
+        return RecordedRun(
+            time_series=time_series, span=self._span, tolerance=self._tolerance, sizes=(mean, rest)
+        )
 
-    def _checkpoint(self) -> Callable[[], Contents]:
+    def _checkpoint(self) -> Callable[[], SolutionData]:
         """What makes the solution so far. Later steps do not change it."""
         state, count, kept = self.stages.later(), len(self._recorder.times), dict(self.kept)
         stopped = f"The end was not reached: a checkpoint at t = {self._position.time:g}."
 
-        def contents() -> Contents:
+        def solution_data() -> SolutionData:
             found = snapshot(state(), self._requests)
-            return replace(found, course=self._course(count), kept=kept).noting(stopped=stopped)
+            return replace(found, recorded_run=self._course(count), kept=kept).noting(
+                stopped=stopped
+            )
 
-        return contents
+        return solution_data
 
-    def contents(self, **notes: Any) -> Contents:
+    def solution_data(self, **notes: Any) -> SolutionData:
         """The solution at the end, with the course that led there."""
-        floor = _FAINT * (self.course.sizes[1] or self.course.sizes[0])
+        floor = _FAINT * (self.recorded_run.sizes[1] or self.recorded_run.sizes[0])
         kept = {time: _above(floor, self.kept[time]) for time in sorted(self.kept)}
         notes |= {"iterations": self.stages.iterations, "noise_floor": floor}
-        return replace(kept.pop(self.course.time), course=self.course, kept=kept).noting(**notes)
+        return replace(
+            kept.pop(self.recorded_run.time), recorded_run=self.recorded_run, kept=kept
+        ).noting(**notes)
 
 
-def ordinary_run(system: System, solution: Contents) -> Contents:
+def ordinary_run(system: System, solution: SolutionData) -> SolutionData:
     """The run of a system with nothing random in it, with the steps and outputs of a solution."""
-    assert solution.course
+    assert solution.recorded_run
     requests = Requests(solution.probes, dict(solution.quantities), dict(solution.define))
     run = Run(Stages(system, zero_set(len(solution.variables))), requests)
-    deque(run.repeat(solution.course.track.times, solution.course.track.restarts), maxlen=0)
-    return run.contents()
+    deque(
+        run.repeat(
+            solution.recorded_run.time_series.times, solution.recorded_run.time_series.restarts
+        ),
+        maxlen=0,
+    )
+    return run.solution_data()

@@ -15,7 +15,7 @@ RICHARDSON = 4 / 3
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class TimeSeries:
     """Linear outputs at the start and at the end of each step of one run.
 
     Attributes
@@ -52,7 +52,7 @@ class Track:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Course:
+class RecordedRun:
     """The course of a solution in time.
 
     Attributes
@@ -66,8 +66,8 @@ class Course:
         None where the steps were given.
     """
 
-    track: Track
-    corrections: Mapping[str, Track] = field(default_factory=dict)
+    time_series: TimeSeries
+    corrections: Mapping[str, TimeSeries] = field(default_factory=dict)
     span: tuple[float, float]
     tolerance: float | None
     sizes: tuple[float, float]
@@ -75,4 +75,4 @@ class Course:
     @property
     def time(self) -> float:
         """How far it has got."""
-        return float(self.track.times[-1])
+        return float(self.time_series.times[-1])
