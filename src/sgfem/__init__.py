@@ -53,7 +53,7 @@ _EXPORTS = {
     "formulas.parsing.terms": ["Terms"],
     "random_fields.random_field": ["RandomField"],
     "problem.problem": ["Problem"],
-    "problem.conditions": [
+    "equations.conditions": [
         "Boundary",
         "Contact",
         "Flux",
@@ -62,9 +62,9 @@ _EXPORTS = {
         "Transfer",
         "Value",
     ],
-    "problem.solids": ["Elasticity", "Pressure", "Support", "Traction"],
+    "equations.solid": ["Elasticity", "Pressure", "Support", "Traction"],
     "problem.quantities": ["Quantity"],
-    "problem.time": ["Time"],
+    "equations.time": ["Time"],
     "problem.readings": ["Readings"],
     "problem.plans": ["Adapt", "Chaos"],
     "solution.solution": ["Solution", "load_solution"],

@@ -8,7 +8,7 @@ from equations.test_periodic import warped
 from support import rod
 
 import sgfem as sg
-from sgfem.problem.conditions import Contact, Periodic
+from sgfem.equations.conditions import Contact, Periodic
 
 ENDS = {"left": sg.Value(0), "right": sg.Value(1)}
 SHAPES = ["interval", "quad", "triangle", "hex", "tetrahedron"]

@@ -11,8 +11,8 @@ from sgfem.discrete.data import Data
 from sgfem.discrete.solvers.preconditioning import addition
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
-from sgfem.equations.terms import Equation, Prescribed, Term, squared
-from sgfem.problem.places import Place
+from sgfem.equations.terms import Formulation, Prescribed, Term, squared
+from sgfem.space.places import Place
 
 SQUARE = sg.rectangle([0, 0], [1, 1], 4, "triangle")
 ENDS = {"left": sg.Value(1), "right": sg.Value(0)}
@@ -94,7 +94,7 @@ def test_a_stiff_or_soft_inclusion_in_a_solid():
         terms = [squared(body, modulus, each) for each in (u.strain, u.divergence)]
         terms.append(Term(Place("right", on_boundary=True), one, u.normal))
         held = [Prescribed(Place("left", True), zero, component) for component in range(2)]
-        return Equation(u, terms, held, u.rigid_motions)
+        return Formulation(u, terms, held, u.rigid_motions)
 
     require_fast_and_right(wide(elasticity, coefficient=1), sg.total_degree(2, 6), "material", 70)
 

@@ -4,7 +4,7 @@ from equations.manufactured import DIMENSIONS, orders, scaled
 from support import rod
 
 import sgfem as sg
-from sgfem.problem.conditions import Periodic
+from sgfem.equations.conditions import Periodic
 
 
 @pytest.mark.parametrize("order", [1, 2])

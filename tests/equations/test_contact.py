@@ -4,7 +4,7 @@ from equations.manufactured import DIMENSIONS, cube, orders, scaled
 from support import gauss, rod
 
 import sgfem as sg
-from sgfem.problem.conditions import Contact
+from sgfem.equations.conditions import Contact
 from sgfem.space.plot_grid import plot_grid
 from sgfem.space.space import Space
 

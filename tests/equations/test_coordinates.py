@@ -11,12 +11,12 @@ from sgfem.discrete.data import Data
 from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
+from sgfem.equations.conditions import Contact
 from sgfem.equations.coordinates import mapped
 from sgfem.equations.diffusion import diffusion
-from sgfem.equations.terms import Equation, Prescribed, Term, squared
-from sgfem.problem.conditions import Contact
-from sgfem.problem.places import Place
-from sgfem.problem.position_reading import read_position
+from sgfem.equations.position_reading import read_position
+from sgfem.equations.terms import Formulation, Prescribed, Term, squared
+from sgfem.space.places import Place
 
 POSITION = ["x + k * x * y / 5", "1.5 * y + k * x / 10"]
 
@@ -37,7 +37,7 @@ def elasticity(given):
         Term(Place("right", True), read(1, "pull"), u.normal),
     ]
     held = [Prescribed(Place("bottom", True), read(0, "held"), c) for c in range(2)]
-    return Equation(u, terms, held, u.rigid_motions)
+    return Formulation(u, terms, held, u.rigid_motions)
 
 
 def system_of(problem, state, position=None):

@@ -5,7 +5,7 @@ from support import rod
 
 import sgfem as sg
 from sgfem.discrete.data import Data
-from sgfem.problem.conditions import Boundary, Periodic
+from sgfem.equations.conditions import Boundary, Periodic
 from sgfem.space.mesh.mesh import cell_centres, features_of, with_periodic
 from sgfem.space.mesh.periodicity import sides_of_facets
 from sgfem.space.refinement.refine import prolongation, refine

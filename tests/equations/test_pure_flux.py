@@ -9,8 +9,8 @@ from sgfem.discrete.data import Data
 from sgfem.discrete.functionals import node_volumes
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
+from sgfem.equations.conditions import Source
 from sgfem.galerkin.solvers.krylov import Stop
-from sgfem.problem.conditions import Source
 
 SLOPES = np.array([1.0, -0.7, 0.5])
 SIDES = [("left", "right"), ("bottom", "top"), ("front", "back")]

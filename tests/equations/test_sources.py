@@ -4,7 +4,7 @@ from equations.manufactured import DIMENSIONS, cube, orders, scaled
 from support import rod
 
 import sgfem as sg
-from sgfem.problem.conditions import Contact, Source
+from sgfem.equations.conditions import Contact, Source
 from sgfem.space.search.singularities import infinite_at
 
 GREEN = {

@@ -14,8 +14,8 @@ from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.prolongation import carry_over
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
-from sgfem.equations.terms import Equation, Prescribed, Term, squared
-from sgfem.problem.places import Place
+from sgfem.equations.terms import Formulation, Prescribed, Term, squared
+from sgfem.space.places import Place
 from sgfem.space.refinement.refine import refine
 from sgfem.space.space import space_from_arrays, space_to_arrays
 
@@ -35,7 +35,7 @@ def solid(supports, pulled, **changes):
             Term(Place(pulled, on_boundary=True), one, u.normal),
         ]
         held = [Prescribed(Place(side, True), zero, c) for side, c in supports.items()]
-        return Equation(u, terms, held, u.rigid_motions, remedy="Support it")
+        return Formulation(u, terms, held, u.rigid_motions, remedy="Support it")
 
     data = Data(rod(**changes), elasticity)
     return System(data, Subdomain.even(data.space, Communicator()))
@@ -92,7 +92,7 @@ def test_a_term_may_take_other_things_of_u_and_of_v(expanded, monkeypatch):
 
     def transport(given):
         u, speed = given.unknown(), given.scope.read("k", "speed")
-        return Equation(u, [Term(Place("all", False), speed, u.gradient, u.value)], [], ())
+        return Formulation(u, [Term(Place("all", False), speed, u.gradient, u.value)], [], ())
 
     data = Data(rod(), transport)
     system, (x,) = System(data, Subdomain.even(data.space, Communicator())), data.space.node_points

@@ -2,7 +2,7 @@ import pytest
 from support import rod
 
 import sgfem as sg
-from sgfem.problem.conditions import Boundary
+from sgfem.equations.conditions import Boundary
 
 
 def test_parts_named_by_conditions_carry_data_and_outputs():

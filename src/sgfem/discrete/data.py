@@ -17,7 +17,7 @@ from sgfem.discrete.levels import likely_levels
 from sgfem.discrete.memory_limit import require_size
 from sgfem.equations.choice import equation_of
 from sgfem.equations.given import ProblemReader
-from sgfem.equations.terms import Equation, Prescribed, Term
+from sgfem.equations.terms import Formulation, Prescribed, Term
 from sgfem.factoring.factorize import factorize
 from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import ZERO, germs_of, make, substituted
@@ -25,12 +25,12 @@ from sgfem.formulas.unknown import at_level
 from sgfem.problem.combinations import require_compatible
 from sgfem.problem.domain import domain
 from sgfem.problem.inputs import Inputs
-from sgfem.problem.places import Place
 from sgfem.problem.problem import Problem
 from sgfem.space.elements.shapes import SHAPES
 from sgfem.space.mesh.grid import Grid
 from sgfem.space.mesh.memory_limit import require_assembly
 from sgfem.space.mesh.mesh import with_features
+from sgfem.space.places import Place
 from sgfem.space.space import Space
 
 _REALIZATIONS = 64  # that stand for the data, where a rough idea of them is enough
@@ -58,7 +58,7 @@ class Data:
     """
 
     def __init__(
-        self, problem: Problem, state: Callable[[ProblemReader], Equation] = equation_of
+        self, problem: Problem, state: Callable[[ProblemReader], Formulation] = equation_of
     ) -> None:
         require_size(problem)
         self.problem, mesh = problem, problem.mesh

@@ -22,7 +22,7 @@ from sgfem.discrete.subdomain import Subdomain
 from sgfem.galerkin.solvers.nodal_norm import NodalNorm
 from sgfem.galerkin.solvers.variation_norm import VariationNorm
 from sgfem.galerkin.vectors import block_vector
-from sgfem.problem.places import Place
+from sgfem.space.places import Place
 
 
 class Discretization:

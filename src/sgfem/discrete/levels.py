@@ -4,7 +4,7 @@ import numpy as np
 
 from sgfem.core.arrays import Floats
 from sgfem.discrete.assembly.shape_values import sample_term
-from sgfem.equations.terms import Equation, Term
+from sgfem.equations.terms import Formulation, Term
 from sgfem.formulas.clock import TIME
 from sgfem.formulas.unknown import UNKNOWN, FunctionOfUnknown
 from sgfem.space.space import Space
@@ -45,7 +45,7 @@ def _balanced(terms: list[Term], space: Space) -> float:
     return float(_LEVELS[np.nan_to_num(np.abs(gains) + 1e-9 * _LEVELS**2, nan=np.inf).argmin()])
 
 
-def likely_levels(equation: Equation, space: Space) -> tuple[float, float]:
+def likely_levels(equation: Formulation, space: Space) -> tuple[float, float]:
     """The range of the prescribed values or, with none, the level at which the loads balance."""
     mesh, values = space.mesh, []
     for each in equation.prescribed:

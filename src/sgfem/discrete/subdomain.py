@@ -7,9 +7,9 @@ import numpy as np
 from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.communicator import Communicator
 from sgfem.galerkin.distributed import Partition
-from sgfem.problem.places import Place
 from sgfem.space.mesh.mesh import cell_centres, cut_facets, facet_cells
 from sgfem.space.mesh.sides import second_sides
+from sgfem.space.places import Place
 from sgfem.space.space import Sample, Space
 
 

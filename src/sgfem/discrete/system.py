@@ -29,7 +29,7 @@ from sgfem.galerkin.solvers.gmres import Gmres
 from sgfem.galerkin.solvers.krylov import Krylov, Stop, require_room, show_residual
 from sgfem.galerkin.solvers.newton import Newton
 from sgfem.galerkin.vectors import combine, copied
-from sgfem.problem.places import Place
+from sgfem.space.places import Place
 
 _FIRST_GUESS = 1e-3  # the tolerance of the solve that starts Newton's method
 

@@ -4,13 +4,13 @@ from sgfem.equations.coordinates import mapped
 from sgfem.equations.diffusion import diffusion
 from sgfem.equations.elasticity import elasticity
 from sgfem.equations.given import ProblemReader
-from sgfem.equations.terms import Equation
+from sgfem.equations.position_reading import read_position
+from sgfem.equations.terms import Formulation
 from sgfem.equations.transient import with_time
 from sgfem.problem.combinations import BENDING, RUBBER, require_compatible
-from sgfem.problem.position_reading import read_position
 
 
-def equation_of(given: ProblemReader) -> Equation:
+def equation_of(given: ProblemReader) -> Formulation:
     """The one place where the rest of the code meets an equation by name."""
     equation = elasticity(given) if given.problem.elasticity else diffusion(given)
     if given.problem.position is not None:

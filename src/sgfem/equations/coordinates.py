@@ -15,11 +15,11 @@ import numpy as np
 
 from sgfem.core.arrays import batches
 from sgfem.equations.operators import HOOP, VALUE, Summand
-from sgfem.equations.terms import Equation, Sign, Term
+from sgfem.equations.position import KEY, CoordinateMap
+from sgfem.equations.terms import Formulation, Sign, Term
 from sgfem.formulas.graph import ONE, ZERO, Node, add, apply, constant, multiply, product
-from sgfem.problem.places import ALL, Place
-from sgfem.problem.position import KEY, CoordinateMap
 from sgfem.space.mesh.mesh import Mesh, features_of
+from sgfem.space.places import ALL, Place
 
 _INSIDE = 1e-6  # of the way to its centre, at which the corner of a cell is looked at
 _CELLS = 5000  # in a batch
@@ -115,7 +115,7 @@ def _upright(position: CoordinateMap, mesh: Mesh) -> tuple[Sign, ...]:
     return tuple(signs)
 
 
-def mapped(equation: Equation, mesh: Mesh, position: CoordinateMap) -> Equation:
+def mapped(equation: Formulation, mesh: Mesh, position: CoordinateMap) -> Formulation:
     """The equation on the real body, as an equation on the mesh.
 
     Data stay functions of the mesh's coordinates, and point loads stay as they are.

@@ -9,14 +9,14 @@ With time, the left side gains (m du/dt, v).
 
 from dataclasses import replace
 
+from sgfem.equations.conditions import Contact, Flux, Transfer, Value
 from sgfem.equations.flow import flow_terms
 from sgfem.equations.given import ProblemReader
 from sgfem.equations.operators import Mode
-from sgfem.equations.terms import Equation, Prescribed, Sign, Term, squared
-from sgfem.problem.conditions import Contact, Flux, Transfer, Value
+from sgfem.equations.terms import Formulation, Prescribed, Sign, Term, squared
 
 
-def diffusion(given: ProblemReader) -> Equation:
+def diffusion(given: ProblemReader) -> Formulation:
     """The equation of a problem with a coefficient."""
     problem, read, u = given.problem, given.scope.read, given.unknown()
     with_u = replace(given, scope=given.scope.with_unknown())
@@ -50,5 +50,5 @@ def diffusion(given: ProblemReader) -> Equation:
 
     constant = Mode("the constant part of u", (1,))
     remedy = "Give a boundary value, a transfer condition or a positive reaction"
-    equation = Equation(u, terms, prescribed, (constant,), remedy=remedy)
+    equation = Formulation(u, terms, prescribed, (constant,), remedy=remedy)
     return replace(equation, may_float=equation.has_energy)

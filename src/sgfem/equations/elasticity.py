@@ -13,18 +13,18 @@ import numpy as np
 
 from sgfem.core.errors import InputError
 from sgfem.core.remarks import remark
+from sgfem.equations.conditions import Boundary, Value
 from sgfem.equations.given import ProblemReader
 from sgfem.equations.lame import materials_of
 from sgfem.equations.operators import Unknown
 from sgfem.equations.readouts import component_name, readouts_of_u
 from sgfem.equations.singular_corners import singular_vertices
+from sgfem.equations.solid import Elasticity, Support
 from sgfem.equations.stress import stress_components, stress_readouts, stress_terms
-from sgfem.equations.terms import Derived, Equation, Prescribed, Term
+from sgfem.equations.terms import Derived, Formulation, Prescribed, Term
 from sgfem.formulas.expression import Expression
-from sgfem.problem.conditions import Boundary, Value
-from sgfem.problem.places import AXIS, Place
-from sgfem.problem.solids import Elasticity, Support
 from sgfem.space.mesh.mesh import Mesh, features_of
+from sgfem.space.places import AXIS, Place
 
 
 def _require_geometry(solid: Elasticity, u: Unknown) -> None:
@@ -83,7 +83,7 @@ def _loads(given: ProblemReader, solid: Elasticity, u: Unknown) -> Iterator[Term
             yield Term(facets, inward, u.normal)
 
 
-def elasticity(given: ProblemReader) -> Equation:
+def elasticity(given: ProblemReader) -> Formulation:
     """The equation of a problem with a solid."""
     solid, u, mesh = given.problem.elasticity, given.unknown(given.mesh.dimension), given.mesh
     assert solid
@@ -104,7 +104,7 @@ def elasticity(given: ProblemReader) -> Equation:
         )
     corners = partial(singular_vertices, prescribed, max(each.plane_ratio for each in materials))
     stress = stress_terms(stiffness, u, solid.plane == "stress")
-    return Equation(
+    return Formulation(
         u,
         [*stiffness, *_loads(given, solid, u)],
         prescribed,

@@ -10,10 +10,10 @@ from sgfem.equations.operators import Unknown
 from sgfem.equations.tensors import is_list
 from sgfem.equations.terms import Term
 from sgfem.formulas.expression import Expression, evaluate
-from sgfem.problem.places import Place
 from sgfem.space.mesh.grid import describe_point
 from sgfem.space.mesh.mesh import cut_facets
 from sgfem.space.mesh.sides import first_sides, second_sides, side_cells
+from sgfem.space.places import Place
 from sgfem.space.space import Space
 
 _REALIZATIONS = 8

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from sgfem.core.errors import InputError
+from sgfem.equations.conditions import Boundary, Contact, Periodic
 from sgfem.equations.operators import DifferentialOperator, Unknown
 from sgfem.equations.tensors import is_list, read_tensor, require_symmetric, tensor_terms
 from sgfem.equations.terms import Term
 from sgfem.formulas.expression import Expression
 from sgfem.formulas.scope import Scope
-from sgfem.problem.conditions import Boundary, Contact, Periodic
-from sgfem.problem.places import ALL, Place, divide, require_cover
 from sgfem.problem.problem import Problem
 from sgfem.space.mesh.mesh import Mesh, features_of
+from sgfem.space.places import ALL, Place, divide, require_cover
 
 
 @dataclass(frozen=True)

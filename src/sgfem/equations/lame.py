@@ -15,13 +15,13 @@ import numpy as np
 
 from sgfem.equations.given import ProblemReader
 from sgfem.equations.operators import Unknown
+from sgfem.equations.solid import Elasticity
 from sgfem.equations.terms import Sign, Term
 from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import ONE, Node, add, apply, constant, multiply, product, subtract
-from sgfem.problem.places import ALL, Place, divide, require_cover
-from sgfem.problem.solids import Elasticity
 from sgfem.space.elements.shapes import SHAPES
 from sgfem.space.mesh.mesh import cell_centres
+from sgfem.space.places import ALL, Place, divide, require_cover
 
 _RUBBERY = 0.45  # the ratio beyond which elements start to lock; lambda is then 9 mu
 _HIGHEST = 0.499999

@@ -7,11 +7,11 @@ A face that is held in only some directions acts as a mirror.
 import numpy as np
 
 from sgfem.core.arrays import Integers
+from sgfem.equations.position import CoordinateMap
 from sgfem.equations.terms import Prescribed
-from sgfem.problem.places import ALL, Place
-from sgfem.problem.position import CoordinateMap
 from sgfem.space.mesh.corners import corners_of
 from sgfem.space.mesh.mesh import Mesh
+from sgfem.space.places import ALL, Place
 
 _SLACK = np.radians(28)  # A milder kink counts as part of a curve that straight facets stand for.
 

@@ -15,7 +15,7 @@ from sgfem.formulas.graph import ZERO, Node, determinant
 from sgfem.formulas.messages import place as in_words
 from sgfem.formulas.scope import Scope
 from sgfem.formulas.unknown import at_level
-from sgfem.problem.places import Place
+from sgfem.space.places import Place
 
 Tensor = list[list[Expression]]
 

@@ -9,14 +9,14 @@ from sgfem.chaos.moments.limits import DegreeLimit
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import NotPositiveError
 from sgfem.equations.operators import VALUE, DifferentialOperator, Mode, Unknown
+from sgfem.equations.position import CoordinateMap
 from sgfem.equations.readouts import Readouts, readouts_of_u
 from sgfem.formulas.expression import Expression
 from sgfem.formulas.signs.positivity import require_positive
 from sgfem.formulas.timeline import Timeline
 from sgfem.formulas.unknown import has_unknown
-from sgfem.problem.places import Place
-from sgfem.problem.position import CoordinateMap
 from sgfem.space.mesh.mesh import Mesh
+from sgfem.space.places import Place
 
 
 class Sign(NamedTuple):
@@ -134,7 +134,7 @@ class Derived:
 
 
 @dataclass(frozen=True, eq=False)
-class Equation:
+class Formulation:
     """Find u with the prescribed values, so that for every v the terms with u equal the others.
 
     Periodic sides and cuts constrain u too. They belong to the mesh, and so to the space.

@@ -9,13 +9,13 @@ from dataclasses import replace
 from typing import TypeVar
 
 from sgfem.equations.given import ProblemReader
-from sgfem.equations.terms import Equation, Prescribed, Sign, Term, TimeDependence
+from sgfem.equations.terms import Formulation, Prescribed, Sign, Term, TimeDependence
+from sgfem.equations.time import require_within
 from sgfem.formulas.clock import TIME, at_time, has_time
 from sgfem.formulas.expression import Expression
 from sgfem.formulas.graph import ZERO, Node, constant, multiply, substituted, total
 from sgfem.formulas.timeline import Timeline
 from sgfem.formulas.unknown import UNKNOWN
-from sgfem.problem.time import require_within
 
 _STEPS = 2  # of that length up to the first output, as error at time T comes from rates near 2/T
 
@@ -71,7 +71,7 @@ def _initial_terms(rates: list[Term], given: ProblemReader) -> tuple[list[Term],
     return terms, None if others or first.root.spatial else first
 
 
-def with_time(equation: Equation, given: ProblemReader) -> Equation:
+def with_time(equation: Formulation, given: ProblemReader) -> Formulation:
     """The equation for a problem with time."""
     problem, time = given.problem, given.problem.time
     assert time

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from sgfem.core.errors import InputError
-from sgfem.problem.conditions import Contact
+from sgfem.equations.conditions import Contact
 from sgfem.problem.plans import Adapt, is_given
 from sgfem.problem.problem import Problem
 

@@ -9,13 +9,12 @@ from sgfem.core.arrays import Floats, Integers
 from sgfem.core.checks import number_array
 from sgfem.core.errors import InputError, MeshError, naming, unknown
 from sgfem.core.remarks import remark
+from sgfem.equations.conditions import Boundary, Contact, Flux, Periodic, Source, Value
+from sgfem.equations.position import HOLLOW
+from sgfem.equations.solid import Support
 from sgfem.formulas.scope import Scope
-from sgfem.problem.conditions import Boundary, Contact, Flux, Periodic, Source, Value
-from sgfem.problem.places import ALL
-from sgfem.problem.position import HOLLOW
 from sgfem.problem.problem import Problem
 from sgfem.problem.selection import with_boundary, with_region
-from sgfem.problem.solids import Support
 from sgfem.space.mesh.features import PeriodicSides
 from sgfem.space.mesh.mesh import (
     Mesh,
@@ -27,6 +26,7 @@ from sgfem.space.mesh.mesh import (
     with_named_points,
 )
 from sgfem.space.mesh.periodicity import sides_of_facets
+from sgfem.space.places import ALL
 from sgfem.space.search.singularities import on_cut
 
 Conditions = Mapping[str, Boundary]

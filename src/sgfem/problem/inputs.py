@@ -17,13 +17,13 @@ from sgfem.formulas.graph import Node
 from sgfem.formulas.scope import Scope
 from sgfem.problem.interpolation import OnMesh
 from sgfem.problem.maps import Map, function_of
-from sgfem.problem.places import ALL, Place
 from sgfem.problem.problem import Problem
 from sgfem.problem.selection import with_region
 from sgfem.random_fields.karhunen_loeve import expand_field
 from sgfem.random_fields.modes import KarhunenLoeve
 from sgfem.random_fields.random_field import MAX_TERMS, RandomField
 from sgfem.space.mesh.mesh import Mesh
+from sgfem.space.places import ALL, Place
 from sgfem.space.space import Space
 
 _FIELD_POINTS = 20_000  # in the rule over the domain that a field is expanded with

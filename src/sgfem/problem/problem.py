@@ -8,11 +8,11 @@ from typing import Any
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.checks import positive_number, whole_number
 from sgfem.core.errors import InputError, unknown
-from sgfem.problem.conditions import Boundary, Source
+from sgfem.equations.conditions import Boundary, Source
+from sgfem.equations.solid import Elasticity, require_one_equation
+from sgfem.equations.time import Time
 from sgfem.problem.plans import Adapt, Chaos
 from sgfem.problem.readings import Readings
-from sgfem.problem.solids import Elasticity, require_one_equation
-from sgfem.problem.time import Time
 from sgfem.space.mesh.mesh import Mesh
 
 _MEAN_SOLVERS = ("auto", "direct", "multigrid")

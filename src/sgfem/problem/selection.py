@@ -9,7 +9,6 @@ from sgfem.core.errors import InputError, MeshError, naming
 from sgfem.core.remarks import remark
 from sgfem.formulas.expression import evaluate
 from sgfem.formulas.scope import Scope
-from sgfem.problem.places import ALL
 from sgfem.space.mesh.mesh import (
     Mesh,
     cell_centres,
@@ -18,6 +17,7 @@ from sgfem.space.mesh.mesh import (
     outer_facets,
     with_group,
 )
+from sgfem.space.places import ALL
 
 
 def _chosen(condition: Any, centres: Floats, kind: str, scope: Scope, key: str) -> Integers:

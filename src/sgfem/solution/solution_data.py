@@ -25,7 +25,7 @@ from sgfem.solution.record import Record
 from sgfem.solution.transient.time_series import RecordedRun
 
 if TYPE_CHECKING:
-    from sgfem.problem.position import CoordinateMap
+    from sgfem.equations.position import CoordinateMap
     from sgfem.space.space import Space
 
 Functional = Callable[["Space"], csr_array]  # weights on the unknowns of a space, a row per output

@@ -9,8 +9,8 @@ from sgfem.core.errors import AccuracyWarning
 from sgfem.discrete.data import Data
 from sgfem.discrete.radiation import absolute_zero, gains
 from sgfem.equations.terms import Term
-from sgfem.problem.places import Place
 from sgfem.solution.solution_data import SolutionData
+from sgfem.space.places import Place
 
 _NO_OFFSET = 30  # An offset of u below this is not that of the kelvin scale.
 _SPACE, _COLD = 5, 150  # kelvin: up to the first is outer space, and below the second is rare

@@ -15,6 +15,7 @@ from sgfem.core.checks import number_array
 from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError
 from sgfem.core.progress import tick
+from sgfem.equations.time import Time
 from sgfem.galerkin.distributed import Partition
 from sgfem.galerkin.operators.operator import Operator, ScaledPart
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
@@ -24,7 +25,6 @@ from sgfem.galerkin.solvers.krylov import Krylov, Stop
 from sgfem.galerkin.stepping.implicit_stage import STAGE_DROP, Instant, is_stale, solve_stage
 from sgfem.galerkin.stepping.step_control import Schedule, Sizes
 from sgfem.galerkin.stepping.tr_bdf2 import STEP_TOLERANCE, Position, Stepper
-from sgfem.problem.time import Time
 from sgfem.solution.record import Record
 from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.time_series import PROBES, RecordedRun, TimeSeries

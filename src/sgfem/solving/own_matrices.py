@@ -18,11 +18,11 @@ from sgfem.core.errors import InputError, naming
 from sgfem.core.memory import readable, require_memory
 from sgfem.core.progress import showing_progress
 from sgfem.core.threads import using_threads
+from sgfem.equations.time import Time
 from sgfem.galerkin.distributed import Partition
 from sgfem.galerkin.operators.operator import Operator
 from sgfem.galerkin.solvers.krylov import Stop, require_room, shortfall
 from sgfem.galerkin.vectors import block_vector, column_energies
-from sgfem.problem.time import Time
 from sgfem.solution.record import Record, warn_if_stopped
 from sgfem.solution.solution import Solution
 from sgfem.solution.solution_data import SolutionData

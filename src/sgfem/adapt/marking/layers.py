@@ -12,9 +12,9 @@ from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import AccuracyWarning
 from sgfem.discrete.data import Data
 from sgfem.discrete.system import System
-from sgfem.problem.places import ALL, Place
 from sgfem.space.mesh.grid import describe_point
 from sgfem.space.mesh.mesh import facet_cells, locator
+from sgfem.space.places import ALL, Place
 from sgfem.space.refinement.refine import refine
 from sgfem.space.space import Space
 

@@ -14,8 +14,8 @@ from sgfem.discrete.data import Data
 from sgfem.discrete.system import System
 from sgfem.equations.terms import Prescribed, Term
 from sgfem.formulas.graph import Node, ordered
-from sgfem.problem.places import Place
 from sgfem.space.mesh.mesh import Mesh, cell_centres
+from sgfem.space.places import Place
 from sgfem.space.space import Space
 
 _BLOCKS = 256  # at most

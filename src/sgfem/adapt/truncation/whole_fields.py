@@ -20,9 +20,9 @@ from sgfem.discrete.system import System
 from sgfem.equations.terms import Prescribed, Term
 from sgfem.formulas.evaluation import Plan, compute
 from sgfem.formulas.graph import Node
-from sgfem.problem.places import ALL, Place
 from sgfem.random_fields.random_field import RandomField
 from sgfem.space.mesh.mesh import locator
+from sgfem.space.places import ALL, Place
 
 _GAUSS = ((0.0, 2 / 3), (-math.sqrt(3), 1 / 6), (math.sqrt(3), 1 / 6))
 _CELLS = 20_000  # in a batch

@@ -26,7 +26,7 @@ from sgfem.galerkin.operators.kronecker import KroneckerSum
 from sgfem.galerkin.operators.operator import Part
 from sgfem.galerkin.operators.program import compile_form
 from sgfem.galerkin.vectors import add_columns
-from sgfem.problem.places import Place
+from sgfem.space.places import Place
 
 _LONG = 30  # terms of a datum without x, beyond which their sum in one G may be faster
 _WORTH_SEPARATING, _FEW_TERMS = 2e6, 10  # processor cycles of a factored product; separable terms

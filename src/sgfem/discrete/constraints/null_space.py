@@ -9,7 +9,7 @@ from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.errors import InputError
 from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.functionals import node_volumes
-from sgfem.equations.terms import Equation
+from sgfem.equations.terms import Formulation
 from sgfem.galerkin.distributed import Partition
 from sgfem.galerkin.operators.operator import LinearMap
 from sgfem.galerkin.solvers.variation_norm import VariationNorm
@@ -22,7 +22,7 @@ _SINGULAR = 1e-12  # an eigenvalue of the Gram matrix of the modes, against the 
 _ROUNDING = 1e-13  # what is left of a residual that lies wholly outside the range
 
 
-def mode_vectors(space: Space, equation: Equation) -> Floats:
+def mode_vectors(space: Space, equation: Formulation) -> Floats:
     """The unknowns of each mode as a column, with x from the middle in units of the extent."""
     modes, position = equation.modes, equation.position
     vectors = np.zeros((space.size // space.components, space.components, len(modes)))
@@ -54,7 +54,9 @@ def _pieces(mesh: Mesh, bilinear: list[Integral]) -> Integers:
     return connected_pieces(mesh, barriers)
 
 
-def free_modes(equation: Equation, space: Space, bilinear: list[Integral], held: Array) -> Floats:
+def free_modes(
+    equation: Formulation, space: Space, bilinear: list[Integral], held: Array
+) -> Floats:
     """The combinations of the modes that are zero on the `held` unknowns, as columns.
 
     They are refused unless the equation may float and the mesh is in one piece.

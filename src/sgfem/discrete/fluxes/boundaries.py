@@ -18,12 +18,12 @@ from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.low_rank.block import Block, mapped
 from sgfem.galerkin.low_rank.residual import Residual, largest_columns, row_sums
-from sgfem.problem.places import ALL, Place
 from sgfem.space.mesh.features import PeriodicSides
 from sgfem.space.mesh.mesh import cut_facets, features_of, is_interior
 from sgfem.space.mesh.periodicity import opposite_facets
 from sgfem.space.mesh.sides import first_sides, second_sides
 from sgfem.space.mesh.topology import linked
+from sgfem.space.places import ALL, Place
 from sgfem.space.space import Space
 
 _ROUNDING = 2e-16  # of a prescribed value, which is all that drives a flux where u is constant

@@ -22,9 +22,9 @@ from sgfem.galerkin.low_rank.residual import Residual, row_sums
 from sgfem.galerkin.operators.pointwise import multiply
 from sgfem.galerkin.operators.program import Program, compile_form
 from sgfem.galerkin.vectors import BATCH
-from sgfem.problem.places import Place
 from sgfem.space.mesh.mesh import cut_facets, is_interior
 from sgfem.space.mesh.sides import first_sides, side_cells, side_facets
+from sgfem.space.places import Place
 from sgfem.space.space import Sample
 
 _NEGLIGIBLE = 1e-9  # as a value of a test function that is about 1 where it counts

@@ -14,7 +14,7 @@ from sgfem.galerkin.low_rank.block import Block, LowRank
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.operators.kronecker import KroneckerSum, Stochastic
 from sgfem.galerkin.thin_blocks import Spatial
-from sgfem.problem.places import Place
+from sgfem.space.places import Place
 
 
 def is_separable(system: System) -> bool:

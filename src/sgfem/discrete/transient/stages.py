@@ -25,7 +25,7 @@ from sgfem.galerkin.stepping.implicit_stage import (
 )
 from sgfem.galerkin.stepping.step_control import Schedule, Sizes
 from sgfem.galerkin.vectors import block_vector, copied
-from sgfem.problem.places import Place
+from sgfem.space.places import Place
 
 _SOLVES = 4  # A run holds about as many block vectors as this many steady solves.
 _SETTLED = 10 * STAGE_DROP  # the error left of a guess's, where wide data make the drop mislead

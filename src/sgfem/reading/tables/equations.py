@@ -5,9 +5,9 @@ from typing import Any
 from pydantic import ConfigDict
 
 from sgfem.core.errors import InputError
-from sgfem.problem.conditions import Boundary, Contact, Flux, Periodic, Source, Transfer, Value
-from sgfem.problem.solids import Elasticity, Pressure, Support, Traction
-from sgfem.problem.time import Time
+from sgfem.equations.conditions import Boundary, Contact, Flux, Periodic, Source, Transfer, Value
+from sgfem.equations.solid import Elasticity, Pressure, Support, Traction
+from sgfem.equations.time import Time
 from sgfem.reading.schema import File, Table, checked
 from sgfem.reading.tables.keys import (
     FORMULA,

@@ -14,11 +14,11 @@ from scipy.sparse import csr_array
 from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.discrete.assembly.cells import add_loads
+from sgfem.equations.position import CoordinateMap
 from sgfem.factoring.skeleton import Skeleton
-from sgfem.problem.places import Place
-from sgfem.problem.position import CoordinateMap
 from sgfem.problem.quantities import Quantity, kind_of
 from sgfem.solution.outputs.parts import AtPoints, OverPart, named_part, no_area
+from sgfem.space.places import Place
 from sgfem.space.space import Sample, Space
 
 _RULES = {1: (3, 11, 27), 2: (3, 7, 15), 3: (3, 7)}  # by dimension: degrees over the order

@@ -11,10 +11,10 @@ from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import MeshError, unknown
 from sgfem.discrete.assembly.cells import add_loads
 from sgfem.discrete.functionals import cell_batches
-from sgfem.problem.places import ALL, Place
 from sgfem.space.mesh.grid import describe_point
 from sgfem.space.mesh.mesh import Mesh, cut_facets, locator
 from sgfem.space.mesh.sides import first_sides
+from sgfem.space.places import ALL, Place
 from sgfem.space.search.singularities import infinite_at, on_cut, on_facets, poles
 from sgfem.space.space import Space
 

@@ -12,7 +12,7 @@ from sgfem.core.arrays import Floats
 from sgfem.core.checks import number_array, whole_number
 from sgfem.core.errors import InputError, naming, unknown
 from sgfem.display.numbers import with_unit
-from sgfem.problem.time import require_within
+from sgfem.equations.time import require_within
 from sgfem.solution.nodal import coordinates, point_labels
 from sgfem.solution.outputs.evaluation import Outputs
 from sgfem.solution.outputs.fields import OutputField

@@ -13,7 +13,6 @@ from sgfem.discrete.data import Data
 from sgfem.discrete.derived.mesh import derived_mesh
 from sgfem.discrete.fluxes.boundaries import far_sides
 from sgfem.formulas.expression import evaluate
-from sgfem.problem.places import Place
 from sgfem.problem.quantities import Quantity, kind_of
 from sgfem.solution.outputs.fields import component_of, readout_of
 from sgfem.solution.outputs.formulas import needed_definitions, read_formulas
@@ -26,6 +25,7 @@ from sgfem.solution.outputs.parts import (
     require_values,
 )
 from sgfem.space.mesh.mesh import cut_facets, is_interior
+from sgfem.space.places import Place
 
 _TRIALS = 1000  # realizations in which the sign of a source is looked at
 

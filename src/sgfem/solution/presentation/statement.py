@@ -10,7 +10,7 @@ import numpy as np
 from sgfem.chaos.distributions.base import Distribution
 from sgfem.chaos.distributions.conversion import as_distribution
 from sgfem.chaos.distributions.families import Adopted
-from sgfem.problem.conditions import Boundary, Contact
+from sgfem.equations.conditions import Boundary, Contact
 from sgfem.problem.maps import Map
 from sgfem.problem.plans import Adapt
 from sgfem.problem.problem import DIFFUSION, Problem

@@ -11,7 +11,7 @@ from sgfem.formulas.listing import from_listing, listing
 from sgfem.solution.storage.archive import read_space, space_arrays
 
 if TYPE_CHECKING:
-    from sgfem.problem.position import CoordinateMap
+    from sgfem.equations.position import CoordinateMap
 
 _PREFIX = "position."
 
@@ -34,9 +34,9 @@ def read_saved_position(entry: Any, archive: Any, variables: Variables) -> "Coor
     """The inverse of `position_arrays`, or None if there is no entry."""
     if entry is None:
         return None
-    from sgfem.problem.places import Place  # These need scikit-fem.
-    from sgfem.problem.position import CoordinateMap, interpolated_rows
+    from sgfem.equations.position import CoordinateMap, interpolated_rows
     from sgfem.space.interpolant import Interpolant
+    from sgfem.space.places import Place  # These need scikit-fem.
 
     interpolant = None
     if "mesh" in entry:

@@ -30,10 +30,10 @@ from sgfem.formulas.graph import (
 )
 from sgfem.formulas.leaves import coordinates
 from sgfem.formulas.spatial_derivatives import slope
-from sgfem.problem.places import Place
 from sgfem.space.interpolant import Interpolant
 from sgfem.space.mesh.mesh import Mesh, features_of
 from sgfem.space.mesh.sides import normals_at
+from sgfem.space.places import Place
 
 KEY = "mesh.position"
 HOLLOW = "The axis is where x1 is 0 in the mesh, so mesh a hollow body at a distance from it"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sgfem.core.errors import InputError, unknown
-from sgfem.problem.conditions import Boundary, Flux, Transfer
+from sgfem.equations.conditions import Boundary, Flux, Transfer
 
 _PLANES = ("stress", "strain")
 
