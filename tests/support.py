@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import sgfem as sg
+from sgfem.equations.equation import Equation
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"
@@ -74,3 +75,9 @@ def run(*arguments, cwd=None, launcher=(), env=None):
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def equation_with(formulate):
+    """An equation that takes any condition, from a function that gives its terms."""
+    members = {"formulate": staticmethod(formulate), "conditions": (sg.Boundary,)}
+    return type("Stated", (Equation,), members)()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.linalg import lstsq
-from support import example
+from support import equation_with, example
 
 import sgfem as sg
 from sgfem.core.communicator import Communicator
@@ -48,10 +48,10 @@ BY_DEGREE = {
 }
 
 
-def wide(*state, **changes):
+def wide(**changes):
     random = {"a": sg.Lognormal(1, 4), "b": sg.Lognormal(3, 8)}
     arguments = {"mesh": SQUARE, "order": 1, "random": random, "boundary": ENDS}
-    data = Data(sg.Problem(**arguments | changes), *state)
+    data = Data(sg.Problem(**arguments | changes))
     return System(data, Subdomain.even(data.space, Communicator()))
 
 
@@ -96,7 +96,9 @@ def test_a_stiff_or_soft_inclusion_in_a_solid():
         held = [Prescribed(Place("left", True), zero, component) for component in range(2)]
         return Formulation(u, terms, held, u.rigid_motions)
 
-    require_fast_and_right(wide(elasticity, coefficient=1), sg.total_degree(2, 6), "material", 70)
+    require_fast_and_right(
+        wide(equation=equation_with(elasticity)), sg.total_degree(2, 6), "material", 70
+    )
 
 
 @pytest.mark.parametrize("coefficient", [f"where({INSIDE}, a, b)", WAVES])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from equations.manufactured import cube
-from support import UNIT, rod
+from support import UNIT, equation_with, rod
 
 import sgfem as sg
 from sgfem.core.communicator import Communicator
@@ -12,9 +12,6 @@ from sgfem.discrete.ordinary import ordinary_solve
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
 from sgfem.equations.conditions import Contact
-from sgfem.equations.coordinates import mapped
-from sgfem.equations.diffusion import diffusion
-from sgfem.equations.position_reading import read_position
 from sgfem.equations.terms import Formulation, Prescribed, Term, squared
 from sgfem.space.places import Place
 
@@ -41,15 +38,13 @@ def elasticity(given):
 
 
 def system_of(problem, state, position=None):
-    def changed(given):
-        return mapped(state(given), given.mesh, read_position(position, given.mesh, given.scope))
-
-    data = Data(problem, changed if position else state)
+    problem = problem.replace(equation=equation_with(state)) if state else problem
+    data = Data(problem.replace(position=position))
     return System(data, Subdomain.even(data.space, Communicator()))
 
 
 @pytest.mark.parametrize("axisymmetric", [False, True])
-@pytest.mark.parametrize("state", [diffusion, elasticity])
+@pytest.mark.parametrize("state", [None, elasticity])
 def test_it_is_the_solve_on_the_moved_mesh(state, axisymmetric):
     boundary = {
         "bottom": sg.Value(1),
@@ -64,10 +59,10 @@ def test_it_is_the_solve_on_the_moved_mesh(state, axisymmetric):
         random={"k": UNIT},
         coefficient=[[2, 0.5], [0.5, 1]],
         reaction=1,
-        boundary=boundary if state is diffusion else {},
+        boundary=boundary if state is None else {},
     )
     system, k = system_of(problem, state, POSITION), 0.6
-    joint = {"joint": Contact(4)} if state is diffusion else {}
+    joint = {"joint": Contact(4)} if state is None else {}
     real = problem.replace(mesh=moved(system.space.mesh, k), boundary=problem.boundary | joint)
     expected = ordinary_solve(system_of(real, state), np.zeros(1))[0]
     indices = sg.total_degree(1, 7)
@@ -80,4 +75,4 @@ def test_a_map_that_can_turn_a_cell_inside_out_is_refused():
     folding = ["x + k * x^2 / 2 + y", "x + 1.5 * y"]
     problem = rod(mesh=cube("quad", 2), random={"k": sg.Uniform(-0.5, 0.5)})
     with pytest.raises(sg.NotPositiveError, match=r"position: may not turn.*for k = -0.5"):
-        system_of(problem, diffusion, folding).krylov(sg.total_degree(1, 1))
+        system_of(problem, None, folding).krylov(sg.total_degree(1, 1))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from equations.manufactured import DIMENSIONS, cube
-from support import rod
+from support import equation_with, rod
 
 import sgfem as sg
 from sgfem.core.communicator import Communicator
@@ -37,7 +37,7 @@ def solid(supports, pulled, **changes):
         held = [Prescribed(Place(side, True), zero, c) for side, c in supports.items()]
         return Formulation(u, terms, held, u.rigid_motions, remedy="Support it")
 
-    data = Data(rod(**changes), elasticity)
+    data = Data(rod(**changes).replace(equation=equation_with(elasticity)))
     return System(data, Subdomain.even(data.space, Communicator()))
 
 
@@ -94,7 +94,7 @@ def test_a_term_may_take_other_things_of_u_and_of_v(expanded, monkeypatch):
         u, speed = given.unknown(), given.scope.read("k", "speed")
         return Formulation(u, [Term(Place("all", False), speed, u.gradient, u.value)], [], ())
 
-    data = Data(rod(), transport)
+    data = Data(rod().replace(equation=equation_with(transport)))
     system, (x,) = System(data, Subdomain.even(data.space, Communicator())), data.space.node_points
     u, image = system.zeros(INDICES), system.zeros(INDICES)
     u[:, 0] = x**2

@@ -81,7 +81,7 @@ def test_a_normal_ratio_is_kept_out_of_its_far_tail(tmp_path):
 
 def test_diffusion_takes_nothing_of_a_solid():
     mesh = sg.interval(0, 1, 2)
-    with pytest.raises(sg.InputError, match=r"boundary\.left: .* are for a solid"):
+    with pytest.raises(sg.InputError, match=r"boundary\.left: diffusion takes a value"):
         sg.Problem(mesh=mesh, coefficient=1, boundary={"left": sg.Pressure(1)})
     with pytest.raises(sg.InputError, match=r"equation\.load: a solid has none"):
         sg.Problem(mesh=mesh, load=1, elasticity=sg.Elasticity(young=1, poisson=0))

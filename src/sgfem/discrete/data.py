@@ -15,15 +15,14 @@ from sgfem.core.errors import FormulaError, naming
 from sgfem.discrete.assembly.streamlines import Streamlines, upwind_shifts
 from sgfem.discrete.levels import likely_levels
 from sgfem.discrete.memory_limit import require_size
-from sgfem.equations.choice import equation_of
-from sgfem.equations.given import ProblemReader
-from sgfem.equations.terms import Formulation, Prescribed, Term
+from sgfem.equations.terms import Prescribed, Term
 from sgfem.factoring.factorize import factorize
 from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import ZERO, germs_of, make, substituted
 from sgfem.formulas.unknown import at_level
 from sgfem.problem.combinations import require_compatible
 from sgfem.problem.domain import domain
+from sgfem.problem.formulation import formulate
 from sgfem.problem.inputs import Inputs
 from sgfem.problem.problem import Problem
 from sgfem.space.elements.shapes import SHAPES
@@ -47,7 +46,7 @@ class Datum:
 
 
 class Data:
-    """A problem as terms and constraints. `state` makes these, by default as the problem asks.
+    """A problem as terms and constraints.
 
     Attributes
     ----------
@@ -57,16 +56,14 @@ class Data:
         If data depend on u, two values between which it is likely to lie.
     """
 
-    def __init__(
-        self, problem: Problem, state: Callable[[ProblemReader], Formulation] = equation_of
-    ) -> None:
+    def __init__(self, problem: Problem) -> None:
         require_size(problem)
         self.problem, mesh = problem, problem.mesh
         plain = with_features(mesh, periodic=(), cuts=(), axisymmetric=False)
         self.inputs = Inputs(problem, Space(plain, 1))
         self.variables, self.scope = self.inputs.variables, self.inputs.scope
         mesh = domain(problem, self.scope)
-        self.equation = state(ProblemReader(problem, mesh, self.scope))
+        self.equation = formulate(problem, mesh, self.scope)
         components = self.equation.unknown.components
         order = max(problem.order, self.equation.least_order)
         with naming("mesh", within=True):

@@ -1,7 +1,12 @@
-"""Boundary conditions and point sources. Their data may be anything that a load may be."""
+"""The conditions that any equation may take, and point sources.
 
-from dataclasses import dataclass, field
-from typing import Any
+Their data may be anything that a load may be.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from sgfem.equations.keys import key
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,18 @@ class Boundary:
     -0.5
     """
 
-    where: Any = field(default=None, kw_only=True)
+    _prescribes: ClassVar[bool] = False  # whether it may hold u at the nodes of its facets
+
+    where: Any = key(
+        'Selects the facets at whose centres it holds, as in "y == 0".',
+        "condition",
+        default=None,
+        kw_only=True,
+    )
+
+    def _holds_on_axis(self) -> bool:
+        """Whether symmetry implies it on the axis of a body of revolution."""
+        return False
 
 
 @dataclass(frozen=True)
@@ -43,46 +59,9 @@ class Value(Boundary):
     60.0
     """
 
-    value: Any
+    _prescribes = True
 
-
-@dataclass(frozen=True)
-class Flux(Boundary):
-    """a du/dn = flux, with the outward normal n
-
-    Examples
-    --------
-    >>> import sgfem as sg
-    >>> wall = sg.Problem(
-    ...     mesh=sg.interval(0, 1, 4),
-    ...     coefficient=2,
-    ...     boundary={"left": sg.Value(20), "right": sg.Flux(10)},
-    ... )
-    >>> round(sg.solve(wall).mean(1), 3)
-    25.0
-    """
-
-    flux: Any
-
-
-@dataclass(frozen=True)
-class Transfer(Boundary):
-    """a du/dn = transfer (ambient - u), with the outward normal n
-
-    Examples
-    --------
-    >>> import sgfem as sg
-    >>> wall = sg.Problem(
-    ...     mesh=sg.interval(0, 1, 4),
-    ...     coefficient=2,
-    ...     boundary={"left": sg.Value(100), "right": sg.Transfer(6, ambient=20)},
-    ... )
-    >>> round(sg.solve(wall).mean(1), 3)
-    40.0
-    """
-
-    transfer: Any
-    ambient: Any
+    value: Any = key("The value of u, with a formula for each of its components.", "formulas")
 
 
 @dataclass(frozen=True)
@@ -104,7 +83,7 @@ class Contact(Boundary):
     2.0
     """
 
-    contact: Any
+    contact: Any = key("The conductance per area across an inner boundary.")
 
 
 @dataclass(frozen=True)
@@ -125,7 +104,7 @@ class Periodic(Boundary):
     [0.5, 0.5]
     """
 
-    periodic: str
+    periodic: str = key("The name of the opposite side.", "name")
 
 
 @dataclass(frozen=True)
@@ -144,5 +123,5 @@ class Source:
     0.5
     """
 
-    rate: Any
-    at: Any = None
+    rate: Any = key("What the point feeds in. It is negative for a sink.", "formulas")
+    at: Any = key("The point. By default, the mesh's point of this name.", "points", default=None)

@@ -7,48 +7,130 @@ A velocity adds the terms of `flow.py`.
 With time, the left side gains (m du/dt, v).
 """
 
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
-from sgfem.equations.conditions import Contact, Flux, Transfer, Value
+from sgfem.core.errors import InputError
+from sgfem.equations.conditions import Boundary, Contact, Periodic, Value
+from sgfem.equations.equation import Equation
 from sgfem.equations.flow import flow_terms
 from sgfem.equations.given import ProblemReader
-from sgfem.equations.operators import Mode
+from sgfem.equations.keys import key, keys_of
+from sgfem.equations.operators import Mode, Unknown
 from sgfem.equations.terms import Formulation, Prescribed, Sign, Term, squared
 
 
-def diffusion(given: ProblemReader) -> Formulation:
-    """The equation of a problem with a coefficient."""
-    problem, read, u = given.problem, given.scope.read, given.unknown()
-    with_u = replace(given, scope=given.scope.with_unknown())
-    terms = with_u.definite(problem.coefficient, "equation.coefficient", u.gradient)
-    terms += flow_terms(given, u)
-    for cells, c in with_u.by_region(problem.reaction, "equation.reaction"):
-        terms.append(squared(cells, c, u.value))
-    if problem.time:
-        for cells, m in with_u.everywhere(problem.capacity, "equation.capacity").items():
-            terms.append(Term(cells, m, u.value, u.value, (Sign(m, strict=True),), rate=True))
-    for cells, f in with_u.by_region(problem.load, "equation.load"):
-        terms.append(Term(cells, f, u.value))
-    for point, q in given.sources():
-        terms.append(Term(point, q, u.value))
+@dataclass(frozen=True)
+class Flux(Boundary):
+    """a du/dn = flux, with the outward normal n
 
-    prescribed = []
-    for facets, condition, key in given.conditions(default=Value(0)):
-        match condition:
-            case Value(value):
-                prescribed.append(Prescribed(facets, read(value, f"{key}.value")))
-            case Flux(flux):
-                terms.append(Term(facets, with_u.scope.read(flux, f"{key}.flux"), u.value))
-            case Transfer(transfer, ambient):
-                h = with_u.scope.read(transfer, f"{key}.transfer")
-                terms.append(squared(facets, h, u.value))
-                terms.append(
-                    Term(facets, h * with_u.scope.read(ambient, f"{key}.ambient"), u.value)
-                )
-            case Contact(contact):
-                terms.append(squared(facets, read(contact, f"{key}.contact"), u.jump))
+    Examples
+    --------
+    >>> import sgfem as sg
+    >>> wall = sg.Problem(
+    ...     mesh=sg.interval(0, 1, 4),
+    ...     coefficient=2,
+    ...     boundary={"left": sg.Value(20), "right": sg.Flux(10)},
+    ... )
+    >>> round(sg.solve(wall).mean(1), 3)
+    25.0
+    """
 
-    constant = Mode("the constant part of u", (1,))
-    remedy = "Give a boundary value, a transfer condition or a positive reaction"
-    equation = Formulation(u, terms, prescribed, (constant,), remedy=remedy)
-    return replace(equation, may_float=equation.has_energy)
+    flux: Any = key("What flows in, per area.")
+
+    def _holds_on_axis(self) -> bool:
+        return replace(self, where=None) == Flux(0)
+
+
+@dataclass(frozen=True)
+class Transfer(Boundary):
+    """a du/dn = transfer (ambient - u), with the outward normal n
+
+    Examples
+    --------
+    >>> import sgfem as sg
+    >>> wall = sg.Problem(
+    ...     mesh=sg.interval(0, 1, 4),
+    ...     coefficient=2,
+    ...     boundary={"left": sg.Value(100), "right": sg.Transfer(6, ambient=20)},
+    ... )
+    >>> round(sg.solve(wall).mean(1), 3)
+    40.0
+    """
+
+    transfer: Any = key("The inflow per area is transfer * (ambient - u).")
+    ambient: Any = key("The value of u outside, for a transfer.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Diffusion(Equation):
+    """m du/dt - div(A grad u) + v . grad u + c u = f"""
+
+    summary = "The data of m du/dt - div(A grad u) + v . grad u + c u = f."
+    conditions = (Value, Flux, Transfer, Contact, Periodic)
+    name = "diffusion"
+    takes = "a value, or a flux, or a transfer with an ambient, or a contact, or periodic"
+
+    coefficient: Any = key(
+        "A, such as a conductivity: a formula, a diagonal or a list of rows, or these by region.",
+        "tensor",
+        by_region=True,
+    )
+    capacity: Any = key(
+        "m, such as density times specific heat. [time] needs it.", by_region=True, default=None
+    )
+    velocity: Any = key(
+        "v, with a formula for each direction.", "formulas", by_region=True, default=None
+    )
+    reaction: Any = key("c, the loss per volume and per unit of u.", by_region=True, default=0)
+    load: Any = key("f, the source per volume.", by_region=True, default=0)
+
+    @property
+    def features(self) -> set[str]:
+        return set() if self.velocity is None else {"a velocity"}
+
+    def statement(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in keys_of(self)}
+
+    def require(self, boundary: Mapping[str, Boundary], transient: bool) -> None:
+        """A capacity without time is left out, so that one statement serves the steady case too."""
+        super().require(boundary, transient)
+        if transient and self.capacity is None:
+            raise InputError("a problem with time needs this key", "equation.capacity")
+
+    def _body_terms(self, given: ProblemReader, u: Unknown) -> Iterator[Term]:
+        with_u = replace(given, scope=given.scope.with_unknown())
+        yield from with_u.definite(self.coefficient, "equation.coefficient", u.gradient)
+        if self.velocity is not None:
+            yield from flow_terms(given, self.velocity, u)
+        for cells, c in with_u.by_region(self.reaction, "equation.reaction"):
+            yield squared(cells, c, u.value)
+        if given.time:
+            for cells, m in with_u.everywhere(self.capacity, "equation.capacity").items():
+                yield Term(cells, m, u.value, u.value, (Sign(m, strict=True),), rate=True)
+        for cells, f in with_u.by_region(self.load, "equation.load"):
+            yield Term(cells, f, u.value)
+        for point, rate, name in given.point_rates():
+            yield Term(point, given.scope.read(rate, name), u.value)
+
+    def formulate(self, given: ProblemReader) -> Formulation:
+        u, read, read_with_u = given.unknown(), given.scope.read, given.scope.with_unknown().read
+        terms, prescribed = list(self._body_terms(given, u)), []
+        for facets, condition, name in given.conditions(default=Value(0)):
+            match condition:
+                case Value(value):
+                    prescribed.append(Prescribed(facets, read(value, f"{name}.value")))
+                case Flux(flux):
+                    terms.append(Term(facets, read_with_u(flux, f"{name}.flux"), u.value))
+                case Transfer(transfer, ambient):
+                    h = read_with_u(transfer, f"{name}.transfer")
+                    terms.append(squared(facets, h, u.value))
+                    terms.append(Term(facets, h * read_with_u(ambient, f"{name}.ambient"), u.value))
+                case Contact(contact):
+                    terms.append(squared(facets, read(contact, f"{name}.contact"), u.jump))
+
+        constant = Mode("the constant part of u", (1,))
+        remedy = "Give a boundary value, a transfer condition or a positive reaction"
+        form = Formulation(u, terms, prescribed, (constant,), remedy=remedy)
+        return replace(form, may_float=form.has_energy)

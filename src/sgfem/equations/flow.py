@@ -52,12 +52,10 @@ def _require_along_contacts(given: ProblemReader, cells: Place, velocity: list[E
         )
 
 
-def flow_terms(given: ProblemReader, u: Unknown) -> list[Term]:
+def flow_terms(given: ProblemReader, velocities: Any, u: Unknown) -> list[Term]:
     """A term for each component of the velocity, wherever it is not the number 0."""
     terms: list[Term] = []
-    if given.problem.velocity is None:
-        return terms
-    for cells, value, key in given.entries(given.problem.velocity, "equation.velocity"):
+    for cells, value, key in given.entries(velocities, "equation.velocity"):
         velocity = _vector(given, value, key)
         if len(cut_facets(given.mesh)):
             _require_along_contacts(given, cells, velocity)

@@ -5,24 +5,27 @@ from dataclasses import dataclass
 from typing import Any
 
 from sgfem.core.errors import InputError
-from sgfem.equations.conditions import Boundary, Contact, Periodic
+from sgfem.equations.conditions import Boundary, Contact, Periodic, Source
 from sgfem.equations.operators import DifferentialOperator, Unknown
 from sgfem.equations.tensors import is_list, read_tensor, require_symmetric, tensor_terms
 from sgfem.equations.terms import Term
+from sgfem.equations.time import Time
 from sgfem.formulas.expression import Expression
 from sgfem.formulas.scope import Scope
-from sgfem.problem.problem import Problem
 from sgfem.space.mesh.mesh import Mesh, features_of
 from sgfem.space.places import ALL, Place, divide, require_cover
 
 
 @dataclass(frozen=True)
 class ProblemReader:
-    """A problem, with the mesh that has its named parts, and the names of its formulas."""
+    """What a problem gives beside its equation. The mesh has all of its named parts."""
 
-    problem: Problem
     mesh: Mesh
     scope: Scope
+    boundary: Mapping[str, Boundary]
+    sources: Mapping[str, Source]
+    order: int
+    time: Time | None
 
     def unknown(self, components: int = 1) -> Unknown:
         """A function on the mesh."""
@@ -72,7 +75,7 @@ class ProblemReader:
 
         The default holds on the outer boundary if the problem has no condition but contacts.
         """
-        named = {str(k): v for k, v in self.problem.boundary.items() if type(v) is not Boundary}
+        named = {str(k): v for k, v in self.boundary.items() if type(v) is not Boundary}
         if all(isinstance(condition, Contact) for condition in named.values()):
             named[ALL] = default
         named = {name: each for name, each in named.items() if not isinstance(each, Periodic)}
@@ -82,11 +85,7 @@ class ProblemReader:
 
     def point_rates(self) -> Iterator[tuple[Place, Any, str]]:
         """Each point of each source, with its rate as it was given, and the key of that."""
-        for name, source in self.problem.sources.items():
+        for name, source in self.sources.items():
             for point in features_of(self.mesh).points[str(name)].tolist():
                 place = Place(str(name), on_boundary=False, at=tuple(point))
                 yield place, source.rate, f"source.{name}.rate"
-
-    def sources(self) -> Iterator[tuple[Place, Expression]]:
-        """Each point of each source, with its rate."""
-        return ((place, self.scope.read(rate, key)) for place, rate, key in self.point_rates())

@@ -15,7 +15,6 @@ import numpy as np
 
 from sgfem.equations.given import ProblemReader
 from sgfem.equations.operators import Unknown
-from sgfem.equations.solid import Elasticity
 from sgfem.equations.terms import Sign, Term
 from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import ONE, Node, add, apply, constant, multiply, product, subtract
@@ -117,11 +116,14 @@ def _largest(given: ProblemReader, place: Place, poisson: Expression) -> float:
     return float(evaluate(poisson, points, germs).max())
 
 
-def materials_of(given: ProblemReader, solid: Elasticity) -> list[Material]:
-    """One for each region that the modulus or the ratio names, and one for the rest."""
+def materials_of(given: ProblemReader, moduli: Any, ratios: Any, thin: bool) -> list[Material]:
+    """One for each region that the modulus or the ratio names, and one for the rest.
+
+    A `thin` body is in plane stress.
+    """
     mesh, simplices = given.mesh, SHAPES[given.mesh.shape].is_simplex
     tables = {}
-    for key, value in (("elasticity.young", solid.young), ("elasticity.poisson", solid.poisson)):
+    for key, value in (("elasticity.young", moduli), ("elasticity.poisson", ratios)):
         tables[key] = table = _by_name(value, key)
         require_cover(mesh, [*divide(mesh, list(table), False, key).values()], key)
     young, poisson = tables.values()
@@ -129,10 +131,8 @@ def materials_of(given: ProblemReader, solid: Elasticity) -> list[Material]:
     for name, place in divide(mesh, list(young | poisson), False, "elasticity.poisson").items():
         if len(place.members(mesh)):
             modulus, ratio = (given.scope.read(*t.get(name) or t[ALL]) for t in (young, poisson))
-            largest, thin = _largest(given, place, ratio), solid.plane == "stress"
-            found.append(
-                Material(place, modulus, ratio, largest, thin, given.problem.order, simplices)
-            )
-    if simplices and given.problem.order == 1 and any(m.plane_ratio > _RUBBERY for m in found):
+            largest = _largest(given, place, ratio)
+            found.append(Material(place, modulus, ratio, largest, thin, given.order, simplices))
+    if simplices and given.order == 1 and any(m.plane_ratio > _RUBBERY for m in found):
         return [replace(material, order=2) for material in found]
     return found

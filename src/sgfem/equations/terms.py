@@ -1,4 +1,4 @@
-"""An equation: a list of terms, and of constraints on the unknown."""
+"""The weak form of an equation: a list of terms, and of constraints on the unknown."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -10,7 +10,6 @@ from typing import TypeVar
 
 from sgfem.equations.given import ProblemReader
 from sgfem.equations.terms import Formulation, Prescribed, Sign, Term, TimeDependence
-from sgfem.equations.time import require_within
 from sgfem.formulas.clock import TIME, at_time, has_time
 from sgfem.formulas.expression import Expression
 from sgfem.formulas.graph import ZERO, Node, constant, multiply, substituted, total
@@ -52,10 +51,10 @@ def _scaled(term: Term, factor: float) -> Term:
 
 def _initial_terms(rates: list[Term], given: ProblemReader) -> tuple[list[Term], Expression | None]:
     """(m u, v) = (m initial, v) at t = 0, and the initial state if it is the same everywhere."""
-    assert given.problem.time
+    assert given.time
     states = {
         place: replace(state, root=at_time(state.root, 0))
-        for place, state in given.everywhere(given.problem.time.initial, "time.initial").items()
+        for place, state in given.everywhere(given.time.initial, "time.initial").items()
     }
     terms = []
     for rate in rates:
@@ -71,15 +70,10 @@ def _initial_terms(rates: list[Term], given: ProblemReader) -> tuple[list[Term],
     return terms, None if others or first.root.spatial else first
 
 
-def with_time(equation: Formulation, given: ProblemReader) -> Formulation:
-    """The equation for a problem with time."""
-    problem, time = given.problem, given.problem.time
+def with_time(equation: Formulation, given: ProblemReader, asked: set[float]) -> Formulation:
+    """The equation for a problem with time, whose outputs are `asked` for at some times."""
+    time = given.time
     assert time
-    asked = {
-        require_within(quantity.time, time.end, f"quantity.{name}.time")
-        for name, quantity in problem.quantities.items()
-        if isinstance(getattr(quantity, "time", None), float)
-    }
     step = min({*asked, time.end} - {0}) / _STEPS
     owners: list[Term | Prescribed] = [*equation.terms, *equation.prescribed]
     varying = [o for o in owners if has_time(o.datum.root) and len(o.place.members(given.mesh))]

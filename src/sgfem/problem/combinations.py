@@ -18,11 +18,9 @@ class Refusal(NamedTuple):
     remedy: str
 
 
-# How to tell that a problem has a feature. Those of a call, such as "MPI", are named by the caller.
+# How to tell that a problem has a feature. An equation names its own, and so does a caller.
 FEATURES: dict[str, Callable[[Problem], bool]] = {
     "adaptivity": lambda problem: isinstance(problem.chaos, Adapt),
-    "a velocity": lambda problem: problem.velocity is not None,
-    "elasticity": lambda problem: problem.elasticity is not None,
     "a contact": lambda problem: any(isinstance(b, Contact) for b in problem.boundary.values()),
     "time": lambda problem: problem.time is not None,
     "a tolerance in the energy norm": lambda problem: (
@@ -54,7 +52,8 @@ REFUSALS = [
 
 def require_compatible(problem: Problem, *further: str) -> None:
     """Refuse a problem whose features, with the `further` ones of a call, do not go together."""
-    present = {name for name, holds in FEATURES.items() if holds(problem)} | {*further}
+    present = {name for name, holds in FEATURES.items() if holds(problem)}
+    present |= problem.equation.features | {*further}
     for first, second, key, remedy in REFUSALS:
         if {first, second} <= present:
             raise InputError(f"{first} does not work with {second}. {remedy}", key)

@@ -1,7 +1,6 @@
 """The mesh as a problem uses it: with its named parts, cuts, periodic sides, sources and axis."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +8,9 @@ from sgfem.core.arrays import Floats, Integers
 from sgfem.core.checks import number_array
 from sgfem.core.errors import InputError, MeshError, naming, unknown
 from sgfem.core.remarks import remark
-from sgfem.equations.conditions import Boundary, Contact, Flux, Periodic, Source, Value
+from sgfem.equations.conditions import Boundary, Contact, Periodic, Source
 from sgfem.equations.position import HOLLOW
-from sgfem.equations.solid import Support
+from sgfem.equations.tensors import is_list
 from sgfem.formulas.scope import Scope
 from sgfem.problem.problem import Problem
 from sgfem.problem.selection import with_boundary, with_region
@@ -31,8 +30,6 @@ from sgfem.space.search.singularities import on_cut
 
 Conditions = Mapping[str, Boundary]
 
-_TRUE_ON_THE_AXIS = (Flux(0), Support(u1=0))
-
 
 def _facets(mesh: Mesh, name: str) -> Integers:
     with naming(f"boundary.{name}"):
@@ -51,8 +48,8 @@ def _revolved(mesh: Mesh, conditions: Conditions, mapped: bool) -> Mesh:
     mesh = with_features(mesh, axisymmetric=True)
     for name, condition in conditions.items():
         on_axis = np.isin(_facets(mesh, name), axis_facets(mesh))
-        lost = on_axis.any() if isinstance(condition, Value | Support) else on_axis.all()
-        if lost and name != ALL and replace(condition, where=None) not in _TRUE_ON_THE_AXIS:
+        lost = on_axis.any() if condition._prescribes else on_axis.all()
+        if lost and name != ALL and not condition._holds_on_axis():
             raise MeshError(
                 "has facets on the axis, which has no area and takes no condition. "
                 f'Leave them out, as "{ALL}" does{f". {HOLLOW}" if mapped else ""}',
@@ -149,8 +146,7 @@ def domain(problem: Problem, scope: Scope) -> Mesh:
     for name, source in problem.sources.items():
         with naming(f"source.{name}" + ("" if source.at is None else ".at")):
             points[str(name)] = _source_points(mesh, str(name), source)
-        is_force = problem.elasticity and isinstance(source.rate, list | tuple | np.ndarray)
-        rates = source.rate if is_force else [source.rate]
+        rates = source.rate if is_list(source.rate) else [source.rate]
         if not all(scope.read(rate, f"source.{name}.rate").is_zero for rate in rates):
             sources.append(str(name))
     return with_features(with_named_points(mesh, points), sources=tuple(sources))

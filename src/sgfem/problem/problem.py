@@ -3,20 +3,24 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.checks import positive_number, whole_number
 from sgfem.core.errors import InputError, unknown
 from sgfem.equations.conditions import Boundary, Source
-from sgfem.equations.solid import Elasticity, require_one_equation
+from sgfem.equations.diffusion import Diffusion
+from sgfem.equations.elasticity import Elasticity
+from sgfem.equations.equation import Equation
 from sgfem.equations.time import Time
 from sgfem.problem.plans import Adapt, Chaos
 from sgfem.problem.readings import Readings
 from sgfem.space.mesh.mesh import Mesh
 
 _MEAN_SOLVERS = ("auto", "direct", "multigrid")
-DIFFUSION = ("coefficient", "capacity", "velocity", "load", "reaction")  # which a solid lacks
+# The arguments that state a built-in equation in place of `equation`, with their defaults.
+_DIFFUSION = {"coefficient": None, "capacity": None, "velocity": None, "load": 0, "reaction": 0}
+_SHORTHANDS = _DIFFUSION | {"elasticity": None}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,6 +56,8 @@ class Problem:
         take a Value, Support, Traction, Pressure or Periodic, and are free where they have none.
     velocity
         v, as a list of such data with one for each direction, or a dictionary of lists by region.
+    equation
+        The equation as one object, in place of all those. Otherwise it is made of them.
     boundary
         By name: a Value, Flux, Transfer, Periodic or Contact, or a Boundary that only names a
         part. With none of the first four, u = 0 on the whole boundary. With any, the parts that
@@ -102,6 +108,7 @@ class Problem:
     reaction: Any = 0
     velocity: Any = None
     elasticity: Elasticity | None = None
+    equation: Equation = field(default=cast(Equation, None))
     boundary: Mapping[str, Boundary] = field(default_factory=dict)
     sources: Mapping[str, Source] = field(default_factory=dict)
     regions: Mapping[str, Any] = field(default_factory=dict)
@@ -139,9 +146,9 @@ class Problem:
                 f"boundary.{name}",
             )
         _require(self.elasticity, Elasticity | None, "an Elasticity", "elasticity")
-        require_one_equation(
-            self.elasticity, {key: getattr(self, key) for key in DIFFUSION}, self.boundary
-        )
+        _require(self.equation, Equation | None, "an equation, such as an Elasticity", "equation")
+        object.__setattr__(self, "equation", self._stated_equation())
+        self.equation.require(self.boundary, self.time is not None)
         for name, source in self.sources.items():
             _require(source, Source, "a Source", f"source.{name}")
         self._require_time()
@@ -154,11 +161,29 @@ class Problem:
             cause = unknown("solver", str(self.mean_solver), _MEAN_SOLVERS)
             raise InputError(cause, "solver.mean_solver")
 
+    def _shorthands(self) -> list[str]:
+        """Those that are given."""
+        values = ((key, getattr(self, key)) for key in _SHORTHANDS)
+        return [key for key, v in values if not (v is None or (isinstance(v, int) and v == 0))]
+
+    def _stated_equation(self) -> Equation:
+        """A copy brings the equation of the original, which yields to its own shorthands."""
+        given = self._shorthands()
+        if self.equation and not given:
+            return self.equation
+        if self.elasticity and len(given) > 1:
+            cause = "a solid has none. Its data belong to its elasticity"
+            raise InputError(cause, f"equation.{given[0]}")
+        stated = self.elasticity or Diffusion(**{key: getattr(self, key) for key in _DIFFUSION})
+        if self.equation and type(self.equation) is not type(stated):
+            raise InputError(f"give an equation or `{given[0]}`, not both", "equation")
+        if self.elasticity is None and self.coefficient is None:
+            cause = "give a coefficient or, for a solid, an Elasticity"
+            raise InputError(cause, "equation.coefficient")
+        return stated
+
     def _require_time(self) -> None:
-        """A capacity without time is left out, so that one statement serves the steady case too."""
         _require(self.time, Time | None, "a Time", "time")
-        if self.time and self.capacity is None and not self.elasticity:
-            raise InputError("a problem with time needs this key", "equation.capacity")
         for name, quantity in self.quantities.items():
             if getattr(quantity, "time", None) is not None and not self.time:
                 cause = "the problem is steady, so its quantities have no time"
@@ -166,8 +191,18 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some arguments changed."""
-        changed = dataclasses.replace(self, **changes)
+        cleared: dict[str, Any] = {"equation": None} if self._shorthands() else {}
+        if changes.get("equation"):
+            cleared = _SHORTHANDS
+        changed = dataclasses.replace(self, **cleared | changes)
         return typed_as(changed, self._typed) if changes.keys() <= {"estimate"} else changed
+
+
+def equation_as_arguments(equation: Equation) -> dict[str, Any]:
+    """The arguments of a Problem with that equation, as shorthands where it has them."""
+    if isinstance(equation, Diffusion):
+        return {key: getattr(equation, key) for key in _DIFFUSION}
+    return {"elasticity" if isinstance(equation, Elasticity) else "equation": equation}
 
 
 def typed_as(problem: Problem, text: str) -> Problem:

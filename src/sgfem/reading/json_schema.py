@@ -5,6 +5,8 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
+from sgfem.equations.builtin import EQUATIONS
+from sgfem.equations.conditions import Source
 from sgfem.reading.schema import File, Table
 from sgfem.reading.tables import answers, equations
 from sgfem.reading.tables.distributions import random_schema
@@ -48,10 +50,9 @@ def json_schema() -> str:
         random=table_of(random_schema()),
         field=table_of(_of(FieldTable)),
         data=table_of(_of(DataTable)),
-        equation=_of(equations.EquationTable),
-        elasticity=_of(equations.ElasticityTable),
+        **{kind.table: _of(equations.table_for(kind)) for kind in EQUATIONS},
         region=table_of(_of(equations.RegionTable)),
-        source=table_of(_of(equations.SourceTable)),
+        source=table_of(_of(equations.table_for(Source))),
         boundary=table_of(_of(equations.BoundaryTable)),
         time=_of(equations.TimeTable),
         readings=_of(ReadingsTable, quantity=table_of(_of(QuantityReadingTable))),

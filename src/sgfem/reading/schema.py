@@ -9,10 +9,12 @@ from pydantic import (
     ConfigDict,
     ValidationError,
     ValidationInfo,
+    create_model,
     field_validator,
 )
 
 from sgfem.core.errors import InputError, unknown
+from sgfem.equations.builtin import EQUATIONS
 from sgfem.reading.tables.keys import NUMBER, key, one_key_of, required, table_of
 
 _NUMBER = re.compile(r"[-+]?(\d{1,99}(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
@@ -55,12 +57,15 @@ class Table(BaseModel):
         return {key: value for key, value in self if key in self.model_fields_set}
 
 
-class File(Table):
+_TABLES: dict[str, Any] = {kind.table: (_Keys | None, key(kind.summary)) for kind in EQUATIONS}
+_Equations = create_model("_Equations", __base__=Table, **_TABLES)
+
+
+class File(_Equations):  # type: ignore[misc, valid-type]
     """A problem for sgfem: an equation on a mesh, with data that may be random."""
 
     model_config = ConfigDict(
-        json_schema_extra=one_key_of(["equation", "elasticity"])
-        | {"not": {"required": ["chaos", "adapt"]}}
+        json_schema_extra=one_key_of(_TABLES) | {"not": {"required": ["chaos", "adapt"]}}
     )
 
     mesh: _Keys = required("The domain and its finite elements.")
@@ -75,8 +80,6 @@ class File(Table):
     define: _Keys = key(
         'Names for use in formulas, such as s = 1.5 or "k(m)" = "m + 1".', default={}
     )
-    equation: _Keys | None = key("The data of m du/dt - div(A grad u) + v . grad u + c u = f.")
-    elasticity: _Keys | None = key("A linear elastic solid, in place of [equation].")
     region: _Named = key("New names for parts of the mesh.", default={})
     source: _Named = key("Point sources, by name.", default={})
     boundary: _Named = key(

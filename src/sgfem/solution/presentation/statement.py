@@ -13,26 +13,12 @@ from sgfem.chaos.distributions.families import Adopted
 from sgfem.equations.conditions import Boundary, Contact
 from sgfem.problem.maps import Map
 from sgfem.problem.plans import Adapt
-from sgfem.problem.problem import DIFFUSION, Problem
+from sgfem.problem.problem import Problem
 from sgfem.random_fields.random_field import RandomField
 
 _LISTED = 6  # entries of a long list
-_KEYS = (
-    "regions",
-    "random",
-    "correlation",
-    "define",
-    "coefficient",
-    "capacity",
-    "time",
-    "velocity",
-    "reaction",
-    "load",
-    "sources",
-    "boundary",
-    "quantities",
-    "chaos",
-)
+_INPUTS = ("regions", "random", "correlation", "define")
+_OTHERS = ("time", "sources", "boundary", "quantities", "chaos")
 
 
 def _is_repeated(values: list | tuple) -> bool:
@@ -88,15 +74,11 @@ def statement(problem: Problem) -> dict[str, str]:
     lines = {"mesh": f"{mesh.cell_count:,} {mesh.shape} cells, order {problem.order}"}
     if problem.axisymmetric:
         lines["mesh"] += ", axisymmetric"
-    if problem.elasticity:
-        given = vars(problem.elasticity).items()
-        lines |= {f"elasticity.{key}": _text(value) for key, value in given if _is_set(value)}
     if problem.position is not None:
         lines["mesh.position"] = _text(problem.position)
-    for key in _KEYS:
-        if problem.elasticity and key in DIFFUSION:
-            continue
-        if isinstance(value := getattr(problem, key), Mapping):
+    stated = {key: getattr(problem, key) for key in _INPUTS} | problem.equation.statement()
+    for key, value in (stated | {key: getattr(problem, key) for key in _OTHERS}).items():
+        if isinstance(value, Mapping):
             for name, entry in value.items():
                 name = ".".join(name) if isinstance(name, tuple) else name
                 lines[f"{key}.{name}"] = _text(entry)
