@@ -13,7 +13,7 @@ from sgfem.space.space import Space
 ELEMENTS = [
     *[("interval", order) for order in (1, 2, 3, 5)],
     *[(shape, order) for shape in ("triangle", "quad") for order in (1, 2, 3, 4)],
-    *[(shape, order) for shape in ("tetrahedron", "hex") for order in (1, 2)],
+    *[(shape, order) for shape in ("tetrahedron", "hex") for order in (1, 2, 3)],
 ]
 
 

@@ -5,6 +5,7 @@ import pytest
 from space.sample_meshes import area, irregular, volume
 
 import sgfem as sg
+from sgfem.space.elements.reference import require_order
 from sgfem.space.elements.shapes import SHAPES
 from sgfem.space.mesh.mesh import cell_centres, facet_cells, is_interior
 from sgfem.space.mesh.pieces import connected_pieces
@@ -58,7 +59,7 @@ def test_box_sides(shape):
         (lambda: sg.Mesh(SQUARE, HALVES, regions={"a": []}), "regions.a", "empty"),
         (lambda: sg.Mesh(SQUARE, HALVES, regions=[0]), "regions", "dictionary"),
         (lambda: sg.Mesh(SQUARE, HALVES, boundaries={"a": [[1, 3]]}), "boundaries.a", "no cell"),
-        (lambda: Space(sg.box([0] * 3, [1] * 3, 1), 3), "order", "hex cells .* 1 to 2"),
+        (lambda: require_order(SHAPES["hex"], 4), "order", "hex cells .* 1 to 3"),
     ],
 )
 def test_refusals(build, key, words):

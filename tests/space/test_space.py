@@ -56,7 +56,7 @@ def poisson_errors(space):
 @pytest.mark.parametrize("curved", [False, True])
 @pytest.mark.parametrize(("shape", "order"), ELEMENTS)
 def test_poisson_converges_at_the_right_order(shape, order, curved):
-    count = 3 if SHAPES[shape].dimension == 3 else 6
+    count = (3 if order < 3 else 2) if SHAPES[shape].dimension == 3 else 6
     coarse, fine = (
         poisson_errors(Space(irregular(shape, n, curved=curved), order)) for n in (count, 2 * count)
     )
@@ -66,6 +66,14 @@ def test_poisson_converges_at_the_right_order(shape, order, curved):
 @pytest.mark.parametrize(("shape", "order"), [("interval", 20), ("interval", 60), ("quad", 14)])
 def test_high_order_reaches_rounding(shape, order):
     assert poisson_errors(Space(irregular(shape, 2), order))[0] < 1e-13
+
+
+@pytest.mark.parametrize(("shape", "order"), [("triangle", 6), ("tetrahedron", 5), ("hex", 4)])
+def test_cells_agree_on_the_place_of_each_node_that_they_share(shape, order):
+    space = Space(irregular(shape, 2, curved=True), order)
+    places = space.mesh._grid.map(slice(None), space.element.nodes)
+    assert space.node_points[:, space.cell_nodes] == pytest.approx(places, abs=1e-13)
+    assert space.size == (2 * order + 1) ** space.mesh.dimension
 
 
 @pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)

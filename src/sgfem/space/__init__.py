@@ -1,1 +1,1 @@
-"""Meshes and finite elements, on scikit-fem. Knows nothing of chaos."""
+"""Meshes and finite elements, as plain arrays. Knows nothing of chaos."""

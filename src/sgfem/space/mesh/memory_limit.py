@@ -3,7 +3,7 @@
 import math
 
 from sgfem.core.memory import readable, require_memory
-from sgfem.space.elements.reference import element
+from sgfem.space.elements.reference import require_order
 from sgfem.space.elements.shapes import Shape
 
 _BYTES_PER_NONZERO = 80  # Assembly and multigrid peak near 100, and a factorization higher.
@@ -28,7 +28,7 @@ def nonzeros_per_cell(shape: Shape, order: int) -> float:
 
 def require_assembly(shape: Shape, cells: float, order: int, components: int = 1) -> None:
     """Refuse cells on which elements of that order could not be assembled."""
-    element(shape, order)  # An order that does not exist is the first thing to report.
+    require_order(shape, order)  # An order that does not exist is the first thing to report.
     require_memory(
         _BYTES_PER_NONZERO * components**2 * nonzeros_per_cell(shape, order) * cells,
         f"the matrices of order {order} on {readable(cells)} {shape.name} cells",

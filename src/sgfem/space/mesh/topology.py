@@ -69,11 +69,26 @@ class Facets:
         return cls(*(array.astype(np.int32) for array in (numbers, cell, side, sharing)))
 
 
-def number_nodes(shape: Shape, cells: Integers, order: int) -> Integers:
-    """Number the lattice points of all cells, shaped (cells, points). Vertices keep theirs.
+def _on_faces(shape: Shape, cells: Integers, order: int) -> Integers:
+    """Number the lattice points inside the faces of 3D cells, shaped (cells, sides, points).
 
-    In three dimensions the order is at most 2, so that a face has at most one point.
+    Two cells agree on the weights that the vertices of their face have in a point.
     """
+    points, faces = lattice(shape, order), cells[:, shape.facets]
+    on = shape.on_facets(points / order)
+    inner = np.array([points[own & (on.sum(axis=1) == 1)] for own in on.T])
+    if shape.is_simplex:
+        weights = np.concatenate([order - inner.sum(axis=2, keepdims=True), inner], axis=2)
+    else:
+        weights = np.where(shape.corners, inner[:, :, None], order - inner[:, :, None]).prod(axis=3)
+    weights = np.take_along_axis(weights, shape.facets[:, None], axis=2)
+    places = (int(weights.max()) + 1) ** faces.argsort(axis=2).argsort(axis=2)
+    ranks = np.einsum("spv,csv->csp", weights, places).argsort(axis=2).argsort(axis=2)
+    return number_sets(faces)[..., None] * inner.shape[1] + ranks
+
+
+def number_nodes(shape: Shape, cells: Integers, order: int) -> Integers:
+    """Number the lattice points of all cells, shaped (cells, points). Vertices keep theirs."""
     blocks = [cells]
 
     def add(numbers: Integers) -> None:
@@ -83,8 +98,8 @@ def number_nodes(shape: Shape, cells: Integers, order: int) -> Integers:
         ends, steps = cells[:, shape.edges], np.arange(order - 1)
         from_lower_end = np.where(ends[..., :1] < ends[..., 1:], steps, steps[::-1])
         add(number_sets(ends)[..., None] * (order - 1) + from_lower_end)
-    if order > 1 and shape.name == "hex":
-        add(number_sets(cells[:, shape.facets]))
+    if order > 1 + shape.is_simplex and shape.dimension == 3:
+        add(_on_faces(shape, cells, order))
     if inside := len(lattice(shape, order)) - sum(block.shape[1] for block in blocks):
         add(np.arange(len(cells) * inside))
     return np.ascontiguousarray(np.hstack(blocks), np.int32)
