@@ -8,14 +8,11 @@ from support import example
 
 import sgfem as sg
 from sgfem.chaos.expansions import series
-from sgfem.discrete.assembly.integral import Integral
-from sgfem.discrete.solvers import choice as solver_choice
 from sgfem.galerkin.low_rank import enrichment
 from sgfem.galerkin.low_rank.block import LowRank
-from sgfem.galerkin.low_rank.solver import LowRankSolver
+from sgfem.galerkin.solvers.choice import using_solver
 from sgfem.reporting.postprocessing import postprocess
 from sgfem.solution.solution import solution_data_of
-from sgfem.solving import given_system
 
 pytestmark = pytest.mark.filterwarnings("ignore::sgfem.AccuracyWarning")
 
@@ -74,15 +71,14 @@ def is_low_rank(solution):
 
 
 @pytest.fixture
-def eager(monkeypatch):
+def eager():
     """The low-rank solver for problems of any size, and no handing over unless it stalls."""
-    monkeypatch.setattr(solver_choice, "may_pay", lambda rows, count, terms: terms < np.inf)
-    monkeypatch.setattr(Integral, "cost", lambda *_: np.inf)
+    with using_solver("low-rank"):
+        yield
 
 
 def full(problem, **changes):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(solver_choice, "may_pay", lambda *_: False)
+    with using_solver("full"):
         return sg.solve(problem.replace(**changes))
 
 
@@ -124,8 +120,9 @@ def test_a_field_in_an_exponent_takes_the_full_solver(tmp_path, eager):
     assert not is_low_rank(sg.solve(plate(tmp_path, equation='coefficient = "exp(x * y * c)"')))
 
 
-def test_wide_materials_take_the_full_solver(tmp_path, eager):
-    assert not is_low_rank(sg.solve(plate(tmp_path, std=20)))
+def test_wide_materials_take_the_full_solver(tmp_path):
+    solution = sg.solve(plate(tmp_path, 50, std=20, rest=FIXED.replace("4", "7")))
+    assert not is_low_rank(solution)
 
 
 def test_slow_progress_hands_over_to_the_full_solver(tmp_path, eager, monkeypatch):
@@ -167,9 +164,8 @@ def test_errors_agree_and_survive_saving(boundary, tmp_path, eager):
     assert smaller.solution.variance() == pytest.approx(other.solution.variance())
 
 
-def test_a_solution_with_few_indices_gets_a_correction_of_low_rank(tmp_path, eager, monkeypatch):
-    monkeypatch.setattr(solver_choice, "may_pay", lambda rows, count, terms: count > 25)
-    problem = plate(tmp_path, rest="[chaos]\ndegree = 1")
+def test_a_solution_with_few_indices_gets_a_correction_of_low_rank(tmp_path):
+    problem = plate(tmp_path, 50, rest="[chaos]\ndegree = 1")
     sg.solve(problem).save(tmp_path / "u.npz")
     found, wanted = sg.load_solution(tmp_path / "u.npz"), full(problem)
     assert not is_low_rank(found)
@@ -185,8 +181,8 @@ def test_a_checkpoint_is_a_start_for_either_solver(tmp_path, eager):
     assert is_low_rank(resumed)
     assert resumed.iterations < whole.iterations
     assert_same(resumed, whole)
-    solver_choice.may_pay = lambda *_: False  # The fixture restores it.
-    assert_same(sg.solve(problem, start=path), whole)
+    with using_solver("full"):
+        assert_same(sg.solve(problem, start=path), whole)
 
 
 @pytest.mark.parametrize("probes", [True, False])
@@ -253,9 +249,7 @@ def test_all_unknowns_and_a_check_work_from_the_factors(tmp_path, eager, monkeyp
 
 
 @pytest.mark.parametrize("handing_over", [False, True])
-def test_own_matrices_agree_with_a_direct_solve(handing_over, monkeypatch):
-    monkeypatch.setattr(given_system, "may_pay", lambda *_: True)
-    monkeypatch.setattr(LowRankSolver, "require_gain", lambda *_: None)
+def test_own_matrices_agree_with_a_direct_solve(handing_over, eager, monkeypatch):
     monkeypatch.setattr(enrichment, "_SPAN", 1 if handing_over else 100)
     monkeypatch.setattr(enrichment, "_STALLED", np.inf)
     random, size = np.random.default_rng(1), 80

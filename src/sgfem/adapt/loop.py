@@ -8,7 +8,6 @@ from contextlib import suppress
 from dataclasses import replace
 
 from sgfem.adapt.estimators.candidates import NeighbourSearch
-from sgfem.adapt.estimators.correcting import UnsettledError
 from sgfem.adapt.estimators.estimate import FinerLevel
 from sgfem.adapt.goals.assessment import Assessment, Goals, goals_of
 from sgfem.adapt.goals.goal import EnergyGoal, Goal
@@ -35,6 +34,7 @@ from sgfem.discrete.prolongation import carry_over, prolonged
 from sgfem.discrete.system import State, System
 from sgfem.display.numbers import counted
 from sgfem.galerkin.preconditioners.cycles import SingularError
+from sgfem.galerkin.solvers.driver import UnsettledError
 from sgfem.galerkin.solvers.krylov import show_residual
 from sgfem.galerkin.vectors import add_columns
 from sgfem.problem.plans import Adapt, is_given

@@ -10,7 +10,6 @@ from sgfem.adapt.estimators.estimate import FinerLevel, is_cheap
 from sgfem.adapt.goals.assessment import Assessment, assess
 from sgfem.adapt.goals.goal import Goal
 from sgfem.chaos.indices.index_set import IndexSet
-from sgfem.discrete.solvers.choice import solve_afresh, solve_system
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.low_rank.block import Block
 from sgfem.galerkin.solvers.krylov import Watcher, show_residual
@@ -38,7 +37,7 @@ class Steady:
         watch: Watcher = show_residual,
     ) -> State:
         """The solution for one step of an adaptive run."""
-        return solve_afresh(system, indices, tolerance, start, watch)
+        return system.solve(indices, tolerance, guess=start, progress=watch)
 
     def solve_once(
         self, system: System, indices: IndexSet, start: Start | None, keep: Keep | None
@@ -49,7 +48,7 @@ class Steady:
             assert keep
             keep(partial(snapshot, now, self.requests))
 
-        return solve_system(system, indices, system.data.problem.tolerance, start, keep and offer)
+        return system.solve(indices, system.data.problem.tolerance, start, keep and offer)
 
     def view(self, state: State, **notes: Any) -> SolutionData:
         """The solution, with `notes` in its record. It shares the memory of the state."""

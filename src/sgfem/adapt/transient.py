@@ -24,7 +24,7 @@ from sgfem.discrete.system import State, System
 from sgfem.discrete.transient.reduced_stages import ReducedStages, may_reduce
 from sgfem.discrete.transient.stages import Stages
 from sgfem.galerkin.low_rank.block import written
-from sgfem.galerkin.low_rank.enrichment import Unprofitable
+from sgfem.galerkin.solvers.choice import Unprofitable
 from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 from sgfem.galerkin.stepping.tr_bdf2 import STEP_TOLERANCE
 from sgfem.problem.plans import Adapt

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import cast
 
@@ -16,17 +16,21 @@ from sgfem.discrete.data import Data
 from sgfem.discrete.discretization import Discretization
 from sgfem.discrete.solvers.clustering import by_clusters
 from sgfem.discrete.solvers.mean_jacobian import MeanJacobian
+from sgfem.discrete.solvers.on_indices import OnIndices
 from sgfem.discrete.solvers.preconditioning import Preconditioners, addition
+from sgfem.discrete.solvers.separable import inseparable, separable_load, separable_operator
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.galerkin.distributed import TransposedPreconditioner
-from sgfem.galerkin.low_rank.block import Block, compact
+from sgfem.galerkin.low_rank.block import Block, LowRank, compact, written
+from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.low_rank.solver import LowRankSolver
 from sgfem.galerkin.operators.factored import FactoredPart
 from sgfem.galerkin.operators.operator import LinearMap, Operator
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
+from sgfem.galerkin.solvers.driver import Driver, Solved, Solver, Start
 from sgfem.galerkin.solvers.gmres import Gmres
-from sgfem.galerkin.solvers.krylov import Krylov, Stop, require_room, show_residual
+from sgfem.galerkin.solvers.krylov import Krylov, Watcher, require_room, show_residual
 from sgfem.galerkin.solvers.newton import Newton
 from sgfem.galerkin.vectors import combine, copied
 from sgfem.space.places import Place
@@ -43,8 +47,9 @@ class State:
     system: "System"
     indices: IndexSet
     u: Block
-    krylov: Krylov
+    krylov: Solver
     residuals: list[float]
+    why_full: str = field(default="", kw_only=True)  # why the low-rank solver did not find it
 
     @cached_property
     def energy(self) -> float:
@@ -135,7 +140,7 @@ class System(Discretization):
         own = [e for e in self.bilinear if len(e.members) and e.datum.place not in without]
         return Operator(tuple(parts_of(own, self._bundles, indices)))
 
-    def method(self, krylov: Krylov) -> str:
+    def method(self, krylov: Solver) -> str:
         """How a solver works, in words."""
         if isinstance(krylov, LowRankSolver):
             return f"low-rank solution, {self._mean_solver.name}"
@@ -145,13 +150,18 @@ class System(Discretization):
         form = "factored" if any(self.processes.gather(factored)) else "expanded"
         return f"{form} operator, {self._mean_solver.name}{addition(krylov.preconditioner)}"
 
-    def residual(self, u: Floats, indices: IndexSet, krylov: Krylov) -> Floats:
+    def residual(self, u: Floats, indices: IndexSet, solver: Solver) -> Floats:
         """The load less the image of u."""
-        return krylov.subtract_image(u, self.load(indices))
+        return solver.subtract_image(u, self.load(indices))
 
-    def residual_without(self, u: Floats, indices: IndexSet, places: Collection[Place]) -> Floats:
-        """The residual of u, less the terms on some parts of the boundary."""
-        image, load = self.zeros(indices), self._load(indices, places)
+    def residual_without(
+        self, block: Block, indices: IndexSet, places: Collection[Place] = ()
+    ) -> Floats | Residual:
+        """The residual of a block vector, less the terms on some parts of the boundary."""
+        if isinstance(block, LowRank) and not inseparable(self):
+            operator = separable_operator(self, indices, places)
+            return Residual.of(operator, separable_load(self, indices, places), block)
+        u, image, load = written(block), self.zeros(indices), self._load(indices, places)
         if self.nonlinear:
             return self._newton(indices, places).subtract_image(u, load)
         self._operator(indices, places).apply(u, image)
@@ -168,33 +178,36 @@ class System(Discretization):
         newton.lift(u, self.impose(copied(u), indices))
         return u
 
+    def driver(self, indices: IndexSet, progress: Watcher = show_residual) -> Driver:
+        """What solves, corrects and solves dual problems on an index set."""
+        system = OnIndices(
+            self,
+            indices,
+            partial(self.krylov, indices),
+            lambda: (self._mean_solver, self._preconditioner),
+            partial(self._first_guess, indices),
+        )
+        return Driver(system, self.data.problem.max_iterations, progress)
+
     def solve(
         self,
         indices: IndexSet,
         tolerance: float,
-        start: Callable[[], Floats] | None = None,
+        start: Start | None = None,
         watch: Watch | None = None,
+        *,
+        guess: Start | None = None,
+        progress: Watcher = show_residual,
     ) -> State:
-        """Solve, from the block vector that `start` makes or else from zero.
+        """`Driver.solve`"""
 
-        The drop in the residual counts from a start at zero in either case.
-        """
-        krylov = self.krylov(indices)
-        u, reference = self.impose(self.zeros(indices), indices), None
-        if isinstance(krylov, Newton):
-            u = self.impose(start() if start else self._first_guess(indices, krylov), indices)
-        elif start and (reference := krylov.residual_norm(self.residual(u, indices, krylov))):
-            del u
-            u = self.impose(start(), indices)
+        def state_of(solved: Solved) -> State:
+            u, residuals, solver, why_full = solved
+            return State(self, indices, u, solver, residuals, why_full=why_full)
 
-        def observe(residuals: list[float]) -> None:
-            show_residual(residuals)
-            if watch:
-                watch(State(self, indices, u, krylov, residuals))
-
-        stop = Stop(tolerance, self.data.problem.max_iterations, reference, observe)
-        size = partial(self.variation_norm.size, zero=indices.zero) if self.has_level else None
-        residuals = krylov.solve(u, partial(self.residual, u, indices, krylov), stop, size)
+        show = (lambda solved: watch(state_of(solved))) if watch else None
+        solved = self.driver(indices, progress).solve(tolerance, start, guess, show)
         if self.real_average:
+            u = written(solved.u)
             u -= self.real_average(u, indices)
-        return State(self, indices, u, krylov, residuals)
+        return state_of(solved)

@@ -13,7 +13,6 @@ from sgfem.core.errors import InputError
 from sgfem.discrete.data import Data
 from sgfem.discrete.derived.recovery import recovered
 from sgfem.discrete.fluxes.boundaries import boundary_fluxes
-from sgfem.discrete.solvers.separable import residual_of
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.low_rank.block import Block, LowRank
 from sgfem.galerkin.low_rank.residual import Residual
@@ -85,7 +84,7 @@ def snapshot(state: State, requests: Requests) -> SolutionData:
 
 def _energy_and_residual(state: State) -> tuple[float, Floats | Residual]:
     if isinstance(state.u, LowRank):
-        return state.energy, residual_of(state.system, state.u, state.indices)
+        return state.energy, state.system.residual_without(state.u, state.indices)
     residual = state.krylov.image(state.u)
     energy = math.sqrt(max(state.system.processes.sum(dot(state.u, residual)), 0))
     combine(1.0, state.system.load(state.indices), -1.0, residual)

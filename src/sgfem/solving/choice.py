@@ -11,7 +11,7 @@ from sgfem.chaos.indices.index_set import IndexSet, widen
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import AccuracyWarning, InputError, naming
 from sgfem.core.progress import note
-from sgfem.discrete.solvers.choice import require_room_to_solve
+from sgfem.discrete.solvers.on_indices import require_room_to_solve
 from sgfem.discrete.system import System
 from sgfem.problem.plans import Chaos, build_set
 from sgfem.studies.pilot import pilot_weights, supported

@@ -1,9 +1,8 @@
-"""The Galerkin system of a user's matrices, and its solve by either solver."""
+"""The Galerkin system of a user's matrices, in the forms that the solvers take."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,34 +11,26 @@ from sgfem.chaos.distributions.germs import Germ
 from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.chaos.moments.join import Couplings
 from sgfem.chaos.moments.matrices import couplings
-from sgfem.core.arrays import Floats, Integers
+from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.communicator import Communicator
-from sgfem.galerkin.low_rank.block import Block, LowRank
-from sgfem.galerkin.low_rank.enrichment import Size, Unprofitable
-from sgfem.galerkin.low_rank.solver import LowRankSolver, may_pay
+from sgfem.galerkin.low_rank.block import LowRank
+from sgfem.galerkin.low_rank.solver import LowRankSolver, require_chance
 from sgfem.galerkin.operators.expanded import ExpandedPart
 from sgfem.galerkin.operators.kronecker import KroneckerSum, stochastic_matrices
 from sgfem.galerkin.operators.operator import Operator
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
+from sgfem.galerkin.solvers.choice import Unprofitable
 from sgfem.galerkin.solvers.gmres import Gmres
-from sgfem.galerkin.solvers.krylov import Krylov, Stop, require_room
+from sgfem.galerkin.solvers.krylov import Krylov, require_room
+from sgfem.galerkin.solvers.newton import Newton
 from sgfem.galerkin.solvers.nodal_norm import NodalNorm
 from sgfem.galerkin.solvers.variation_norm import VariationNorm
 from sgfem.galerkin.thin_blocks import Spatial
-from sgfem.galerkin.vectors import block_vector, unpadded
+from sgfem.galerkin.vectors import block_vector
 from sgfem.solving.given_matrices import is_symmetric, stacked
 
 _SHARED_PATTERN = 0.25  # A matrix with this share of the fullest one's entries joins its stack.
-
-
-class Solved(NamedTuple):
-    """A solution with its residuals and its energy norm, and the method in words."""
-
-    u: Block
-    residuals: list[float]
-    energy: float
-    method: str
 
 
 @dataclass(frozen=True)
@@ -61,10 +52,18 @@ class GivenSystem:
         """Whether every matrix is."""
         return all(map(is_symmetric, self.matrices))
 
-    @property
-    def may_be_low_rank(self) -> bool:
-        """Whether a solve tries the low-rank solver."""
-        return self.symmetric and may_pay(self.size, len(self.indices), len(self.matrices))
+    def require_room(self) -> None:
+        """Refuse a system that neither solver has room for."""
+        try:
+            self.require_low_rank()
+        except Unprofitable:
+            require_room(self.size, len(self.indices), Communicator())
+
+    def require_low_rank(self) -> None:
+        """Raise Unprofitable unless the low-rank solver applies, and has a chance."""
+        if not self.symmetric:
+            raise Unprofitable("the matrices are not symmetric")
+        require_chance(self.size, len(self.indices), len(self.matrices))
 
     def monomials(self, terms: sp.csr_array, indices: IndexSet) -> sp.csr_array:
         """E[y^mu Phi_alpha], with a row per term."""
@@ -100,48 +99,68 @@ class GivenSystem:
         )
 
     @cached_property
-    def _kronecker(self) -> KroneckerSum:
+    def kronecker(self) -> KroneckerSum:
+        """That of the low-rank solver."""
         count, indices = len(self.matrices), self.indices
         found = self._couplings(np.arange(count))
         moments = stochastic_matrices(found, count, len(indices), indices.zero)
         pairs = zip(moments, map(Spatial, self.matrices))
         return KroneckerSum([(g, a) for g, a in pairs if g.size and a.size], len(indices))
 
-    def _low_rank(
-        self, load: LowRank, stop: Stop, plain: MeanPreconditioner, size: Size | None
-    ) -> Solved:
-        terms, parts = self._kronecker, (sp.csr_array(self.mean.shape), self.mean)
-        solver = LowRankSolver.of(terms, parts, plain, plain, terms.cost)
-        solver.require_gain(self.size, stop.tolerance)
-        nothing = LowRank(np.zeros((self.size, 1)), load.weights[:1])
-        u, residuals = solver.solve_low_rank(load, nothing, stop, size)
-        return Solved(u, residuals, solver.energy(u), f"low-rank solution, {plain.name}")
 
-    def solve(self, vectors: Floats, weights: Floats, stop: Stop) -> Solved:
-        """Solve for the load vectors @ weights, by the low-rank solver while that is faster."""
-        count, zero, reached = len(self.indices), self.indices.zero, None
-        prepare = MeanPreconditioner if self.symmetric else UnsymmetricPreconditioner
-        plain = prepare(self.mean, np.zeros(self.size, bool))
-        norm = (VariationNorm if self.symmetric else NodalNorm).of_matrix(self.mean)
+@dataclass(frozen=True)
+class Loaded:
+    """The `BlockSystem` of a system with the load vectors @ weights."""
 
-        def size(zero: int) -> Size | None:
-            return partial(norm.size, zero=zero) if norm.transfer.nnz else None
+    system: GivenSystem
+    vectors: Floats
+    weights: Floats
 
-        if self.may_be_low_rank and may_pay(self.size, count, len(weights)):
-            try:
-                return self._low_rank(LowRank.of([vectors], weights, zero), stop, plain, size(0))
-            except Unprofitable as halt:
-                reached = halt.reached
-        krylov = (Krylov if self.symmetric else Gmres)(self.operator, plain, Communicator())
+    @property
+    def zero(self) -> int:
+        return self.system.indices.zero
 
-        def load() -> Floats:
-            block = block_vector(self.size, count)
-            np.matmul(vectors, weights, out=block[:, :count])
-            return block
+    @cached_property
+    def fixed(self) -> Array:
+        return np.zeros(self.system.size, bool)
 
-        if reached is not None:
-            stop = Stop(stop.tolerance, stop.max_iterations, krylov.residual_norm(load()))
-        u = block_vector(self.size, count) if reached is None else reached.written()
-        residuals = krylov.solve(u, lambda: krylov.subtract_image(u, load()), stop, size(zero))
-        energy = krylov.energy(u)
-        return Solved(unpadded(u, count), residuals, energy, f"expanded operator, {plain.name}")
+    @cached_property
+    def size(self) -> Callable[[Floats, int], float] | None:
+        norm = (VariationNorm if self.system.symmetric else NodalNorm).of_matrix(self.system.mean)
+        return norm.size if norm.transfer.nnz else None
+
+    @cached_property
+    def mean_solver(self) -> MeanPreconditioner:
+        """The solve with the mean matrix."""
+        prepare = MeanPreconditioner if self.system.symmetric else UnsymmetricPreconditioner
+        return prepare(self.system.mean, self.fixed)
+
+    def full_solver(self) -> Krylov:
+        method = Krylov if self.system.symmetric else Gmres
+        return method(self.system.operator, self.mean_solver, Communicator())
+
+    def low_rank_solver(self) -> LowRankSolver:
+        system, plain = self.system, self.mean_solver
+        system.require_low_rank()
+        require_chance(system.size, len(system.indices), len(self.weights))
+        terms, parts = system.kronecker, (sp.csr_array(system.mean.shape), system.mean)
+        return LowRankSolver.of(terms, parts, plain, plain, terms.cost)
+
+    def load(self) -> Floats:
+        block = self.imposed()
+        np.matmul(self.vectors, self.weights, out=block[:, : self.weights.shape[1]])
+        return block
+
+    def load_in_factors(self) -> LowRank:
+        return LowRank.of([self.vectors], self.weights, self.zero)
+
+    def imposed(self, u: Floats | None = None) -> Floats:
+        return block_vector(self.system.size, len(self.system.indices)) if u is None else u
+
+    def imposed_in_factors(self, u: LowRank | None = None) -> LowRank:
+        return (
+            LowRank.zeros(self.system.size, len(self.system.indices), self.zero) if u is None else u
+        )
+
+    def first_guess(self, newton: Newton) -> Floats:
+        return self.imposed()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,21 +13,22 @@ from sgfem.chaos.indices.index_set import IndexSet, sparse_rows, zero_set
 from sgfem.chaos.moments.matrices import align, moment_matrices, require_mean
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import number_array, positive_number, whole_number
-from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError, naming
 from sgfem.core.memory import readable, require_memory
 from sgfem.core.progress import showing_progress
 from sgfem.core.threads import using_threads
 from sgfem.equations.time import Time
 from sgfem.galerkin.distributed import Partition
+from sgfem.galerkin.low_rank.block import LowRank
 from sgfem.galerkin.operators.operator import Operator
-from sgfem.galerkin.solvers.krylov import Stop, require_room, shortfall
-from sgfem.galerkin.vectors import block_vector, column_energies
+from sgfem.galerkin.solvers.driver import Driver
+from sgfem.galerkin.solvers.krylov import shortfall, show_residual
+from sgfem.galerkin.vectors import block_vector, column_energies, unpadded
 from sgfem.solution.record import Record, warn_if_stopped
 from sgfem.solution.solution import Solution
 from sgfem.solution.solution_data import SolutionData
 from sgfem.solving.given_matrices import checked_matrices
-from sgfem.solving.given_system import GivenSystem
+from sgfem.solving.given_system import GivenSystem, Loaded
 from sgfem.solving.own_evolution import OwnStages, checked_outputs, evolve
 
 
@@ -70,8 +71,7 @@ class GalerkinSystem:
         self._system = GivenSystem(
             self._matrices, self._terms, self._indices, self._variables.germs
         )
-        if not self._system.may_be_low_rank:
-            require_room(self._size, len(self._indices), Communicator())
+        self._system.require_room()
 
     def _load(self, load: Any, exponents: Any, key: str = "load") -> tuple[Floats, Floats]:
         count = len(self._variables)
@@ -163,19 +163,20 @@ class GalerkinSystem:
         """Solve for a load vector, or for the sum of y^exponents[k] load[k]."""
         began = perf_counter()
         tolerance = positive_number(tolerance, "tolerance", below=1)
-        stop = Stop(tolerance, whole_number(max_iterations, "max_iterations", 1))
-        system = self._system
+        system, most = self._system, whole_number(max_iterations, "max_iterations", 1)
         with using_threads(threads), showing_progress(progress):
-            coefficients, residuals, energy, method = system.solve(
-                *self._load(load, exponents), stop
-            )
+            loaded = Loaded(system, *self._load(load, exponents))
+            u, residuals, solver, why_full = Driver(loaded, most, show_residual).solve(tolerance)
+            energy = solver.energy(cast(Floats, u))
+        coefficients = u if isinstance(u, LowRank) else unpadded(u, len(self._indices))
+        method = "expanded operator" if why_full else "low-rank solution"
         record = Record(
             spatial_dofs=self._size,
             energy_norm=energy,
             has_energy=system.symmetric,
             residuals=tuple(residuals),
             iterations=len(residuals) - 1,
-            method=method,
+            method=f"{method}, {loaded.mean_solver.name}",
             stopped=shortfall(residuals, tolerance),
             seconds=perf_counter() - began,
         )

@@ -38,7 +38,7 @@ _NAMED = 6  # variables
 
 def _is_stable(state: State) -> bool:
     """Whether heating everywhere raises u, as it does if the least eigenvalue is positive."""
-    system, linear = state.system, state.krylov.linearized(state.u)
+    system, linear = state.system, state.system.krylov(state.indices).linearized(state.u)
     response, load = system.zeros(state.indices), system.zeros(state.indices)
     space = system.space
     load[:, 0] = node_volumes(space, np.flatnonzero(system.subdomain.cells))[system.partition.rows]

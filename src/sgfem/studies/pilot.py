@@ -17,7 +17,6 @@ from sgfem.core.arrays import Floats
 from sgfem.core.errors import DistributionError
 from sgfem.discrete.data import Data
 from sgfem.discrete.functionals import gradient_norms
-from sgfem.discrete.solvers.choice import solve_system
 from sgfem.discrete.system import State, System
 from sgfem.studies.decay import fit_weights, noise_level
 
@@ -61,4 +60,4 @@ def pilot_weights(system: System) -> Floats:
     core = total_degree(count, size=_CORE) if count > 2 else total_degree(count, top)
     reached = neighbours(system, zero_set(count), np.ones(1))[:_CORE]
     indices = supported(union(union(core, axes), reached), system.data)
-    return state_weights(solve_system(system, indices, 1e-10))
+    return state_weights(system.solve(indices, 1e-10))

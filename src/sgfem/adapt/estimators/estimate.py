@@ -24,8 +24,8 @@ from sgfem.core.memory import require_memory
 from sgfem.core.simd import padded
 from sgfem.discrete.energies import index_norms
 from sgfem.discrete.prolongation import carried, carry_over
+from sgfem.discrete.solvers.corrections import on_more_indices
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.low_rank.block import Block, LowRank
 from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 from sgfem.space.refinement.refine import refine
 
@@ -73,18 +73,8 @@ def chaos_estimate(
     if emphasis is not None:
         norms = np.hypot(norms, emphasis * np.linalg.norm(np.delete(norms, zero)))
 
-    def embedded(larger: IndexSet) -> Block:
-        if isinstance(state.u, LowRank):
-            return LowRank(
-                state.u.basis,
-                np.pad(state.u.weights, ((0, 0), (0, len(larger) - len(state.indices)))),
-            )
-        u = system.zeros(larger)
-        u[:, : state.u.shape[1]] = state.u
-        return u
-
     def corrected(larger: IndexSet) -> SolvedCorrection:
-        return correct(state, system, larger, partial(embedded, larger), watch)
+        return correct(state, system, larger, partial(on_more_indices, state, larger), watch)
 
     return with_neighbours(state.indices, norms, search, corrected)
 

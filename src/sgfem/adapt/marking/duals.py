@@ -6,26 +6,21 @@ need a finer mesh share one dual problem: that of their sum, each over its allow
 the sign of its error, so that none cancels another.
 """
 
-from contextlib import suppress
 from typing import cast
 
 import numpy as np
 
-from sgfem.adapt.estimators.correcting import SolvedCorrection, settle
+from sgfem.adapt.estimators.correcting import SolvedCorrection
 from sgfem.adapt.estimators.estimate import FinerLevel
-from sgfem.adapt.estimators.low_rank_change import corrected
 from sgfem.core.arrays import Floats
 from sgfem.discrete.derived.recovery import recovery_of
 from sgfem.discrete.fluxes.advected import mean_carried
 from sgfem.discrete.fluxes.boundary_flux import WITH_FLOW, split_key
-from sgfem.discrete.prolongation import prolonged
+from sgfem.discrete.prolongation import carried
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.low_rank.block import Block, LowRank
-from sgfem.galerkin.low_rank.enrichment import Unprofitable
-from sgfem.galerkin.low_rank.residual import Residual
-from sgfem.galerkin.low_rank.solver import LowRankSolver
+from sgfem.galerkin.low_rank.block import Block, LowRank, added, mapped, trimmed
 from sgfem.galerkin.operators.collocated import LinearizedPart
-from sgfem.galerkin.solvers.krylov import Krylov, Stop, Watcher
+from sgfem.galerkin.solvers.krylov import Krylov, Watcher
 from sgfem.solution.outputs.fields import OfDerived, Source
 
 # What the coarse solve leaves passes for an error of the mesh, so it must be the smaller one.
@@ -80,9 +75,9 @@ class Dual:
         self._fluxes.append((source, weights[0]))
         ones = _on(fine, source)
         if source.endswith(WITH_FLOW):
-            carried = mean_carried(fine, fine.space.mesh.boundary(split_key(source, 1)[0]))
-            self.add_load(self._outer(carried[:, None], weights[:1]))
-        for part in self._krylov.operator.parts if fine.nonlinear else ():
+            flow = mean_carried(fine, fine.space.mesh.boundary(split_key(source, 1)[0]))
+            self.add_load(self._outer(flow[:, None], weights[:1]))
+        for part in cast(Krylov, self._krylov).operator.parts if fine.nonlinear else ():
             if isinstance(part, LinearizedPart) and part.part.matrices.on_boundary:
                 self.add_load(
                     self._outer((-ones * (part.mean_matrix() @ ones))[:, None], weights[:1])
@@ -107,45 +102,14 @@ class Dual:
             )
         )
 
-    def _low_rank(self, coarse: LowRankSolver, fine: LowRankSolver, watch: Watcher) -> Pair:
-        matrix, z = self._finer.prolongation, self._prescribed(self._state.system)
-        load = self._nothing(self._finer.system).plus(*cast(list[LowRank], self._loads))
-        residual = Residual.of(coarse.terms, LowRank(matrix.T @ load.basis, load.weights), z)
-        z = corrected(coarse, residual, Stop(_COARSE_DROP, 0, watch=watch), z)
-        z = LowRank(matrix @ z.basis, z.weights)
-        change = corrected(
-            fine, Residual.of(fine.terms, load, z), Stop(self._fine_drop, 0, watch=watch)
-        )
-        return z.plus(change), change
-
-    def _full(self, watch: Watcher) -> Pair:
-        state, fine, matrix = self._state, self._finer.system, self._finer.prolongation
-
-        def improve(system: System, krylov: Krylov, z: Floats, load: Floats, drop: float) -> None:
-            stiffest = system.mean_matrix.diagonal().max() or 1
-            size = max(np.abs(z).max(), np.abs(load).max() / stiffest)
-            z /= size or 1
-            load /= size or 1
-            if isinstance(krylov, LowRankSolver):
-                krylov = system.krylov(state.indices)
-            krylov = krylov.transposed()
-            settle(system, krylov, z, krylov.subtract_image(z, load), Stop(drop, 0, watch=watch))
-            z *= size
-
-        load = fine.zeros(state.indices)
-        while self._loads:
-            load[:, : self._count] += np.asarray(self._loads.pop())
-        z, restricted = self._prescribed(state.system).written(), prolonged(matrix.T.tocsr(), load)
-        improve(state.system, state.krylov.linearized(state.u), z, restricted, _COARSE_DROP)
-        z = prolonged(matrix, z)
-        coarse = z.copy()
-        improve(fine, self._krylov, z, load, self._fine_drop)
-        return z[:, : self._count], np.subtract(z, coarse, out=coarse)[:, : self._count]
-
     def solve(self, watch: Watcher) -> Pair:
         """The dual solution on the finer mesh, and what that mesh adds to it."""
-        coarse, fine = self._state.krylov, self._krylov
-        if isinstance(coarse, LowRankSolver) and isinstance(fine, LowRankSolver):
-            with suppress(Unprofitable):
-                return self._low_rank(coarse, fine, watch)
-        return self._full(watch)
+        state, matrix, count = self._state, self._finer.prolongation, self._count
+        coarse, fine = (s.driver(state.indices, watch) for s in (state.system, self._finer.system))
+        z: Block = self._prescribed(state.system)
+        restricted = [mapped(matrix.T.__matmul__, load) for load in self._loads]
+        linear = state.krylov.linearized(state.u)
+        z = added(z, coarse.solve_dual(linear, restricted, z, _COARSE_DROP))
+        z = carried(matrix, z)
+        change = fine.solve_dual(self._krylov, self._loads, z, self._fine_drop)
+        return trimmed(added(z, change), count), trimmed(change, count)

@@ -13,7 +13,6 @@ from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.fluxes.advected import Carried
 from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux, flux_key, flux_name
 from sgfem.discrete.fluxes.meter import FluxMeter
-from sgfem.discrete.solvers.separable import residual_of
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.low_rank.block import Block, mapped
@@ -99,7 +98,7 @@ class _Fluxes:
     ) -> FluxMeter:
         indices, omitted = self._state.indices, self._stiff + cut
         if residual is None:
-            residual = residual_of(system, u, indices, omitted)
+            residual = system.residual_without(u, indices, omitted)
         held = np.append(first_sides(self._mesh, self._held), sides)
         return FluxMeter(system, indices, u, residual, omitted, held, self._component)
 

@@ -9,22 +9,21 @@ from sgfem.core.arrays import Floats
 from sgfem.core.errors import naming
 from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.constraints.prescribed import Trace
-from sgfem.discrete.system import System
-from sgfem.galerkin.low_rank.block import Block, LowRank
-from sgfem.galerkin.low_rank.residual import Residual
+from sgfem.discrete.discretization import Discretization
+from sgfem.galerkin.low_rank.block import LowRank
 from sgfem.galerkin.operators.kronecker import KroneckerSum, Stochastic
 from sgfem.galerkin.thin_blocks import Spatial
 from sgfem.space.places import Place
 
 
-def is_separable(system: System) -> bool:
-    """Whether each datum is a short sum of functions of x times functions of y."""
+def inseparable(system: Discretization) -> str:
+    """The key of a datum that is no short sum of functions of x times functions of y, if any."""
     every: list[Trace | Integral] = [*system.traces, *system.sources, *system.bilinear]
-    return all(each.separated for each in every)
+    return next((each.datum.key for each in every if not each.separated), "")
 
 
 def separable_operator(
-    system: System, indices: IndexSet, without: Collection[Place] = ()
+    system: Discretization, indices: IndexSet, without: Collection[Place] = ()
 ) -> KroneckerSum:
     """The operator, less the terms on some places."""
     terms: list[tuple[Stochastic, Spatial]] = []
@@ -35,12 +34,16 @@ def separable_operator(
     return KroneckerSum([(g, a) for g, a in terms if g.size and a.size], len(indices))
 
 
-def _gathered(system: System, indices: IndexSet, parts: list[tuple[Floats, Floats]]) -> LowRank:
+def _gathered(
+    system: Discretization, indices: IndexSet, parts: list[tuple[Floats, Floats]]
+) -> LowRank:
     parts = [(np.zeros((system.space.size, 1)), np.zeros((1, len(indices)))), *parts]
     return LowRank.of([b for b, _ in parts], np.vstack([w for _, w in parts]), indices.zero)
 
 
-def separable_load(system: System, indices: IndexSet, without: Collection[Place] = ()) -> LowRank:
+def separable_load(
+    system: Discretization, indices: IndexSet, without: Collection[Place] = ()
+) -> LowRank:
     """The right-hand side, less the terms on some places."""
     parts = []
     for each in system.sources:
@@ -53,7 +56,7 @@ def separable_load(system: System, indices: IndexSet, without: Collection[Place]
     return load
 
 
-def imposed(system: System, indices: IndexSet, u: LowRank | None = None) -> LowRank:
+def imposed(system: Discretization, indices: IndexSet, u: LowRank | None = None) -> LowRank:
     """A block vector that meets the constraints, and is otherwise u or zero."""
     parts = [] if u is None else [(u.basis * ~system.fixed[:, None], u.weights)]
     taken = np.zeros(system.space.size, bool)
@@ -69,13 +72,3 @@ def imposed(system: System, indices: IndexSet, u: LowRank | None = None) -> LowR
     if system.null_space:
         system.null_space.center(result.basis, system.partition)
     return result
-
-
-def residual_of(
-    system: System, u: Block, indices: IndexSet, without: Collection[Place] = ()
-) -> Floats | Residual:
-    """The residual of either kind of block vector, less the terms on some places."""
-    if isinstance(u, LowRank) and is_separable(system):
-        load = separable_load(system, indices, without)
-        return Residual.of(separable_operator(system, indices, without), load, u)
-    return system.residual_without(u.written() if isinstance(u, LowRank) else u, indices, without)

@@ -16,8 +16,8 @@ from sgfem.core.simd import LANES, aligned_zeros
 from sgfem.discrete.system import State, System
 from sgfem.discrete.transient.stages import Stage, Stages
 from sgfem.discrete.transient.timed import Prepared
-from sgfem.galerkin.low_rank.enrichment import Unprofitable
 from sgfem.galerkin.low_rank.growing_basis import MOST_VECTORS, GrowingBasis
+from sgfem.galerkin.solvers.choice import Unprofitable
 from sgfem.galerkin.solvers.krylov import Stop
 from sgfem.galerkin.stepping.implicit_stage import Instant, is_nil
 from sgfem.galerkin.stepping.small_stage import DenseTerms, InBasis, small_solver
@@ -62,7 +62,7 @@ class ReducedStages(Stages):
     def _terms(self, stage: Stage) -> list[tuple[Floats, Spatial, float, bool]]:
         """G, A, their factor, and whether they act on du/dt."""
         if not all(each.prepared.integral.separated for each in stage.bilinear):
-            raise Unprofitable
+            raise Unprofitable("the data do not separate at all times")
         return [(g, a, e.factor, e.term.rate) for e in stage.bilinear for g, a in e.prepared.terms]
 
     def _tested(self, source: Prepared) -> Floats:
@@ -95,7 +95,7 @@ class ReducedStages(Stages):
         if not is_nil(residual):
             most = stage.data.problem.max_iterations
             if krylov.improve(x[:rank], residual, Stop(_SMALL_DROP, most))[-1] > _SMALL_DROP:
-                raise Unprofitable
+                raise Unprofitable("a stage was not solved on the basis")
         return np.maximum([squares[zero], np.delete(squares, zero).sum()], 0)
 
     def _sketch(self, stage: Stage, x: Floats) -> tuple[Floats, Floats]:
@@ -147,7 +147,7 @@ class ReducedStages(Stages):
             directions /= np.sqrt(np.repeat(allowed, [1, LANES - 1]))
             self._basis.extend(directions, True, _NEGLIGIBLE * self._basis.norms(directions).max())
             if len(self._basis) == rank:
-                raise Unprofitable
+                raise Unprofitable("the basis stopped growing before a stage was solved")
             self._solve_small(stage, x)
             directions, left = self._sketch(stage, x)
             self._watch([1.0, _DROP * float(np.sqrt((left / allowed).max()))])

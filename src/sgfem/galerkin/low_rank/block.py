@@ -48,6 +48,11 @@ class LowRank(NDArrayOperatorsMixin):
             np.matmul(np.hstack([each[some] for each in bases]), mixing, out=basis[some])
         return cls(basis, rows)
 
+    @classmethod
+    def zeros(cls, rows: int, count: int, zero: int) -> "LowRank":
+        """For so many unknowns and indices, with the zero index in the place `zero`."""
+        return cls(np.zeros((rows, 1)), np.eye(1, count, zero))
+
     @property
     def shape(self) -> tuple[int, int]:
         """That of the whole."""
@@ -147,3 +152,17 @@ def column_squares(u: Block, weights: Floats) -> Floats:
     if isinstance(u, LowRank):
         return u.diagonal((u.basis.T * weights) @ u.basis)
     return np.einsum("ik,ik,i->k", u, u, weights, dtype=float)
+
+
+def trimmed(u: Block, count: int) -> Block:
+    """Without the columns that pad an array beyond so many indices."""
+    return u if isinstance(u, LowRank) else u[:, :count]
+
+
+def added(u: Block, change: Block) -> Block:
+    """The sum, which is in factors if both are. An array u is overwritten."""
+    if isinstance(u, LowRank) and isinstance(change, LowRank):
+        return u.plus(change)
+    total = written(u)
+    total += written(change)
+    return total

@@ -16,6 +16,7 @@ from sgfem.galerkin.low_rank.block import LowRank
 from sgfem.galerkin.low_rank.reduced import ReducedSystem
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.low_rank.sketch import INNER, MeanSolve, Sketch
+from sgfem.galerkin.solvers.choice import Unprofitable
 from sgfem.galerkin.solvers.krylov import INFLATED, Stop
 
 _WIDTH = 2 * LANES  # columns of a sketch, which the mean solve takes in one pass
@@ -35,13 +36,6 @@ _WASTE = 1.5  # how many times its rank the basis may hold, where multigrid leav
 
 Watch = Callable[[LowRank, list[float]], None]
 Size = Callable[[Floats], float]  # of a block vector with the mean in its first column
-
-
-class Unprofitable(Exception):
-    """The full solver would be faster from here on. `reached` is the solution so far, if any."""
-
-    def __init__(self, reached: LowRank | None = None) -> None:
-        self.reached = reached
 
 
 class Enrichment:
@@ -137,10 +131,10 @@ class Enrichment:
             if self._is_slow(norms, works):
                 if met:
                     return self._result(), residuals
-                raise Unprofitable(self._now())
+                raise Unprofitable("the rank of the solution proved high", self._now())
             stop.watch(residuals)
             if watch:
                 watch(self._now(), residuals)
             self._grow(sketch, norms[-1] / norms[-2] if len(works) > 1 else 0.1)
             sketch = self._sketch(len(works))
-        raise Unprofitable
+        raise Unprofitable("its residual was not finite")

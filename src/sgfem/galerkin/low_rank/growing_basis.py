@@ -6,7 +6,7 @@ import numpy as np
 
 from sgfem.core.arrays import Array, Floats
 from sgfem.core.simd import aligned_zeros
-from sgfem.galerkin.low_rank.enrichment import Unprofitable
+from sgfem.galerkin.solvers.choice import Unprofitable
 from sgfem.galerkin.thin_blocks import Spatial, inner_products, tall_product, widened
 
 MOST_VECTORS = 320  # Coordinates have this many rows, so they stay valid as the basis grows.
@@ -53,7 +53,7 @@ class GrowingBasis:
             if not kept.any():
                 return
         if len(self) + new.shape[1] > MOST_VECTORS:
-            raise Unprofitable
+            raise Unprofitable(f"the run needs more than {MOST_VECTORS} basis vectors")
         self._store[len(self) : len(self) + new.shape[1]] = new.T
         self.free = np.append(self.free, np.full(new.shape[1], free))
 

@@ -9,6 +9,8 @@ from sgfem.galerkin.low_rank.block import Factors, LowRank
 from sgfem.galerkin.operators.kronecker import KroneckerSum
 from sgfem.galerkin.thin_blocks import inner_products, tall_product, widened
 
+_PROBES = 8
+
 
 @dataclass(frozen=True)
 class Residual:
@@ -68,6 +70,15 @@ def row_sums(weights: Array, residual: Floats | Residual) -> Floats:
         return weights @ residual
     rows = np.flatnonzero(weights)
     return weights[rows] @ residual[rows] if 8 * len(rows) < len(weights) else weights @ residual
+
+
+def leftover_bound(free: Array, residual: Floats | Residual) -> Floats:
+    """For each index, about the sum of the sizes of the free entries. An array is overwritten."""
+    if not isinstance(residual, Residual):
+        return free @ np.abs(residual, out=residual)
+    count = residual.load.shape[1]
+    probe = np.random.default_rng(0).standard_normal((count, _PROBES))
+    return np.full(count, (free @ np.abs(residual @ probe)).mean())
 
 
 def largest_columns(residual: Floats | Residual) -> Floats:

@@ -22,6 +22,7 @@ class MeanSolve(NamedTuple):
     krylov: Krylov
     exact: bool
     cost: float
+    rows: int
 
 
 class Sketch:

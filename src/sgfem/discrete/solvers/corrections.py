@@ -1,0 +1,75 @@
+"""Correct a solution in a larger space."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sgfem.chaos.indices.index_set import IndexSet
+from sgfem.core.arrays import Floats
+from sgfem.discrete.energies import index_norms
+from sgfem.discrete.system import State, System
+from sgfem.galerkin.low_rank.block import Block, LowRank
+from sgfem.galerkin.low_rank.residual import Residual
+from sgfem.galerkin.solvers.budget import Budget
+from sgfem.galerkin.solvers.driver import Start
+from sgfem.galerkin.solvers.krylov import Watcher
+
+_FEW = 0.2  # of the indices of a larger set: with more, a full solution shows that its rank is high
+
+
+class Change(NamedTuple):
+    """A correction and the corrected solution, each as a state, and the residual of the latter.
+
+    Their solver is the one for small changes.
+    """
+
+    change: State
+    corrected: State
+    residual: Floats | Residual
+
+
+def _budget(state: State) -> Budget:
+    norms, zero = index_norms(state.system, state.u, state.indices), state.indices.zero
+    random, data = float(np.linalg.norm(np.delete(norms, zero))), state.system.data
+    return Budget(
+        size=random or state.energy / state.inflation,
+        scatter=random / math.hypot(random, norms[zero] / state.inflation) if random else 1.0,
+        accuracy=getattr(data.problem.chaos, "accuracy", 1.0),
+        stiff=data.equation.has_penalty,
+    )
+
+
+def on_more_indices(state: State, larger: IndexSet) -> Block:
+    """A solution on a set that begins with its own. It is in factors if its rank is low there."""
+    u, count = state.u, len(state.indices)
+    if isinstance(u, LowRank):
+        return LowRank(u.basis, np.pad(u.weights, ((0, 0), (0, len(larger) - count))))
+    if count <= _FEW * len(larger):
+        return LowRank.of([u[:, :count]], np.eye(count, len(larger)), larger.zero)
+    wider = state.system.zeros(larger)
+    wider[:, : u.shape[1]] = u
+    return wider
+
+
+def change_in(
+    system: System,
+    indices: IndexSet,
+    state: State,
+    embedded: Start,
+    watch: Watcher,
+    drop: float | None = None,
+) -> Change:
+    """Correct a state in a larger space, in which `embedded` gives a new copy of it.
+
+    By default the residual drops as far as the errors of outputs need.
+    """
+    driver = system.driver(indices, watch)
+    change, u, residual, solver = driver.correct(embedded, drop or _budget(state))
+    if system.real_average:
+        assert isinstance(u, np.ndarray)
+        level = system.real_average(u, indices)
+        u -= level
+        change -= level
+    own = (State(system, indices, block, solver, state.residuals) for block in (change, u))
+    return Change(next(own), next(own), residual)

@@ -1,0 +1,113 @@
+"""A discretization on one index set, as the driver of the solvers takes it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sgfem.chaos.indices.index_set import IndexSet
+from sgfem.core.arrays import Array, Floats
+from sgfem.core.errors import TooLargeError
+from sgfem.core.memory import memory_limit
+from sgfem.discrete.discretization import Discretization
+from sgfem.discrete.solvers.contrast import contrast
+from sgfem.discrete.solvers.separable import (
+    imposed,
+    inseparable,
+    separable_load,
+    separable_operator,
+)
+from sgfem.galerkin.low_rank.block import LowRank
+from sgfem.galerkin.low_rank.solver import LowRankSolver, require_chance
+from sgfem.galerkin.operators.operator import LinearMap
+from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
+from sgfem.galerkin.solvers.choice import Unprofitable, is_by_cost
+from sgfem.galerkin.solvers.krylov import Krylov, full_size, require_room
+from sgfem.galerkin.solvers.newton import Newton
+
+_WIDE = 2e4  # a contrast from which the preconditioners of the full solver make it the faster
+
+
+def _require_low_rank(system: Discretization, count: int) -> None:
+    """Raise Unprofitable unless the low-rank solver applies, and has a chance."""
+    if system.processes.size > 1:
+        raise Unprofitable("the run has several ranks")
+    if not system.data.equation.has_energy:
+        raise Unprofitable("the equation is not linear and symmetric")
+    require_chance(system.free_count, count, 1)
+    if system.real_average:
+        raise Unprofitable("the level of u is that of an average over a random shape")
+    _ = system.limits  # Unsound data are to be refused before they are assembled.
+    require_chance(system.free_count, count, sum(each.term_count for each in system.bilinear))
+    if key := inseparable(system):
+        raise Unprofitable(f"{key} is no short sum of functions of x times functions of y")
+
+
+def require_room_to_solve(system: Discretization, count: int, key: str = "") -> None:
+    """Refuse so many indices, if neither solver has room for them."""
+    try:
+        require_room(system.space.size, count, system.processes, key)
+    except TooLargeError as error:
+        try:
+            _require_low_rank(system, count)
+        except Unprofitable:
+            raise error from None
+
+
+@dataclass(frozen=True)
+class OnIndices:
+    """A `BlockSystem`.
+
+    Attributes
+    ----------
+    mean_solves
+        Gives the solve with the mean matrix, and the same with any constraints.
+    """
+
+    system: Discretization
+    indices: IndexSet
+    full_solver: Callable[[], Krylov]
+    mean_solves: Callable[[], tuple[MeanPreconditioner, LinearMap]]
+    first_guess: Callable[[Newton], Floats]
+
+    @property
+    def zero(self) -> int:
+        return self.indices.zero
+
+    @property
+    def fixed(self) -> Array:
+        return self.system.fixed[self.system.partition.rows]
+
+    @property
+    def size(self) -> Callable[[Floats, int], float] | None:
+        return self.system.variation_norm.size if self.system.has_level else None
+
+    def _require_narrow_data(self) -> None:
+        system, indices = self.system, self.indices
+        if is_by_cost() and full_size(system.space.size, len(indices)) <= memory_limit():
+            for datum in (each.datum for each in system.bilinear):
+                if contrast(datum, system.space.mesh, indices, system.data.variables.germs) > _WIDE:
+                    raise Unprofitable(f"{datum.key} ranges over more than a factor of {_WIDE:,g}")
+
+    def low_rank_solver(self) -> LowRankSolver:
+        system, indices = self.system, self.indices
+        _require_low_rank(system, len(indices))
+        system.require(indices)
+        self._require_narrow_data()
+        parts = system.variation_norm
+        return LowRankSolver.of(
+            separable_operator(system, indices),
+            (parts.diffusion, parts.reaction + parts.transfer),
+            *self.mean_solves(),
+            sum(each.cost(indices) for each in system.bilinear),
+        )
+
+    def load(self) -> Floats:
+        return self.system.load(self.indices)
+
+    def load_in_factors(self) -> LowRank:
+        return separable_load(self.system, self.indices)
+
+    def imposed(self, u: Floats | None = None) -> Floats:
+        return self.system.impose(self.system.zeros(self.indices) if u is None else u, self.indices)
+
+    def imposed_in_factors(self, u: LowRank | None = None) -> LowRank:
+        return imposed(self.system, self.indices, u)
