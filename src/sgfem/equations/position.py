@@ -17,6 +17,7 @@ from sgfem.chaos.distributions.variables import Variables
 from sgfem.chaos.expansions.operations import compose
 from sgfem.core.arrays import Floats
 from sgfem.factoring.skeleton import Skeleton, skeleton_points
+from sgfem.formulas.derivatives import derivative
 from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import (
     ONE,
@@ -29,7 +30,6 @@ from sgfem.formulas.graph import (
     total,
 )
 from sgfem.formulas.leaves import coordinates
-from sgfem.formulas.spatial_derivatives import slope
 from sgfem.space.interpolant import Interpolant
 from sgfem.space.mesh.mesh import Mesh, features_of
 from sgfem.space.mesh.sides import normals_at
@@ -92,8 +92,11 @@ class CoordinateMap:
         """Row i has the derivatives of x_i."""
         rows, axes = self.rows, range(len(self.coordinates))
         count = len(rows) // (1 + len(axes))
-        known = [dict(zip(rows[:count], rows[(1 + axis) * count :])) for axis in axes]
-        return [[slope(root, axis, known[axis]) for axis in axes] for root in self.coordinates]
+        known = [
+            {x: ONE} | dict(zip(rows[:count], rows[(1 + axis) * count :]))
+            for axis, x in enumerate(coordinates(len(axes)))
+        ]
+        return [[derivative(root, own) for own in known] for root in self.coordinates]
 
     @cached_property
     def cofactors(self) -> list[list[Node]]:

@@ -8,11 +8,11 @@ from sgfem.core.arrays import Floats
 from sgfem.core.errors import AccuracyWarning, FormulaError, InputError, MeshError
 from sgfem.equations.position import HOLLOW, KEY, CoordinateMap, interpolated_rows
 from sgfem.formulas.clock import has_time
+from sgfem.formulas.derivatives import STEPS
 from sgfem.formulas.evaluation import Plan
 from sgfem.formulas.graph import Node, germs_of, ordered, substituted
 from sgfem.formulas.messages import place
 from sgfem.formulas.scope import Scope
-from sgfem.formulas.spatial_derivatives import STEPS
 from sgfem.space.interpolant import interpolate
 from sgfem.space.mesh.features import PeriodicSides
 from sgfem.space.mesh.mesh import Mesh, features_of, with_features

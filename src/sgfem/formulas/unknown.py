@@ -1,27 +1,40 @@
 """Formulas that depend on the solution u: their values, and their derivatives in u."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import FormulaError
-from sgfem.formulas.derivatives import partial_derivative
+from sgfem.formulas.derivatives import derivative
 from sgfem.formulas.evaluation import Germs, Plan, compute
-from sgfem.formulas.graph import ZERO, Node, constant, ordered, rows_of, substituted
+from sgfem.formulas.graph import (
+    ONE,
+    ZERO,
+    Node,
+    add,
+    apply,
+    constant,
+    make,
+    multiply,
+    ordered,
+    rows_of,
+    substituted,
+    subtract,
+)
+from sgfem.formulas.operations import COMPARISONS
 
 NOT_HERE = "only the coefficient, capacity, reaction, load, flux, transfer and ambient may use u"
 
 _ORDERS = {">": 1, ">=": 1, "<": -1, "<=": -1}
-_STEPS = {"==", "!=", "ceil", "floor", "round", "sign", "tidy"}  # flat but for their jumps
 
 
 def _no_unknown(points: Floats) -> Floats:
     raise FormulaError(NOT_HERE)
 
 
-(UNKNOWN,) = rows_of(_no_unknown, 1)
+UNKNOWN, _WIDTH = rows_of(_no_unknown, 2)  # u, and how far to each side of it a switch is averaged
 
 
 def has_unknown(root: Node) -> bool:
@@ -50,66 +63,68 @@ def free_operands(root: Node, dependent: set[Node]) -> list[Node]:
     return [part for part in parts if not part.is_constant]
 
 
-class _Dual(NamedTuple):
-    """A value, and its derivative in u unless it has none. A `share` is a softened condition."""
-
-    value: Any
-    slope: Any = None
-    share: bool = False
+def _or_zero(values: Any) -> Any:
+    return np.where(np.isfinite(values), values, 0.0)
 
 
-def _slope(dual: _Dual) -> Any:
-    return 0.0 if dual.slope is None else dual.slope
+def _is_finite(node: Node) -> Node:
+    return make("call", (node,), np.isfinite)
 
 
-def _softened(node: Node, hard: Any, left: _Dual, right: _Dual, width: Any) -> _Dual:
-    """A comparison, averaged over the values of u within a width."""
-    sign = _ORDERS[node.op]
-    rate = sign * (_slope(left) - _slope(right))
-    share = 0.5 + sign * (left.value - right.value) / (2 * width * np.abs(rate))
-    inside = (share > 0) & (share < 1)
-    slope = np.where(inside, np.sign(rate) / (2 * width), 0)
-    return _Dual(np.where(inside, share, hard), slope, True)
+def _ramp(op: str, left: Node, right: Node, reach: Node) -> Node:
+    """A comparison that goes from 0 to 1 while its sides are within `reach` of each other."""
+    gap = subtract(left, right)
+    share = add(constant(0.5), multiply(constant(_ORDERS[op] / 2), apply("/", gap, reach)))
+    return apply("where", apply("<", apply("abs", gap), reach), share, apply(op, left, right))
 
 
-def _chosen(hard: Any, test: _Dual, first: _Dual, second: _Dual) -> _Dual:
-    """`where`. If its condition is softened, it blends both sides as far as both exist."""
-    slope = np.where(test.value > 0.5, _slope(first), _slope(second))
-    if not test.share:
-        return _Dual(hard, slope, first.share or second.share)
-    gap = first.value - second.value
-    mixed = (test.value > 0) & (test.value < 1)
-    first_only = np.where(mixed, np.isfinite(first.value), test.value > 0)
-    value = np.where(first_only, first.value, second.value)
-    mixed &= np.isfinite(gap)
-    blend = _slope(second) + test.value * (_slope(first) - _slope(second)) + test.slope * gap
-    return _Dual(
-        np.where(mixed, second.value + test.value * gap, np.where(np.isnan(hard), hard, value)),
-        np.where(mixed, blend, slope),
-        all(
-            side.share or np.all((side.value == 0) | (side.value == 1)) for side in (first, second)
-        ),
+def _blend(share: Node, first: Node, second: Node) -> Node:
+    """`where` with a softened condition, which blends both sides as far as both exist."""
+    gap, some = subtract(first, second), apply(">", share, ZERO)
+    only = apply("where", _is_finite(first), first, second)
+    mixed = apply("where", _is_finite(gap), add(second, multiply(share, gap)), only)
+    return apply("where", some, apply("where", apply("<", share, ONE), mixed, first), second)
+
+
+def _softened(root: Node) -> tuple[Node, dict[Node, Node]]:
+    """The graph with its comparisons averaged over u, and the derivatives in u to start from.
+
+    The reach of a ramp counts as constant.
+    """
+    dependent, known = depending_on(root, UNKNOWN), {UNKNOWN: ONE}
+    new: dict[Node, Node] = {}
+    conditions = {ZERO, ONE}  # the nodes that are 0 or 1
+    shares: set[Node] = set()  # those of them that are softened
+    for node in ordered([root], {UNKNOWN}):
+        sides = node.args[1:] if node.op == "where" else node.args
+        if node.op in COMPARISONS or (node.op in ("*", "where") and conditions.issuperset(sides)):
+            conditions.add(node)
+        if node is UNKNOWN or node not in dependent:
+            continue
+        args = [new.get(arg, arg) for arg in node.args]
+        if node in conditions and (node.op in _ORDERS or shares.intersection(node.args)):
+            shares.add(node)
+        if node.op in _ORDERS:
+            rate = apply("abs", derivative(subtract(*args), known))
+            reach = make("call", (multiply(_WIDTH, rate),), _or_zero)
+            new[node], known[reach] = _ramp(node.op, args[0], args[1], reach), ZERO
+        elif node.op == "where" and node.args[0] in shares:
+            new[node] = _blend(*args)
+        elif node.op in ("==", "!=") and node.args[0] in shares and args[1] is ZERO:  # not, truth
+            new[node] = args[0] if node.op == "!=" else subtract(ONE, args[0])
+        else:
+            new[node] = make(node.op, tuple(args), node.data)
+    return new.get(root, root), known
+
+
+def _with_finite_slope(value: Any, slope: Any) -> tuple[Any, Any]:
+    return value, _or_zero(slope)
+
+
+def _evaluated(plan: Plan, given: Mapping[Node, Any], germs: Germs) -> Any:
+    return plan.last(
+        lambda node, args: given[node] if node in given else compute(node, args, np.empty(0), germs)
     )
-
-
-def _operation(node: Node, operands: list[_Dual], value: Any, width: Any) -> _Dual:
-    if node.op in _ORDERS:
-        return _softened(node, value, operands[0], operands[1], width)
-    if node.op == "where":
-        return _chosen(value, *operands)
-    if node.op in ("==", "!=") and operands[0].share and node.args[1] is ZERO:  # `not`, and truth
-        test = operands[0]
-        return test if node.op == "!=" else _Dual(1 - test.value, -test.slope, True)
-    if node.op in _STEPS:
-        return _Dual(value)
-    values = [each.value for each in operands]
-    slopes = [
-        each.slope * partial_derivative(node, values, at)
-        for at, each in enumerate(operands)
-        if each.slope is not None
-    ]
-    share = node.op == "*" and all(each.share for each in operands)
-    return _Dual(value, sum(slopes[1:], slopes[0]), share)
 
 
 class FunctionOfUnknown:
@@ -125,11 +140,13 @@ class FunctionOfUnknown:
     """
 
     def __init__(self, root: Node, *further: Node) -> None:
-        dependent = depending_on(root, UNKNOWN)
-        self.switches = any(node.op in _ORDERS for node in dependent)
-        varying = depending_on(root, UNKNOWN, *further) | {n for n in ordered([root]) if n.random}
-        self._tabled = free_operands(root, varying)
-        self._plan = Plan([root], [UNKNOWN, *further, *self._tabled])
+        soft, known = _softened(root)
+        self.switches = soft is not root
+        both = make("call", (soft, derivative(soft, known)), _with_finite_slope)
+        given = [UNKNOWN, _WIDTH, *further]
+        varying = depending_on(both, *given) | {n for n in ordered([both]) if n.random} | {both}
+        self._tabled = free_operands(both, varying)
+        self._plans = [Plan([each], [*given, *self._tabled]) for each in (soft, both)]
 
     def table(self, points: Floats) -> dict[Node, Floats]:
         """Its parts that depend on x alone, as columns, for points shaped (dimension, n)."""
@@ -137,22 +154,8 @@ class FunctionOfUnknown:
 
     def value(self, given: Mapping[Node, Any], germs: Germs, width: Any = 0.0) -> Any:
         """`given` has the table, u and the further leaves. All broadcast against each other."""
-        if self.switches:
-            return self.with_slope(given, germs, width)[0]
-        return self._plan.last(
-            lambda node, args: given[node] if node in given else compute(node, args, None, germs)  # type: ignore[arg-type]
-        )
+        return _evaluated(self._plans[0], {**given, _WIDTH: width}, germs)
 
     def with_slope(self, given: Mapping[Node, Any], germs: Germs, width: Any) -> tuple[Any, Any]:
         """The value and its derivative in u, which is taken as zero where it is not finite."""
-
-        def rule(node: Node, operands: list[_Dual]) -> _Dual:
-            if node in given:
-                return _Dual(given[node], 1.0 if node is UNKNOWN else None)
-            value = compute(node, [each.value for each in operands], np.empty(0), germs)
-            if all(each.slope is None for each in operands):
-                return _Dual(value)
-            return _operation(node, operands, value, width)
-
-        found = self._plan.last(rule)
-        return found.value, np.where(np.isfinite(slope := _slope(found)), slope, 0)
+        return _evaluated(self._plans[1], {**given, _WIDTH: width}, germs)
