@@ -1,6 +1,7 @@
 """Quadrature rules on reference cells, with positive weights and interior points."""
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -13,6 +14,24 @@ from sgfem.space.elements.shapes import Shape, cube_points
 
 Rule = tuple[Floats, Floats]  # points (dimension, q) and weights (q,)
 _TABLES = {2: get_quadrature_tri, 3: get_quadrature_tet}
+# Symmetric rules on the tetrahedron by degree, where scikit-fem has none with positive weights.
+# Each row is a weight, and the barycentric coordinates whose permutations are its points.
+_ORBITS = {
+    5: [
+        (0.018781320953002664, *[0.31088591926330095] * 3, 0.0673422422100971),
+        (0.012248840519393712, *[0.09273525031089119] * 3, 0.7217942490673264),
+        (0.007091003462846861, *[0.04550370412564954, 0.4544962958743505] * 2),
+    ],
+    8: [
+        (0.0010661912437531027, *[0.039675422267432876] * 3, 0.8809737331977014),
+        (0.006698407932909529, *[0.3144878007763394] * 3, 0.0565365976709818),
+        (0.00405132917195328, *[0.10198669146594047] * 3, 0.6940399256021786),
+        (0.009143148843332831, *[0.18420369677147438] * 3, 0.44738890968557686),
+        (0.005953268680235126, *[0.06343628749222512, 0.43656371250777487] * 2),
+        (0.0011971984514463536, *[0.021690162148944012] * 2, 0.7199319226964831, 0.236687753005629),
+        (0.0027286970333420565, *[0.2044800807451541] * 2, 0.5805771892331599, 0.0104626492765319),
+    ],
+}
 
 
 def _product(rules: list[Rule]) -> Rule:
@@ -47,17 +66,23 @@ def _is_sound(points: Floats, weights: Floats, degree: int) -> bool:
     return True
 
 
+def _listed(dimension: int, degree: int) -> Rule | None:
+    """The rule of that degree in the tables, if there is one."""
+    if dimension == 3 and degree in _ORBITS:
+        orbits = ((w, sorted(set(itertools.permutations(own)))) for w, *own in _ORBITS[degree])
+        rows = np.array([(weight, *point) for weight, points in orbits for point in points])
+        return rows[:, 1:4].T, rows[:, 0]
+    try:
+        return _TABLES[dimension](degree)
+    except NotImplementedError:
+        return None
+
+
 def _simplex_rule(dimension: int, degree: int) -> Rule:
-    """A sound rule of scikit-fem if it has one that is shorter than the collapsed rule."""
-    count = degree // 2 + 1
-    for listed in range(degree, degree + 3):
-        try:
-            points, weights = _TABLES[dimension](listed)
-        except NotImplementedError:
-            break
-        if len(weights) <= count**dimension and _is_sound(points, weights, degree):
-            return points, weights
-    return _collapsed(dimension, count)
+    """The shortest of the sound listed rules and the collapsed one."""
+    listed = filter(None, (_listed(dimension, own) for own in range(degree, degree + 3)))
+    sound = [rule for rule in listed if _is_sound(*rule, degree)]
+    return min([*sound, _collapsed(dimension, degree // 2 + 1)], key=lambda rule: len(rule[1]))
 
 
 @functools.cache
