@@ -1,0 +1,1 @@
+"""The sparse Cholesky factorization: supernodal, multifrontal, for many right-hand sides."""
