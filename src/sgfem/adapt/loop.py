@@ -33,7 +33,7 @@ from sgfem.core.remarks import remark
 from sgfem.discrete.prolongation import carry_over, prolonged
 from sgfem.discrete.system import State, System
 from sgfem.display.numbers import counted
-from sgfem.galerkin.preconditioners.cycles import SingularError
+from sgfem.galerkin.cholesky.factor import SingularError
 from sgfem.galerkin.solvers.driver import UnsettledError
 from sgfem.galerkin.solvers.krylov import show_residual
 from sgfem.galerkin.vectors import add_columns

@@ -37,8 +37,6 @@ from sgfem.space.places import Place
 
 _FIRST_GUESS = 1e-3  # the tolerance of the solve that starts Newton's method
 
-_STIFF_DIRECT = 30_000  # unknowns that are factorized if a penalty slows multigrid a hundredfold
-
 
 @dataclass(frozen=True)
 class State:
@@ -92,9 +90,7 @@ class System(Discretization):
         if self.data.equation.has_flow:
             return UnsymmetricPreconditioner(mean, fixed, choice, space.mesh.dimension)
         modes = mode_vectors(space, self.data.equation) if space.components > 1 else None
-        if choice == "auto" and self.data.equation.has_penalty and space.size <= _STIFF_DIRECT:
-            choice = "direct"
-        return MeanPreconditioner(mean, fixed, choice, space.mesh.dimension, modes)
+        return MeanPreconditioner(mean, fixed, choice, space.components, modes)
 
     @cached_property
     def _preconditioner(self) -> LinearMap:

@@ -23,15 +23,16 @@ _STALE = 1.5  # the factor by which a matrix may differ from the one that was fa
 class MeanJacobian:
     """Systems on one space may share it, such as the stages of a run in time.
 
-    A large one without a flow is replaced by a definite matrix, so that multigrid applies.
+    A large one without a flow is replaced by a definite matrix, for Cholesky or multigrid.
     """
 
     def __init__(self, data: Data, subdomain: Subdomain, fixed: Array) -> None:
         self._partition, self._fixed = subdomain.partition, fixed
         self._choice, self._dimension = data.problem.mean_solver, subdomain.space.mesh.dimension
+        self._components = subdomain.space.components
         large = is_large(int(np.count_nonzero(~fixed)), self._dimension)
         large = large if self._choice == "auto" else self._choice == "multigrid"
-        self._multigrid = large and not data.equation.has_flow
+        self._definite = large and not data.equation.has_flow
         self._kept: tuple[Floats, LinearMap] | None = None
         self.name = ""
 
@@ -46,9 +47,13 @@ class MeanJacobian:
 
     def _made(self, matrix: csr_array) -> LinearMap:
         tick(f"preparing the solver for {np.count_nonzero(~self._fixed):,} unknowns in space")
-        kind = MeanPreconditioner if self._multigrid else UnsymmetricPreconditioner
         partition, processes = self._partition, self._partition.processes
-        whole = kind(partition.total_matrix(matrix), self._fixed, self._choice, self._dimension)
+        given = partition.total_matrix(matrix), self._fixed, self._choice
+        whole = (
+            MeanPreconditioner(*given, self._components)
+            if self._definite
+            else UnsymmetricPreconditioner(*given, self._dimension)
+        )
         self.name = whole.name
         return (
             TransposedPreconditioner(whole, partition, processes)
@@ -63,7 +68,7 @@ class MeanJacobian:
 
     def prepared(self, linear: csr_array, parts: Sequence[Linearization]) -> LinearMap:
         """The solve with the mean of the linear and the linearized terms, or with one like it."""
-        matrix = sum((part.mean_matrix(self._multigrid) for part in parts), linear)
+        matrix = sum((part.mean_matrix(self._definite) for part in parts), linear)
         sizes = self._sizes(matrix)
         if self._kept:
             old = self._kept[0]

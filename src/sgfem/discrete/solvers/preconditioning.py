@@ -25,6 +25,7 @@ from sgfem.discrete.data import Data
 from sgfem.discrete.solvers.contrast import contrast
 from sgfem.discrete.solvers.materials import Material, blocks_of, find_materials
 from sgfem.discrete.subdomain import Subdomain
+from sgfem.galerkin.cholesky.factor import SingularError
 from sgfem.galerkin.operators.factored import FactoredPart
 from sgfem.galerkin.operators.operator import LinearMap, Operator
 from sgfem.galerkin.preconditioners.by_degrees import (
@@ -36,7 +37,6 @@ from sgfem.galerkin.preconditioners.by_degrees import (
 )
 from sgfem.galerkin.preconditioners.by_materials import MaterialPreconditioner
 from sgfem.galerkin.preconditioners.chebyshev import CYCLES, Chebyshev
-from sgfem.galerkin.preconditioners.cycles import SingularError
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.preconditioners.subspaces import Subspaces
 from sgfem.galerkin.preconditioners.weighted_solves import WeightedSolve, weighted_solves
@@ -89,8 +89,8 @@ class Preconditioners:
 
     def _solver_of(self, matrix: csr_array, modes: Floats) -> MeanPreconditioner:
         tick(f"preparing the solver for a material with {matrix.shape[0]:,} unknowns")
-        choice, dimension = self.data.problem.mean_solver, self.subdomain.space.mesh.dimension
-        return MeanPreconditioner(matrix, np.zeros(len(modes), bool), choice, dimension, modes)
+        choice, components = self.data.problem.mean_solver, self.subdomain.space.components
+        return MeanPreconditioner(matrix, np.zeros(len(modes), bool), choice, components, modes)
 
     @cached_property
     def _solves(self) -> list[WeightedSolve]:

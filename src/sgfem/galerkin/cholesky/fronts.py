@@ -4,6 +4,7 @@ The front of a supernode is a dense matrix: its columns of the matrix, plus the 
 children. Eliminating those columns gives their part of the factor, and its own update.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -155,7 +156,7 @@ def factor_values(
     scratch = numbers, local, places, np.empty(plan.largest_front), np.empty(plan.room)
     work = np.cumsum(np.diff(structure.offsets) * np.diff(structure.starts).astype(float))
     cuts = [0, *np.flatnonzero(np.diff(work // _STRETCH)) + 1, len(work)]
-    for start, stop in zip(cuts, cuts[1:]):
+    for start, stop in pairwise(cuts):
         if start:
             tick(f"factorizing for {size:,} unknowns: {work[start - 1] / work[-1]:.0%}")
         if not _eliminate(matrix, structure, plan, (int(start), int(stop)), scratch, out):

@@ -13,12 +13,15 @@ from scipy.sparse.csgraph import depth_first_order, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from sgfem.core.arrays import Array, Floats, Integers, offsets
-from sgfem.core.errors import NotPositiveError
 from sgfem.core.kernels import kernel
+from sgfem.core.simd import LANES, aligned_zeros, fma, item, load, splat, store
+from sgfem.core.threads import spread
+from sgfem.galerkin.cholesky.factor import not_positive
 
 _MOST_DIRECT = {1: np.inf, 2: 300_000, 3: 3000}  # unknowns up to which a factorization is faster
 _PANEL = 4  # columns that SuperLU takes together. Its default is a fifth slower on meshes.
 _COARSEST = 500
+_SLAB = 2 * LANES  # right-hand sides that go through the cycle together
 _SINGULAR = 2e-15  # the least eigenvalue against the diagonal, at which rounding costs a tenth
 
 
@@ -35,6 +38,51 @@ class Cycle(NamedTuple):
     sources: Integers
     values: Floats
     slots: int
+
+
+@kernel
+def _solve(
+    cycle: Cycle, free: Integers, r: Floats, start: int, stop: int, work: Floats, out: Floats
+) -> None:
+    inputs, outputs, targets, starts, sources, values, _ = cycle
+    width = r.shape[1]
+    for left in range(start, stop, _SLAB):
+        right = min(left + LANES, stop - LANES)  # An odd block at the end is done twice.
+        for i in range(len(free)):
+            store(work, _SLAB * inputs[i], load(r, free[i] * width + left))
+            store(work, _SLAB * inputs[i] + LANES, load(r, free[i] * width + right))
+        for step in range(len(targets)):
+            first = second = splat(0.0)
+            for entry in range(item(starts, step), item(starts, step + 1)):
+                value, at = splat(item(values, entry)), _SLAB * item(sources, entry)
+                first = fma(value, load(work, at), first)
+                second = fma(value, load(work, at + LANES), second)
+            store(work, _SLAB * item(targets, step), first)
+            store(work, _SLAB * item(targets, step) + LANES, second)
+        for i in range(len(free)):
+            store(out, free[i] * width + left, load(work, _SLAB * outputs[i]))
+            store(out, free[i] * width + right, load(work, _SLAB * outputs[i] + LANES))
+
+
+class CycleSolver:
+    """Runs a cycle on the `free` rows of block vectors."""
+
+    def __init__(self, cycle: Cycle, free: Integers) -> None:
+        self._cycle, self._free, self._spare = cycle, free, list[Floats]()
+        self.cost = 0.5 * len(cycle.values) + 4 * cycle.slots
+
+    def apply(self, u: Floats, out: Floats) -> None:
+        """Overwrite those rows of out, which may be u itself."""
+
+        def task(start: int, stop: int) -> None:
+            try:
+                work = self._spare.pop()
+            except IndexError:
+                work = aligned_zeros(self._cycle.slots, _SLAB)
+            _solve(self._cycle, self._free, u, LANES * start, LANES * stop, work, out)
+            self._spare.append(work)
+
+        spread(task, u.shape[1] // LANES, len(self._cycle.values) * u.shape[1])
 
 
 class _Writer:
@@ -65,18 +113,6 @@ class _Writer:
         return Cycle(self.inputs, outputs, targets, offsets(counts), sources, values, self.slots)
 
 
-class SingularError(NotPositiveError):
-    """A mean matrix that cannot be factorized."""
-
-
-def _not_positive() -> SingularError:
-    return SingularError(
-        "the mean matrix is indefinite, or singular in double precision. The coefficient must be "
-        "positive, and a boundary value, a transfer condition or a reaction must fix the "
-        "constant part of u, firmly enough for the material that conducts best"
-    )
-
-
 @kernel
 def _elimination_tree(starts: Array, columns: Array, ancestors: Array, parents: Array) -> None:
     """Liu's algorithm. Unlike the first entry of each column, it holds where entries cancel."""
@@ -104,13 +140,13 @@ def _factorize(writer: _Writer, matrix: sp.csr_array, feed: Callable[[Integers],
     try:
         lu = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, _PANEL, _PANEL, {"SymmetricMode": True})
     except RuntimeError:
-        raise _not_positive() from None
+        raise not_positive() from None
     places, pivots = lu.perm_c.copy(), lu.U.diagonal()
     diagonal = matrix.diagonal()
     slowest = lu.solve(diagonal)  # near the eigenvector of the least eigenvalue
     regular = slowest @ diagonal > _SINGULAR * (slowest**2 @ diagonal)
     if (lu.perm_r != places).any() or not (regular and (pivots > 0).all()):
-        raise _not_positive()
+        raise not_positive()
     lower = -sp.csr_array(lu.L)
     del lu
     order, slots = _postorder(lower), writer.allocate(len(pivots))
@@ -177,13 +213,11 @@ def prefers_multigrid(matrix: sp.csr_array, dimension: int | None = None) -> boo
     return is_large(matrix.shape[0], dimension or _apparent_dimension(matrix))
 
 
-def plan_cycle(matrix: sp.csr_array, multigrid: bool, modes: Floats | None = None) -> Cycle:
-    """An exact solve, or one V-cycle of smoothed aggregation, for a positive definite matrix."""
+def plan_cycle(matrix: sp.csr_array, modes: Floats | None = None) -> Cycle:
+    """One V-cycle of smoothed aggregation, for a positive definite matrix."""
     if not (matrix.diagonal() > 0).all():
-        raise _not_positive()
+        raise not_positive()
     writer = _Writer()
-    if not multigrid:
-        return writer.cycle(_factorize(writer, matrix, writer.read))
     import pyamg
 
     narrow = (matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32))

@@ -7,12 +7,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from sgfem.core.arrays import Array
-from sgfem.galerkin.preconditioners.cycles import (
-    Cycle,
-    SingularError,
-    plan_triangles,
-    prefers_multigrid,
-)
+from sgfem.galerkin.cholesky.factor import SingularError
+from sgfem.galerkin.preconditioners.cycles import CycleSolver, plan_triangles, prefers_multigrid
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 
 _PIVOT = 0.01  # A diagonal entry stays the pivot down to this share of its column, to spare fill.
@@ -47,17 +43,17 @@ class UnsymmetricPreconditioner(MeanPreconditioner):
         rough = prefers_multigrid(matrix, dimension) if method == "auto" else method != "direct"
         self.name = "mean matrix by " + "incomplete " * rough + "factorization"
         self._factors = factorized(matrix, rough) if len(self._free) else None
-        self._cycle, self._spare = self._planned(transposed=False), []
+        self._solver, self.exact = self._planned(transposed=False), not rough
 
-    def _planned(self, transposed: bool) -> Cycle | None:
+    def _planned(self, transposed: bool) -> CycleSolver | None:
         if (lu := self._factors) is None:
             return None
         if transposed:
-            return plan_triangles(lu.U.T, lu.L.T, lu.perm_c, lu.perm_r)
-        return plan_triangles(lu.L, lu.U, lu.perm_r, lu.perm_c)
+            return CycleSolver(plan_triangles(lu.U.T, lu.L.T, lu.perm_c, lu.perm_r), self._free)
+        return CycleSolver(plan_triangles(lu.L, lu.U, lu.perm_r, lu.perm_c), self._free)
 
     def transposed(self) -> MeanPreconditioner:
         """The solve with the transpose, from the same factors."""
         other = copy.copy(self)
-        other._cycle = self._planned(transposed=True)
+        other._solver = self._planned(transposed=True)
         return other

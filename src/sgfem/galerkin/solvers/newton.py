@@ -17,9 +17,9 @@ from sgfem.core.arrays import Floats
 from sgfem.core.errors import DivergenceError
 from sgfem.core.progress import tick
 from sgfem.core.simd import aligned_zeros
+from sgfem.galerkin.cholesky.factor import SingularError
 from sgfem.galerkin.low_rank.block import Block
 from sgfem.galerkin.operators.operator import LinearMap, Operator, Part
-from sgfem.galerkin.preconditioners.cycles import SingularError
 from sgfem.galerkin.solvers.gmres import Gmres
 from sgfem.galerkin.solvers.krylov import Stop
 from sgfem.galerkin.vectors import combine, copied
