@@ -82,7 +82,9 @@ _latest: list[tuple[bytes, Analysis]] = []
 
 def _pattern(matrix: csr_array) -> tuple[Integers, Integers]:
     """In one pair of types, so that each kernel is compiled once."""
-    return np.require(matrix.indptr, np.int64, "CW"), np.require(matrix.indices, np.int32, "CW")
+    return np.require(matrix.indptr, np.int64, ["C", "W"]), np.require(
+        matrix.indices, np.int32, ["C", "W"]
+    )
 
 
 def analyze(matrix: csr_array, fixed: Array | None = None, components: int = 1) -> Analysis:
@@ -111,7 +113,7 @@ class Cholesky:
         self._structure, self._spare = analysis.structure, list[Floats]()
         size = len(self._structure.unknowns)
         require_memory(analysis.memory, f"the factorization for {size:,} unknowns")
-        given = (*_pattern(matrix), np.require(matrix.data, float, "CW"))
+        given = (*_pattern(matrix), np.require(matrix.data, float, ["C", "W"]))
         if (values := factor_values(given, self._structure, analysis.schedule)) is None:
             raise not_positive()
         self._values, diagonal = values, matrix.diagonal()
