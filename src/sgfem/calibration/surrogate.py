@@ -10,7 +10,7 @@ from sgfem.calibration.observations import Series
 from sgfem.chaos.expansions.expansion import series_of
 from sgfem.chaos.expansions.operations import at_germs, stack
 from sgfem.core.arrays import Floats
-from sgfem.solution.outputs.formulas import read_formulas
+from sgfem.solution.outputs.kinds.choice import kinds_of
 from sgfem.solution.outputs.realized import RealizedOutputs
 from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.histories import recorded
@@ -32,7 +32,7 @@ class Surrogate:
     """
 
     def __init__(self, solution_data: SolutionData, series: Series) -> None:
-        outputs, dimension = RealizedOutputs(solution_data), solution_data.elements.mesh.dimension
+        outputs = RealizedOutputs(solution_data)
         self.keys = [key for key in outputs.of_solution if key[0] != "fluxes"]
         self.expansions = [outputs.of_solution[key].expansion for key in self.keys]
         self.noise = outputs.noise[[key[0] != "fluxes" for key in outputs.of_solution]]
@@ -43,10 +43,11 @@ class Surrogate:
             noise = self.noise[self.keys.index(("quantities", source))]
             self.noise = np.append(self.noise, [noise] * len(times))
         self._columns = {key: column for column, key in enumerate(self.keys)}
-        formulas = read_formulas(
-            solution_data.quantities, solution_data.define, solution_data.variables, dimension
-        )
-        self._formulas = {self.column(name): formula for name, formula in formulas.items()}
+        self._formulas = {
+            self.column(name): (kind.combination(solution_data), kind.operands)
+            for name, kind in kinds_of(solution_data).items()
+            if not kind.reads_fields
+        }
         self._interpolant: Interpolant | None = None
 
     def column(self, name: str) -> int:
@@ -54,7 +55,7 @@ class Surrogate:
         return self._columns["quantities", name]
 
     def _operands(self, column: int) -> list[int]:
-        return [self.column(name) for name in self._formulas[column].operands]
+        return [self.column(name) for name in self._formulas[column][1]]
 
     def _sources(self, columns: Sequence[int]) -> set[int]:
         """The outputs that these are, or that their formulas come from."""
@@ -84,8 +85,9 @@ class Surrogate:
 
         def fill(found: Floats, germs: Floats, column: int) -> Floats:
             if column in self._formulas:
-                operands = [fill(found, germs, own) for own in self._operands(column)]
-                found[:, column] = self._formulas[column](*operands, germs=germs)
+                for own in (operands := self._operands(column)):
+                    fill(found, germs, own)
+                found[:, column] = self._formulas[column][0](found[:, operands], germs=germs)
             return found[:, column]
 
         def values(germs: Floats) -> Floats:

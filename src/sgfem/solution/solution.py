@@ -188,9 +188,10 @@ class Solution(Overview):
         return _named(found.expansion, f"integral of {of} over {part}")
 
     def _extreme(self, part: str, sign: int, of: str) -> Expansion:
-        from sgfem.solution.outputs.unbounded import require_finite_extreme  # It needs scikit-fem.
+        from sgfem.solution.outputs.kinds.extreme import Extreme  # It needs scikit-fem.
+        from sgfem.solution.outputs.unbounded import require_finite
 
-        require_finite_extreme(self._data, of, part, sign)
+        require_finite(self._data, Extreme(part, sign, self._data.readouts, of))
         name = f"{'maximum' if sign > 0 else 'minimum'} of {of} over {part}"
         return _named(self._outputs.extreme(part, sign, of).expansion, name)
 

@@ -156,6 +156,11 @@ class SolutionData:
         """The named quantities that have been evaluated so far."""
         return {}
 
+    @cached_property
+    def kinds(self) -> dict[str, Any]:
+        """Where `kinds_of` keeps the class of each quantity."""
+        return {}
+
     @property
     def noise(self) -> float:
         """The size below which a variation of u cannot be told from solver error."""

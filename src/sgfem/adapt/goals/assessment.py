@@ -19,6 +19,7 @@ from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 from sgfem.problem.plans import DEFAULT_ERROR, Adapt, is_given
 from sgfem.solution.corrections import CHAOS, MESH
 from sgfem.solution.outputs.evaluation import Outputs
+from sgfem.solution.outputs.kinds.choice import kinds_of
 from sgfem.solution.record import Step
 from sgfem.solution.solution_data import SolutionData
 from sgfem.space.search.singularities import poles
@@ -121,9 +122,8 @@ def goals_of(assessed: Assessment, plan: Adapt, refinements: int) -> Goals:
         return _goals(assessed, plan, refinements)
     except FormulaError:
         solution_data = assessed.solution_data
-        plain = {
-            name: each for name, each in solution_data.quantities.items() if each.formula is None
-        }
+        kinds = kinds_of(solution_data)
+        plain = {n: each for n, each in solution_data.quantities.items() if kinds[n].reads_fields}
         simpler = replace(assessed, solution_data=replace(solution_data, quantities=plain))
         goals = _goals(simpler, replace(plan, accuracy=min(plan.accuracy, _OPERANDS)), refinements)
         if not (

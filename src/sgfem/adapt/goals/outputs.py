@@ -16,7 +16,7 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.galerkin.vectors import add_columns
 from sgfem.solution.corrections import CHAOS, MESH, TIME
-from sgfem.solution.outputs.fields import OfDerived
+from sgfem.solution.outputs.dual_loads import OfDerived
 from sgfem.solution.outputs.linearization import Output, Slope
 from sgfem.solution.solution_data import SolutionData
 

@@ -15,7 +15,7 @@ from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux, flux_key, flux_nam
 from sgfem.discrete.fluxes.meter import FluxMeter
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.low_rank.block import Block, mapped
+from sgfem.galerkin.low_rank.block import Block, mapped, written
 from sgfem.galerkin.low_rank.residual import Residual, largest_columns, row_sums
 from sgfem.space.mesh.features import PeriodicSides
 from sgfem.space.mesh.mesh import cut_facets, features_of, is_interior
@@ -143,6 +143,26 @@ class _Fluxes:
                     self._untied_meters[sides] = self._untied_meter(sides)
                 parts.append(self._untied_meters[sides].across(into, out_of))
         return parts
+
+
+class Fluxes:
+    """Single fluxes of a state."""
+
+    def __init__(self, state: State) -> None:
+        self._state, self._components = state, dict[int, _Fluxes]()
+        self._residual = state.system.residual(written(state.u), state.indices, state.krylov)
+
+    def through(self, boundary: str, component: int, with_flow: bool) -> Floats:
+        """The chaos coefficients of what flows in through a boundary that has a flux."""
+        system = self._state.system
+        if component not in self._components:
+            self._components[component] = _Fluxes(self._state, self._residual, component)
+        facets = system.space.mesh.boundary(boundary)
+        parts = self._components[component].through(facets)
+        assert parts is not None
+        if with_flow:
+            parts.append(Carried(self._state).through(facets))
+        return system.processes.sum(np.sum(parts, axis=0))
 
 
 def boundary_fluxes(state: State, residual: Floats | Residual) -> dict[str, BoundaryFlux]:

@@ -6,6 +6,7 @@ leading terms of the output's own polynomial stand in, with the error that trial
 """
 
 import json
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,12 @@ from sgfem.formulas.graph import make, ordered
 from sgfem.formulas.leaves import variable_values
 from sgfem.formulas.listing import listing
 from sgfem.formulas.operations import OPERATIONS
-from sgfem.problem.quantities import PEAKS, kind_of
+from sgfem.problem.quantities import PEAKS
 from sgfem.reporting.browser.sliders import Sliders, leading_terms
 from sgfem.solution.outputs.evaluation import Outputs
-from sgfem.solution.outputs.formulas import read_formulas
+from sgfem.solution.outputs.formulas import QuantityFormula
+from sgfem.solution.outputs.kinds.base import NoRecipeError, Recipe, Reduction
+from sgfem.solution.outputs.kinds.choice import kinds_of
 from sgfem.solution.solution_data import SolutionData
 
 KNOWN_OPERATIONS = OPERATIONS.keys() - {"erf", "erfc", "tidy", "variable"}
@@ -31,45 +34,36 @@ _EXACT = 1e-7  # of the standard deviation
 _ROUGH = 0.03  # of the change that a correction makes
 _USELESS = 0.1  # the error of a stand-in, over the range of the output, at which it is left out
 
-Recipe = dict[str, Any]
-
-
-class _NoRecipeError(Exception):
-    """The page cannot repeat what an expansion does."""
-
 
 class LiveOutputs:
     """Makes the recipes of one page."""
 
     def __init__(self, solution: SolutionData, sliders: Sliders) -> None:
         self._solution, self._sliders, self._room = solution, sliders, _ROOM
-        self._quantities, dimension = solution.quantities, solution.elements.mesh.dimension
-        self._formulas = read_formulas(
-            solution.quantities, solution.define, solution.variables, dimension
-        )
+        self._kinds, self._precision = kinds_of(solution), _EXACT
 
-    def _reduced(
-        self, values: Expansion, precision: float, places: int = 1, rows: int = 1, sign: int = 1
-    ) -> Recipe:
-        """Polynomials by time, place and row: the norm of several rows, and the extreme place."""
-        restriction = self._sliders.restriction(values.indices)
-        whole = values.coefficients.reshape(-1, len(values.indices)) @ restriction.matrix
+    def reduced(self, rows: Expansion, reduction: Reduction) -> Recipe:
+        """A reduction of the polynomials along the last axis. An axis before that is time."""
+        restriction = self._sliders.restriction(rows.indices)
+        whole = rows.coefficients.reshape(-1, len(rows.indices)) @ restriction.matrix
         centre, whole[:, 0] = whole[:, 0].copy(), 0
-        tolerance = precision * np.max(values.std())
+        tolerance = self._precision * np.max(rows.std())
         kept = leading_terms(np.abs(whole).max(axis=0) * restriction.bounds, tolerance)
         bounds = restriction.bounds[kept]
         left, sizes, right = np.linalg.svd(whole[:, kept] * bounds, full_matrices=False)
         rank = int((sizes > tolerance).sum())
         if (size := rank * (len(whole) + len(kept)) + len(whole)) > self._room / 2:
-            raise _NoRecipeError
+            raise NoRecipeError
         self._room -= size
         polynomials = self._sliders.polynomials(restriction.exponents[kept], right[:rank] / bounds)
-        shape = {"places": places, "rows": rows, "sign": sign}
+        places = np.atleast_1d(rows.mean()).shape[-1] // reduction.rows
+        shape = {"places": places, **asdict(reduction)}
         mixing = (left * sizes)[:, :rank]
         return {"kind": "reduced", "centre": centre, "mixing": mixing, **polynomials, **shape}
 
-    def _formula(self, name: str, operands: list[Recipe]) -> Recipe:
-        formula, sliders = self._formulas[name], self._sliders
+    def formula(self, formula: QuantityFormula, operands: list[Recipe]) -> Recipe:
+        """A formula of other recipes and the sliders."""
+        sliders = self._sliders
         leaves = {make("germ", (), m): own for m, own in zip(formula.operands.values(), operands)}
         for m, node in enumerate(variable_values(sliders.variables)):
             if m in sliders.chosen:
@@ -81,48 +75,34 @@ class LiveOutputs:
         if any(
             n not in leaves and not n.is_constant and n.op not in KNOWN_OPERATIONS for n in nodes
         ):
-            raise _NoRecipeError
+            raise NoRecipeError
         used = [node for node in nodes if node in leaves]
         steps = listing([root], used, sliders.variables)["steps"]
         steps = [[op, args, json.dumps(data)] for op, args, data in steps]  # It may be infinite.
         return {"kind": "formula", "leaves": [leaves[node] for node in used], "steps": steps}
 
-    def _history(self, name: str, given: dict[str, Expansion], precision: float) -> Recipe:
+    def _history(self, name: str, given: dict[str, Expansion]) -> Recipe:
         """A quantity at the times among which a peak is sought."""
-        if name in self._formulas:
-            operands = [
-                self._history(other, given, precision)
-                if self._quantities[other].time is None
-                else self._exact(other, given[other], precision)
-                for other in self._formulas[name].operands
-            ]
-            return self._formula(name, operands)
-        kind = kind_of(self._quantities[name])
-        if self._solution.position and kind in ("average", "integral"):
-            raise _NoRecipeError
-        places, sign = given[name].coefficients.shape[1], -1 if kind == "minimum" else 1
-        return self._reduced(given[name], precision, places, sign=sign)
+        operands = [
+            self._history(other, given)
+            if self._solution.quantities[other].time is None
+            else self._exact(other, given[other])
+            for other in self._kinds[name].operands
+        ]
+        return self._kinds[name].recipe(self, self._solution, given.get(name), operands)
 
-    def _exact(self, name: str | None, output: Expansion, precision: float) -> Recipe:
+    def _exact(self, name: str | None, output: Expansion) -> Recipe:
         if series_of(output).remainder is None:
-            return self._reduced(output, precision)
+            return self.reduced(output, Reduction())
         if name is None or not (operands := operands_of(output)):
-            raise _NoRecipeError
-        quantity = self._quantities[name]
-        if isinstance(quantity.time, str):
+            raise NoRecipeError
+        if isinstance(time := self._solution.quantities[name].time, str):
             names = Outputs(self._solution).histories.operands(name, np.zeros(1))
-            history = self._history(name, dict(zip(names, operands)), precision)
-            return {"kind": "peak", "sign": PEAKS[quantity.time], "of": history}
-        if (kind := kind_of(quantity)) == "formula":
-            pairs = zip(self._formulas[name].operands, operands)
-            return self._formula(name, [self._exact(*pair, precision) for pair in pairs])
-        if kind in ("at", "maximum", "minimum"):
-            places, rows = np.atleast_2d(operands[0].mean()).shape
-            recipe = self._reduced(
-                operands[0], precision, places, rows, 1 - 2 * (kind == "minimum")
-            )
-            return recipe | {"norm": self._solution.readouts[quantity.of].norm}
-        raise _NoRecipeError
+            history = self._history(name, dict(zip(names, operands)))
+            return {"kind": "peak", "sign": PEAKS[time], "of": history}
+        kind = self._kinds[name]
+        recipes = [self._exact(*pair) for pair in zip(kind.operands, operands)]
+        return kind.recipe(self, self._solution, operands[0], recipes)
 
     def _stand_in(self, output: Expansion, precision: float) -> tuple[Recipe, float]:
         restriction = self._sliders.restriction(output.indices)
@@ -137,10 +117,10 @@ class LiveOutputs:
         self, name: str | None, output: Expansion, precision: float
     ) -> tuple[Recipe, float]:
         """With the error that it adds."""
-        room = self._room
+        room, self._precision = self._room, precision
         try:
-            return self._exact(name, output, precision), 0.0
-        except _NoRecipeError:
+            return self._exact(name, output), 0.0
+        except NoRecipeError:
             self._room = room
             return self._stand_in(output, precision)
 

@@ -67,17 +67,6 @@ class Combined:
         return kron(eye_array(count), csr_array(self.rows), "csr") @ matrix
 
 
-@dataclass(frozen=True, eq=False)
-class OfDerived:
-    """Weights on the derived field, and about what a unit of it everywhere would give."""
-
-    functional: Functional
-    extent: float
-
-
-Source = Functional | OfDerived | str  # weights on u or on the derived field, or the key of a flux
-
-
 def scalar_of(values: Floats, norm: bool, axis: int = -1) -> Floats:
     """A readout that is one number, from the values of its rows along an axis."""
     values = np.moveaxis(values, axis, -1)

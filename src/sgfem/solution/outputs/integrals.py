@@ -16,8 +16,7 @@ from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.discrete.assembly.cells import add_loads
 from sgfem.equations.position import CoordinateMap
 from sgfem.factoring.skeleton import Skeleton
-from sgfem.problem.quantities import Quantity, kind_of
-from sgfem.solution.outputs.parts import AtPoints, OverPart, named_part, no_area
+from sgfem.solution.outputs.parts import OverPart, no_area
 from sgfem.space.places import Place
 from sgfem.space.space import Sample, Space
 
@@ -125,13 +124,3 @@ class MappedIntegral:
     def combined(self, rows: Floats, germs: Floats) -> Floats:
         """The output in each realization, from values shaped (realizations, rows, ...)."""
         return np.einsum("sk,sk...->s...", self.factors(germs), rows)
-
-
-def linear_functional(
-    quantity: Quantity, space: Space, position: CoordinateMap | None
-) -> AtPoints | MappedIntegral | None:
-    """The weights of a quantity, if it is a value, an average or an integral."""
-    given = getattr(quantity, kind := kind_of(quantity))
-    if kind in ("average", "integral"):
-        return MappedIntegral(position, space, named_part(space.mesh, given), kind == "average")
-    return AtPoints(np.array(given)[:, None]) if kind == "at" else None

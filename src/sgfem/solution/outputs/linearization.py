@@ -9,22 +9,20 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sgfem.chaos.expansions.expansion import Expansion
-from sgfem.chaos.expansions.operations import at_germs
 from sgfem.core.arrays import Floats
-from sgfem.solution.outputs.fields import OfDerived, OutputField, Source
-from sgfem.solution.outputs.formulas import QuantityFormula
-from sgfem.solution.outputs.parts import (
-    AtPoints,
-)
+from sgfem.solution.outputs.dual_loads import OfDerived, OfUnknowns, Source
+from sgfem.solution.outputs.fields import OutputField
+from sgfem.solution.outputs.parts import AtPoints
 from sgfem.solution.solution_data import Functional
 from sgfem.space.space import Space
+
+SLOPES = 32  # realizations over which the slope of an output is averaged
 
 
 class Slope(NamedTuple):
     """A linear output, and about how fast another changes with it.
 
-    `source` gives its weights, or is the key of the flux that it is. `extent` is
-    as in an Output.
+    `source` gives its dual load. `extent` is as in an Output.
     """
 
     source: Source
@@ -55,12 +53,19 @@ def linear_output(source: Source, expansion: Expansion, extent: float | None) ->
     return Output(expansion, lambda: [Slope(source, expansion, extent)], extent)
 
 
+def slope_of(
+    functional: Functional, derived: bool, values: Expansion, extent: float, factor: float = 1.0
+) -> Slope:
+    """For weights on u or on the derived field."""
+    if derived:
+        return Slope(OfDerived(functional, extent), values, None, factor)
+    return Slope(OfUnknowns(functional), values, extent, factor)
+
+
 def weighed(field: OutputField, functional: Functional, extent: float, single: bool) -> Output:
     """The outputs of some weights on a field."""
     values = field.weigh(functional)[0 if single else slice(None)]
-    if field.derived:
-        return linear_output(OfDerived(functional, extent), values, None)
-    return linear_output(functional, values, extent)
+    return linear_output(*slope_of(functional, field.derived, values, extent)[:3])
 
 
 def _mixed(weights: Floats, functional: Functional, space: Space) -> csr_array:
@@ -74,14 +79,7 @@ def linearized(field: OutputField, points: Floats, weights: Floats, extent: floa
     return weighed(field, mixture, extent, True).slopes()
 
 
-def formula_slopes(formula: QuantityFormula, operands: list[Output], germs: Floats) -> list[Slope]:
-    """The slopes of its operands, times the typical rates of a formula at some germs."""
-    found = []
-    values = [at_germs(each.expansion, germs) for each in operands]
-    for number, operand in enumerate(operands):
-        step = 1e-6 * (np.abs(values[number]).max() or 1)
-        moved = [own + step * (n == number) for n, own in enumerate(values)]
-        rates = np.nan_to_num(formula(*moved, germs=germs) - formula(*values, germs=germs)) / step
-        rate = np.copysign(np.sqrt(np.mean(rates**2)), rates.mean())
-        found += [each._replace(factor=rate * each.factor) for each in operand.slopes()]
-    return found
+def typical_rate(changes: Floats, step: float) -> float:
+    """The root mean square of some difference quotients, with the sign of their mean."""
+    rates = np.nan_to_num(changes) / step
+    return float(np.copysign(np.sqrt(np.mean(rates**2)), rates.mean()))

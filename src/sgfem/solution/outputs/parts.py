@@ -1,6 +1,7 @@
 """Points, regions and boundaries as weights on the unknowns, on any refinement of a mesh."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,24 +23,33 @@ _SEARCHES = 256  # realizations whose peaks are the points at which a maximum is
 _STRETCH = 2.5  # of some of them, towards the tails
 
 
-def named_part(mesh: Mesh, name: str | int, prefer_region: bool = False) -> Place:
-    """The region or the boundary of a name. "all" is the whole mesh."""
+def _places_named(mesh: Mesh, name: str) -> list[Place]:
     found = []
-    for place in (Place(str(name), on_boundary=False), Place(str(name), on_boundary=True)):
-        try:
+    for place in (Place(name, on_boundary=False), Place(name, on_boundary=True)):
+        with suppress(MeshError):
             place.members(mesh)
-        except MeshError:
-            continue
-        found.append(place)
+            found.append(place)
+    return found
+
+
+def named_part(mesh: Mesh, name: str | int, prefer_region: bool = False) -> Place:
+    """The region or the boundary of a name. "all" is the whole mesh.
+
+    "region.NAME" and "boundary.NAME" say which is meant, where both have the name.
+    """
+    found, (prefix, _, rest) = _places_named(mesh, str(name)), str(name).partition(".")
+    if not found and prefix in ("region", "boundary"):
+        found = [Place(rest, on_boundary=prefix == "boundary")]
     if not found:
         known = dict.fromkeys([*mesh.regions, *mesh.boundaries, ALL])
         raise MeshError(unknown("region or boundary", str(name), known))
     if len(found) > 1 and not (prefer_region or name == ALL):
         raise MeshError(
-            f"{str(name)!r} is both a region and a boundary. Give the one that you mean a name of "
-            "its own, in the mesh or with `where`"
+            f'{str(name)!r} is both a region and a boundary. Write "region.{name}" or '
+            f'"boundary.{name}"'
         )
-    if found[0].on_boundary and np.isin(found[0].members(mesh), cut_facets(mesh)).any():
+    members = found[0].members(mesh)
+    if found[0].on_boundary and np.isin(members, cut_facets(mesh)).any():
         raise MeshError(f"u has two values on the contact {str(name)!r}, one on each side")
     return found[0]
 
@@ -116,6 +126,11 @@ class OverPart:
 
     place: Place
     averaged: bool
+
+    def require(self, space: Space) -> None:
+        """Refuse an average over the axis."""
+        if self.averaged and self.place.on_boundary:
+            self(space.scalar)
 
     def __call__(self, space: Space) -> csr_array:
         sampler = space.sample_facets if self.place.on_boundary else space.sample

@@ -16,8 +16,9 @@ from sgfem.equations.time import require_within
 from sgfem.solution.nodal import coordinates, point_labels
 from sgfem.solution.outputs.evaluation import Outputs
 from sgfem.solution.outputs.fields import OutputField
+from sgfem.solution.outputs.kinds.value import Value
 from sgfem.solution.outputs.parts import require_values
-from sgfem.solution.outputs.unbounded import require_finite_at
+from sgfem.solution.outputs.unbounded import require_finite
 from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.histories import course_of, recorded
 from sgfem.solution.transient.time_series import PROBES
@@ -47,7 +48,7 @@ def read_points(mesh: Mesh, points: Any) -> tuple[Floats, bool]:
 
 def _at(solution: SolutionData, points: Floats, of: str) -> tuple[Expansion, Labels]:
     """For one point, or for rows of points."""
-    require_finite_at(solution, of, np.atleast_2d(points).T)
+    require_finite(solution, Value(points, solution.readouts, of, scalar=False))
     values = Outputs(solution).at(points, of).expansion
     return values, point_labels(of, points, solution.readouts[of])
 

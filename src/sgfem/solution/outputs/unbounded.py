@@ -7,18 +7,16 @@ import numpy as np
 
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import MeshError
-from sgfem.problem.quantities import kind_of
 from sgfem.solution.corrections import MESH
 from sgfem.solution.outputs.fields import OutputField
-from sgfem.solution.outputs.formulas import read_formulas
-from sgfem.solution.outputs.parts import nodes_of, require_one_side
+from sgfem.solution.outputs.kinds.base import Kind
+from sgfem.solution.outputs.kinds.choice import kinds_of
 from sgfem.solution.solution_data import SolutionData
 from sgfem.space.mesh.grid import describe_point
 from sgfem.space.refinement.nesting import node_points
 
 _CHANGE = 0.005  # with a halving of the cells. That at a clamped right angle tends to 0.2.
 _FAINT = 1e-6  # of the largest value of the field: less counts as zero
-_ON_NODE = 1e-6  # the most weight that other nodes have at a point that is on a corner
 _SPREAD = 3  # standard deviations within which a value may have either sign
 
 
@@ -62,32 +60,21 @@ def _refuse(solution: SolutionData, field: OutputField, nodes: Integers, sign: i
         )
 
 
-def require_finite_at(solution: SolutionData, of: str, points: Floats) -> None:
-    """Refuse points, shaped (dimension, n), that lie on a singular corner or between materials."""
-    if (field := OutputField(solution, of)).derived:
-        require_one_side(field.space.mesh, points, of)
-        weights, corners = abs(field.nodes.evaluation(points)), solution.recovered.corners
-        weights = weights[weights.sum(axis=1) - weights[:, corners].sum(axis=1) < _ON_NODE]
-        _refuse(solution, field, np.unique(weights.indices[weights.data > _ON_NODE]), 0)
-
-
-def require_finite_extreme(solution: SolutionData, of: str, part: str, sign: int) -> None:
-    """Refuse the maximum or, with a sign of -1, the minimum over a part with a singular corner."""
-    if (field := OutputField(solution, of, scalar=True)).derived:
-        nodes = nodes_of(field.nodes, part)
-        _refuse(solution, field, np.intersect1d(nodes, solution.recovered.corners), sign)
+def require_finite(solution: SolutionData, kind: Kind) -> None:
+    """Refuse an output that takes the value at a singular corner."""
+    if taken := kind.pointwise(solution):
+        _refuse(solution, OutputField(solution, taken.of), taken.nodes, taken.sign)
 
 
 def without(solution: SolutionData, reasons: Mapping[str, str]) -> SolutionData:
     """The solution with some quantities, and the formulas that use them, recorded as unbounded."""
     if not reasons:
         return solution
-    dimension, reasons = solution.elements.mesh.dimension, {**solution.record.unbounded, **reasons}
-    formulas = read_formulas(solution.quantities, solution.define, solution.variables, dimension)
+    reasons = {**solution.record.unbounded, **reasons}
     while users := {
         name: f"it uses {min(used)}"
-        for name, formula in formulas.items()
-        if name not in reasons and (used := reasons.keys() & formula.operands)
+        for name, kind in kinds_of(solution).items()
+        if name not in reasons and (used := reasons.keys() & kind.operands)
     }:
         reasons |= users
     kept = {name: each for name, each in solution.quantities.items() if name not in reasons}
@@ -97,13 +84,9 @@ def without(solution: SolutionData, reasons: Mapping[str, str]) -> SolutionData:
 def without_singular(solution: SolutionData) -> SolutionData:
     """The same, for the quantities that a singular corner makes infinite."""
     reasons = {}
-    for name, quantity in solution.quantities.items():
-        given = getattr(quantity, kind := kind_of(quantity))
+    for name, kind in kinds_of(solution).items():
         try:
-            if kind == "at":
-                require_finite_at(solution, quantity.of, np.array(given)[:, None])
-            elif kind in ("maximum", "minimum"):
-                require_finite_extreme(solution, quantity.of, given, 1 if kind == "maximum" else -1)
+            require_finite(solution, kind)
         except UnboundedError as error:
             reasons[name] = error.cause
     return without(solution, reasons)

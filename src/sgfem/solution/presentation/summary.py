@@ -41,11 +41,11 @@ def statistics(outputs: Expansion) -> list[dict[str, Any]]:
 
 def _quantity(solution: SolutionData, name: str) -> dict[str, Any]:
     from sgfem.solution.outputs.evaluation import Outputs  # It needs scikit-fem.
+    from sgfem.solution.outputs.kinds.choice import kinds_of
 
     quantity, expansion = solution.quantities[name], Outputs(solution).quantity(name).expansion
     entry = statistics(expansion[None])[0] | {"unit": quantity.unit}
-    if quantity.flux is not None:
-        entry["with_flow"] = quantity.with_flow
+    entry |= kinds_of(solution)[name].described()
     if solution.recorded_run:
         entry["time"] = quantity.time
     known = bool(solution.corrections)

@@ -1,6 +1,7 @@
 """Find where finite element functions are highest on some cells or facets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -51,8 +52,20 @@ def _climb(space: Space, local: Floats, start: Floats, sides: Array) -> tuple[Fl
     return start, heights.max(axis=1)
 
 
-class _Search:
-    """The cells of some members, each with the facet that it is limited to, if any."""
+class Peaks(NamedTuple):
+    """For each function: the nodes around its peak, their shape functions there, and the point."""
+
+    nodes: Integers
+    shapes: Floats
+    points: Floats  # shaped (dimension, functions)
+
+
+class PeakSearch:
+    """Finds the maxima of scalar functions on some cells or facets.
+
+    A search starts in the cells around the highest node of its function, and goes on in the next
+    ones where it ends on a facet. Linear elements peak at a node.
+    """
 
     def __init__(self, space: Space, members: Integers, on_facets: bool) -> None:
         facets, shape = space.mesh._grid.facets, space.element.shape
@@ -61,7 +74,8 @@ class _Search:
         if on_facets:
             self.sides[np.arange(len(members)), facets.side[members]] = True
         self.dofs, self.usable = space.cell_dofs[self.cells], self.within(space.element.nodes.T)
-        self._has = sparse_rows(self.usable.astype(float), self.dofs, space.size)
+        self._has = sparse_rows(self.usable.astype(float), self.dofs, space.size).T.tocsr()
+        self._nodes = np.unique(self.dofs[self.usable])
 
     def within(self, points: Floats) -> Array:
         """Which reference points belong to each member."""
@@ -70,55 +84,67 @@ class _Search:
 
     def holding(self, dofs: csr_array) -> tuple[Integers, Integers]:
         """The pairs of a row of marked dofs, and a member that has them all."""
-        shared = (dofs @ self._has.T).tocoo()
+        shared = (dofs @ self._has).tocoo()
         whole = shared.data >= dofs.sum(axis=1)[shared.row]
         return shared.row[whole], shared.col[whole]
 
-    def peaks(
+    def _climbed(
         self, function: Integers, member: Integers, values: Values
     ) -> tuple[Integers, Floats]:
         """For each function, the member of its pairs in which it gets highest, and the place."""
         needed, numbers = np.unique(self.dofs[member], return_inverse=True)
         local = values(needed)[numbers.reshape(len(member), -1), function[:, None]]
-        start = self.space.element.nodes.T[np.where(self.usable[member], local, -np.inf).argmax(1)]
-        places, heights = _climb(self.space, local, start, self.sides[member])
+        usable = np.where(self.usable[member], local, -np.inf)
+        places, heights = self.space.element.nodes.T[usable.argmax(1)], usable.max(1)
+        if self.space.order > 1:
+            places, heights = _climb(self.space, local, places, self.sides[member])
         order = np.lexsort((-heights, function))
         best = order[np.unique(function[order], return_index=True)[1]]
         return member[best], places[best]
 
+    def _starts(self, values: Values) -> tuple[Integers, Integers]:
+        """The pairs of a function and a member that has its highest node."""
+        best = _highest_dofs(self._nodes, values)
+        return self.holding(sparse_rows(np.ones((len(best), 1)), best, self.space.size))
 
-def highest_points(space: Space, members: Integers, on_facets: bool, values: Values) -> Floats:
-    """Points, shaped (dimension, n), among which each function has its maximum on the members.
-
-    The search starts in the cells around the highest node of each function, and goes on in the next
-    ones where it ends on a facet. Linear elements peak at a node; for them, the points halfway to
-    the next nodes are there to serve a finer mesh.
-    """
-    search = _Search(space, members, on_facets)
-    best = _highest_dofs(np.unique(search.dofs[search.usable]), values)
-    function, member = search.holding(sparse_rows(np.ones((len(best), 1)), best, space.size))
-    if space.order == 1:
-        halves, member = lattice(space.element.shape, 2) / 2, np.unique(member)
-        which, point = np.nonzero(search.within(halves)[member])
-        member, places = member[which], halves[point]
-    else:
-        found: list[Floats] = []
-        tried: set[tuple[int, int]] = set()
-        while pairs := sorted({*zip(function.tolist(), member.tolist())} - tried):
-            tried.update(pairs)
-            function, member = np.transpose(pairs)
-            member, places = search.peaks(function, member, values)
-            found.append(np.column_stack([member, places]))
-            active = np.abs(space.element.values(places.T)) > _VANISHING
-            row, member = search.holding(
-                sparse_rows(active.astype(float), search.dofs[member], space.size)
+    def _rounds(self, values: Values) -> Iterator[tuple[Integers, Integers, Floats]]:
+        """Functions that are still climbing, each with the member and the place it has reached."""
+        (function, member), tried = self._starts(values), np.empty(0, np.int64)
+        for _ in range(_MOST_CELLS):
+            pairs = np.setdiff1d(function.astype(np.int64) * len(self.cells) + member, tried)
+            if not len(pairs):
+                return
+            tried, (function, member) = np.append(tried, pairs), np.divmod(pairs, len(self.cells))
+            member, places = self._climbed(function, member, values)
+            yield (function := np.unique(function)), member, places
+            active = np.abs(self.space.element.values(places.T)) > _VANISHING
+            row, member = self.holding(
+                sparse_rows(active.astype(float), self.dofs[member], self.space.size)
             )
-            function = np.unique(function)[row]
-            if len(found) == _MOST_CELLS:
-                break
+            function = function[row]
+
+    def _points(self, member: Integers, places: Floats) -> Floats:
+        reference, grid = inward(self.space, places.T)[..., None], self.space.mesh._grid
+        return grid.map_each(self.cells[member], reference, np.arange(len(member)))[..., 0]
+
+    def peaks(self, values: Values) -> Peaks:
+        """The highest place of each function."""
+        (_, member, places), *later = self._rounds(values)
+        for function, own, reached in later:  # It went on from where it was, so it is no lower.
+            member[function], places[function] = own, reached
+        shapes = self.space.element.values(places.T)
+        return Peaks(self.dofs[member], shapes, self._points(member, places))
+
+    def candidates(self, values: Values) -> Floats:
+        """Points, shaped (dimension, n), among which each function has its maximum.
+
+        For linear elements, the points halfway to the next nodes are there to serve a correction.
+        """
+        if self.space.order == 1:
+            halves = lattice(self.space.element.shape, 2) / 2
+            member = np.unique(self._starts(values)[1])
+            which, point = np.nonzero(self.within(halves)[member])
+            return self._points(member[which], halves[point])
+        found = [np.column_stack(each[1:]) for each in self._rounds(values)]
         distinct = np.unique(np.vstack(found), axis=0)
-        member, places = distinct[:, 0].astype(int), distinct[:, 1:]
-    reference = inward(space, places.T)[..., None]
-    return space.mesh._grid.map_each(search.cells[member], reference, np.arange(len(member)))[
-        ..., 0
-    ]
+        return self._points(distinct[:, 0].astype(int), distinct[:, 1:])

@@ -1,0 +1,1 @@
+"""One class for each kind of output. No other package asks which kind an output is."""
