@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +10,13 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.vectors import BATCH
+from sgfem.solution.outputs.kinds.base import Reading
 from sgfem.solution.outputs.kinds.value import Value
 from sgfem.solution.outputs.requests import Requests
 from sgfem.solution.outputs.snapshot import Snapshot
 from sgfem.solution.transient.time_series import PROBES, TimeSeries
 
-_WAITING = 64  # steps that are read together, unless their fields would fill a batch
+_WAITING = 64  # steps that an extreme reads together, unless their fields would fill a batch
 
 
 class Recorder:
@@ -42,28 +44,34 @@ class Recorder:
     def add(self, time: float, u: Floats, state: Callable[[], State] | None) -> None:
         """Take the outputs at the end of a step, from the state of its last stage if it has one.
 
-        They may be read later, so neither u nor what `state` gives may change.
+        u may be read later, so it must not change.
         """
         position = self._system.data.equation.position
-        self._waiting.append(Snapshot(self._system, self._indices, u, state, position))
+        snapshot = Snapshot(self._system, self._indices, u, state, position)
         self.times.append(time)
+        for key, kind in self._kinds.items():
+            if not kind.reads_together and (state or kind.has_initial_value):
+                # The first step stands in for a start that has no value.
+                self._keep(key, kind.read([snapshot]) * (len(self.times) - len(self._rows[key])))
+        if any(kind.reads_together for kind in self._kinds.values()):
+            self._waiting.append(replace(snapshot, state=None))
         if len(self._waiting) >= self._most:
-            self._read()
+            self._read_waiting()
 
-    def _read(self) -> None:
+    def _keep(self, key: str, readings: list[Reading]) -> None:
+        self._rows[key] += [each.rows for each in readings]
+        if places := [each.place for each in readings if each.place is not None]:
+            self._rows[key.replace("quantity", "place", 1)] += places
+
+    def _read_waiting(self) -> None:
         waiting, self._waiting = self._waiting, []
         for key, kind in self._kinds.items():
-            if readable := [each for each in waiting if each.state or kind.has_initial_value]:
-                readings, rows = kind.read(readable), self._rows[key]
-                # The first step stands in for a start that has no value.
-                rows += [readings[0].rows] * (len(self.times) - len(rows) - len(readings))
-                rows += [each.rows for each in readings]
-                if places := [each.place for each in readings if each.place is not None]:
-                    self._rows[key.replace("quantity", "place", 1)] += places
+            if waiting and kind.reads_together:
+                self._keep(key, kind.read(waiting))
 
     def time_series(self, restarts: list[float], count: int) -> TimeSeries:
         """What was taken at the first so many times."""
-        self._read()
+        self._read_waiting()
         rows = {key: np.array(each[:count]) for key, each in self._rows.items()}
         passed = tuple(time for time in restarts if time < self.times[count - 1])
         return TimeSeries(self._indices, np.array(self.times[:count]), passed, rows)

@@ -97,10 +97,13 @@ class Kind(ABC):
         Whether its rows may be interpolated in time by splines.
     has_initial_value
         Whether it can be read at t = 0, where no equation holds.
+    reads_together
+        Whether many time steps cost little more to read than one.
     """
 
     operands: tuple[str, ...] = ()
     reads_fields = is_smooth = has_initial_value = True
+    reads_together = False
 
     @abstractmethod
     def require(self, data: Data) -> None:

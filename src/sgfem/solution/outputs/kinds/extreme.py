@@ -41,6 +41,7 @@ class Extreme(OfField):
     """
 
     is_smooth = False  # An extreme may change its place.
+    reads_together = True
 
     def __init__(self, part: str, sign: int, readouts: Readouts, of: str) -> None:
         super().__init__(readouts, of, scalar=True)

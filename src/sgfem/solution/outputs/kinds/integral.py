@@ -34,7 +34,7 @@ class _OverShape:
     weights: Floats | None = None
 
     def __call__(self, rows: Floats, /, *, germs: Floats) -> Floats:
-        if self.norms:
+        if self.norms and self.weights is not None:
             rows = self.norms.at_places(rows) @ self.weights
         return self.part.combined(np.moveaxis(rows, -1, 1), germs)
 
@@ -69,7 +69,10 @@ class Integral(OfField):
     def of_solution(
         self, solution: SolutionData, accuracy: float, operands: Sequence[Output] = ()
     ) -> Output:
-        field, part = OutputField(solution, self.of), self._part(solution.elements, solution.position)
+        field, part = (
+            OutputField(solution, self.of),
+            self._part(solution.elements, solution.position),
+        )
         require_one_side(field.space.mesh, part.place, self.of)
         extent = 1.0 if self._averaged else float(part.typical(field.nodes).sum())
         if not field.norm:
