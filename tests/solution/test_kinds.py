@@ -166,17 +166,17 @@ def test_the_dual_load_gives_the_same_figure(case):
     data = solution_data_of(solution)
     system, count = system_of(problem, data), len(data.indices)
     state = system.solve(data.indices, 1e-12)
-    u = state.u[:, :count]
+    u = np.asarray(state.u)[:, :count]
     reactions = -system.residual(state.u, data.indices, state.krylov)[:, :count]
     weights = np.eye(count)[[data.indices.zero]]
     for name in FIGURES[case].keys() - {"formula"}:  # That is not linear.
         figure = 0
         for slope in Outputs(data).quantity(name).slopes():
-            given = system, state.krylov.operator, data.indices, slope.factor * weights
+            given = system, state.krylov, data.indices, slope.factor * weights
             figure += sum(np.sum(a @ b * u) for a, b in slope.source.loads(*given))
             held = slope.source.prescribed(system, slope.factor * weights)
             figure += sum(np.sum(a @ b * reactions) for a, b in held)
-        near = 1e-3 if name == "maximum" else 1e-6  # It is linearized about some realizations.
+        near = 1e-2 if name == "maximum" else 1e-6  # Its linearization leaves out Var(b) / 4.
         assert figure == pytest.approx(solution.quantity(name).mean(), rel=near), name
 
 

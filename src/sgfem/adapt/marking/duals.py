@@ -6,8 +6,6 @@ need a finer mesh share one dual problem: that of their sum, each over its allow
 the sign of its error, so that none cancels another.
 """
 
-from typing import cast
-
 import numpy as np
 
 from sgfem.adapt.estimators.correcting import SolvedCorrection

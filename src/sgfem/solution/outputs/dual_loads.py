@@ -17,8 +17,8 @@ from sgfem.discrete.fluxes.advected import mean_carried
 from sgfem.discrete.fluxes.boundary_flux import WITH_FLOW, split_key
 from sgfem.discrete.system import System
 from sgfem.galerkin.operators.collocated import LinearizedPart
+from sgfem.galerkin.solvers.driver import Solver
 from sgfem.galerkin.solvers.krylov import Krylov
-from sgfem.galerkin.solvers..py import Solver
 from sgfem.solution.solution_data import Functional
 
 Product = tuple[Floats, Floats]

@@ -76,7 +76,9 @@ class RealizedOutputs:
         """Some of the outputs, for a steady problem."""
         solution, u = self._solution, written(state.u)
         derived = solution.derived.space if solution.derived else None
-        snapshot = Snapshot(state.system, state.indices, u, lambda: state, solution.position, derived)
+        snapshot = Snapshot(
+            state.system, state.indices, u, lambda: state, solution.position, derived
+        )
 
         @functools.cache
         def value(key: Key) -> float:
