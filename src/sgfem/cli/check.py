@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 from sgfem.cli.launch import require_alone
-from sgfem.cli.options import NOT_REACHED, Json, ProblemFile, Threads, print_json, print_table
+from sgfem.cli.options import (
+    NOT_REACHED,
+    Json,
+    ProblemFile,
+    Settings,
+    Threads,
+    as_set,
+    print_json,
+    print_table,
+)
 
 
 def check(
@@ -22,6 +31,7 @@ def check(
     ] = 0.02,
     json: Json = False,
     threads: Threads = None,
+    settings: Settings = None,
 ) -> None:
     """Compare a solution with ordinary solves at sampled inputs."""
     require_alone("check")
@@ -29,7 +39,7 @@ def check(
     from sgfem.core.checks import positive_number
 
     positive_number(tolerance, "--tolerance")
-    stated = sg.load_problem(problem)
+    stated = as_set(sg.load_problem(problem), settings, nominal=False)
     if solution is None:
         found = sg.solve(stated.replace(estimate=False), threads=threads, progress=True)
     else:

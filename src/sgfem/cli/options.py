@@ -4,9 +4,14 @@ import json
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from sgfem.core.errors import InputError
+
+if TYPE_CHECKING:
+    from sgfem.problem.problem import Problem
 
 NOT_REACHED, REFUSED = 1, 2
 
@@ -16,6 +21,37 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instea
 Threads = Annotated[
     int | None, typer.Option(metavar="N", help="Threads to use. By default, one per core.")
 ]
+Nominal = Annotated[bool, typer.Option("--nominal", help="Hold every input at its mean.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Hold an input, or change a constant. It may be repeated.",
+    ),
+]
+
+
+def _value(text: str) -> Any:
+    """A number, several with commas between them, or else a formula."""
+    try:
+        numbers = [float(each) for each in text.strip("[] ").split(",")]
+    except ValueError:
+        return text
+    return numbers if len(numbers) > 1 else numbers[0]
+
+
+def as_set(problem: "Problem", settings: list[str] | None, nominal: bool) -> "Problem":
+    """The problem as --set and --nominal change it."""
+    for setting in settings or ():
+        name, _, text = (part.strip() for part in setting.partition("="))
+        if not (name and text):
+            raise InputError(f"expected NAME=VALUE, got {setting!r}", "--set")
+        try:
+            problem = problem.set(**{name: _value(text)})
+        except InputError as error:
+            raise InputError(str(error), "--set") from None
+    return problem.nominal() if nominal else problem
 
 
 def say(message: str) -> None:

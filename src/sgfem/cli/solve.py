@@ -10,7 +10,18 @@ from typing import Annotated
 import typer
 
 from sgfem.cli.launch import world
-from sgfem.cli.options import NOT_REACHED, Json, Out, ProblemFile, Threads, print_json, say
+from sgfem.cli.options import (
+    NOT_REACHED,
+    Json,
+    Nominal,
+    Out,
+    ProblemFile,
+    Settings,
+    Threads,
+    as_set,
+    print_json,
+    say,
+)
 from sgfem.core.errors import InputError
 
 
@@ -19,6 +30,8 @@ def solve(
     out: Out = None,
     json: Json = False,
     threads: Threads = None,
+    nominal: Nominal = False,
+    settings: Settings = None,
     estimate: Annotated[
         bool | None,
         typer.Option(help="Estimate the errors of a problem with [chaos]. By default, if quick."),
@@ -37,7 +50,9 @@ def solve(
     ] = None,
 ) -> None:
     """Solve a problem and print a summary. Under mpiexec, the ranks share the work."""
-    communicator = world([path and os.path.realpath(path) for path in (problem, out)])
+    communicator = world(
+        [path and os.path.realpath(path) for path in (problem, out)] + [nominal, settings]
+    )
     from sgfem.cli.printing import print_summary
     from sgfem.cli.run_folder import RunFolder, rescue
     from sgfem.core.communicator import team_of
@@ -57,7 +72,7 @@ def solve(
     folder = RunFolder(out, processes) if out else None
     try:
         with processes.together():
-            stated = load_problem(problem)
+            stated = as_set(load_problem(problem), settings, nominal)
         reading = time.perf_counter() - began
         with processes.together(), folder.in_use() if folder else nullcontext():
             solution = run(

@@ -36,7 +36,8 @@ class Scope:
     variables, dimension
         The random variables, and the number of coordinates.
     define
-        Numbers, formulas, functions such as "k(m)", and callables f(x), in any order.
+        Numbers, formulas, functions such as "k(m)", and callables f(x), in any order. A tuple of
+        numbers takes an index, as the list of variables does that it stands for.
     fields
         For each random field, the function from points to its scaled modes, shaped (terms, n).
     given
@@ -59,7 +60,10 @@ class Scope:
         self.field_nodes: dict[str, Node] = {}
         values, groups = self._declared(fields or {}, means or {})
         values |= given or {}
-        definitions, called = read_definitions(define or {}, {*values, *groups, *_COORDINATES})
+        lists = {name: each for name, each in (define or {}).items() if isinstance(each, tuple)}
+        groups |= {name: [*map(constant, numbers)] for name, numbers in lists.items()}
+        define = {name: each for name, each in (define or {}).items() if name not in lists}
+        definitions, called = read_definitions(define, {*values, *groups, *_COORDINATES})
         for name, function in called.items():
             values[name] = function_of_x(function, self._x, name, f"define.{name}")
         plain = [name for name, entry in definitions.items() if entry.parameters is None]

@@ -15,6 +15,7 @@ from sgfem.core.progress import tick
 from sgfem.formulas.clock import TIME
 from sgfem.formulas.graph import Node
 from sgfem.formulas.scope import Scope
+from sgfem.problem.holding import HeldField
 from sgfem.problem.interpolation import OnMesh
 from sgfem.problem.maps import Map, function_of
 from sgfem.problem.problem import Problem
@@ -80,6 +81,20 @@ def _within(place: Place | None, mesh: Mesh, function: Function) -> Function:
     return lambda points: function(points) * indicator(points)
 
 
+def _place_of(field: RandomField) -> Place | None:
+    return None if field.region is None else Place(field.region, on_boundary=False)
+
+
+def _held_field(held: HeldField, space: Space, key: str) -> float | Function:
+    field = held.field
+    level = field.mean if held.value is None else held.value
+    if held.value is None and field.measured:
+        return _within(_place_of(field), space.mesh, _expand(field, space, key).mean)
+    if field.region is None:
+        return level
+    return _within(_place_of(field), space.mesh, lambda points: np.full(points.shape[1], level))
+
+
 def _defined(name: str, value: Any, space: Space) -> Any:
     """An entry of `define`, with a map or an array as a function of x."""
     if not (isinstance(value, Map) or (isinstance(value, np.ndarray) and value.ndim)):
@@ -108,14 +123,14 @@ class Inputs:
         declared, mesh = dict(problem.random), space.mesh
         define = {name: _defined(name, value, space) for name, value in problem.define.items()}
         fields = {name: each for name, each in declared.items() if isinstance(each, RandomField)}
-        if problem.regions and any(field.region for field in fields.values()):
-            mesh = _with_regions(mesh, problem, define)
+        held = {name: each for name, each in define.items() if isinstance(each, HeldField)}
+        every = [*fields.values(), *(each.field for each in held.values())]
+        if problem.regions and any(field.region for field in every):
+            mesh = _with_regions(mesh, problem, define | dict.fromkeys(held, 0))
             space = Space(mesh, 1)
+        define |= {name: _held_field(each, space, f"field.{name}") for name, each in held.items()}
         self.fields = {name: _expand(each, space, f"field.{name}") for name, each in fields.items()}
-        self.field_places = {
-            name: None if field.region is None else Place(field.region, on_boundary=False)
-            for name, field in fields.items()
-        }
+        self.field_places = {name: _place_of(field) for name, field in fields.items()}
         modes, means = {}, {}
         for name, field in fields.items():
             expansion, place = self.fields[name], self.field_places[name]

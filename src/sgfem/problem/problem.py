@@ -13,6 +13,7 @@ from sgfem.equations.diffusion import Diffusion
 from sgfem.equations.elasticity import Elasticity
 from sgfem.equations.equation import Equation
 from sgfem.equations.time import Time
+from sgfem.problem.holding import holding
 from sgfem.problem.plans import Adapt, Chaos
 from sgfem.problem.readings import Readings
 from sgfem.space.mesh.mesh import Mesh
@@ -196,6 +197,18 @@ class Problem:
             cleared = _SHORTHANDS
         changed = dataclasses.replace(self, **cleared | changes)
         return typed_as(changed, self._typed) if changes.keys() <= {"estimate"} else changed
+
+    def set(self, /, **values: Any) -> "Problem":
+        """A copy in which some inputs are held at values, or some constants are changed.
+
+        A list of variables takes one number for all, or a list. None holds an input at its mean.
+        The other inputs keep their distributions, even if they were correlated with these.
+        """
+        return self.replace(**holding(self, values))
+
+    def nominal(self) -> "Problem":
+        """A copy with every input held at its mean."""
+        return self.set(**dict.fromkeys(self.random))
 
 
 def equation_as_arguments(equation: Equation) -> dict[str, Any]:

@@ -75,6 +75,11 @@ def _takes_y(function: Callable[..., Any], key: str) -> bool:
     return required == 2 or [p.name for p in positional[1:2]] == ["y"]
 
 
+def takes_variables(value: Any) -> bool:
+    """Whether it is a callable f(x, y) or f(x, y, u)."""
+    return callable(value) and (_takes_u(value) or _takes_y(value, ""))
+
+
 def _agree(traced: Node, opaque: Node, dimension: int) -> bool:
     """Whether two nodes have the same values at seeded points of many sizes."""
     rng = np.random.default_rng(0)

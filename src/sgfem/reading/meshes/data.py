@@ -28,13 +28,13 @@ def _table(count: int, parts: list[tuple[Integers, Array]]) -> Floats:
     return table
 
 
-def read_mesh_data(path: PathLike) -> tuple[Mesh, dict[str, MeshData]]:
+def read_mesh_data(path: PathLike, scale: float = 1) -> tuple[Mesh, dict[str, MeshData]]:
     """The mesh of a file, and its point data and cell data at the last time step.
 
     The pieces of a cell that was split have its value. Of two arrays with one name, that on the
     cells is kept.
     """
-    assembly = read_assembly(path, with_data=True)
+    assembly = read_assembly(path, with_data=True, scale=scale)
     mesh, file, vertices = assembly.mesh, assembly.file, assembly.vertices
     arrays = {
         name: MeshData(_table(int(vertices.max()) + 1, [(vertices, values)]), False)

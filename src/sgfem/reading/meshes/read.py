@@ -8,10 +8,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from sgfem.core.checks import positive_number
 from sgfem.core.errors import AccuracyWarning, FileError, InputError
 from sgfem.core.files import PathLike
 from sgfem.core.memory import require_memory
 from sgfem.core.remarks import collecting_remarks, remark
+from sgfem.reading.geometry.read import GEOMETRY_SUFFIXES, read_geometry
 from sgfem.reading.meshes.abaqus import read_abaqus
 from sgfem.reading.meshes.assembly import Assembly, assemble_mesh
 from sgfem.reading.meshes.blocks import MeshFile
@@ -43,7 +45,7 @@ _MALFORMED = (
 )
 
 
-def _data(path: Path, with_data: bool) -> MeshFile:
+def _data(path: Path, with_data: bool, cell_size: float | None) -> MeshFile:
     """What a file holds, in the format that its suffix stands for."""
     suffix = path.suffix.lower()
     try:
@@ -52,8 +54,8 @@ def _data(path: Path, with_data: bool) -> MeshFile:
             raise FileError("is not a file")
         if not size:
             raise FileError("is empty")
-        if suffix == ".geo":
-            raise FileError("is a geometry. Mesh it with Gmsh, and give the .msh file")
+        if suffix in GEOMETRY_SUFFIXES:
+            return read_geometry(path, cell_size)
         require_memory(_MEMORY_PER_BYTE * size, f"reading these {size:,} bytes")
         if suffix in _GMSH_SUFFIXES:
             return read_gmsh(path, with_data)
@@ -66,13 +68,21 @@ def _data(path: Path, with_data: bool) -> MeshFile:
         raise FileError("is damaged or cut short. Save the mesh again") from None
 
 
-def read_assembly(path: PathLike, with_data: bool) -> Assembly:
+def read_assembly(
+    path: PathLike, with_data: bool, size: float | None = None, scale: float = 1
+) -> Assembly:
     """The mesh of a file. `with_data` asks for its arrays too, where they take work to read."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"expected the name of a file, got {path!r}", "path")
+    scale = positive_number(scale, "scale")
+    if size is not None:
+        size = positive_number(size, "size") / scale
+        if Path(path).suffix.lower() not in GEOMETRY_SUFFIXES:
+            raise InputError("this is for a geometry, but the file is a mesh already", "size")
     try:
         with collecting_remarks() as remarks:
-            assembly = assemble_mesh(_data(Path(path), with_data))
+            file = _data(Path(path), with_data, size)
+            assembly = assemble_mesh(replace(file, points=scale * file.points))
     except InputError as error:
         raise type(error)(error.cause, str(path)) from None
     if (point := loose_contact(assembly.mesh)) is not None:
@@ -87,14 +97,19 @@ def read_assembly(path: PathLike, with_data: bool) -> Assembly:
     return replace(assembly, mesh=with_features(assembly.mesh, remarks=tuple(remarks)))
 
 
-def read_mesh(path: PathLike) -> Mesh:
-    """Read a mesh with its named parts.
+def read_mesh(path: PathLike, *, size: float | None = None, scale: float = 1) -> Mesh:
+    """Read a mesh with its named parts, or mesh a geometry.
 
     Parameters
     ----------
     path
         A file of Gmsh (.msh), Abaqus (.inp), VTK (.vtu, .pvtu, .vtk), Salome (.med), Exodus (.e,
-        .exo) or Medit (.mesh), or one in another format that meshio knows by its suffix.
+        .exo) or Medit (.mesh), or one in another format that meshio knows by its suffix. Or a
+        geometry, for which Gmsh must be installed: STEP (.step, .stp), BREP or a script (.geo).
+    size
+        For a geometry, the edge of the largest cells, after scaling.
+    scale
+        The factor on all coordinates, such as 0.001 from millimetres to metres.
 
     Returns
     -------
@@ -111,4 +126,4 @@ def read_mesh(path: PathLike) -> Mesh:
     >>> sg.read_mesh("corner.vtu").shape
     'triangle'
     """
-    return read_assembly(path, with_data=False).mesh
+    return read_assembly(path, with_data=False, size=size, scale=scale).mesh

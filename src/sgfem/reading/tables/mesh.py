@@ -26,7 +26,9 @@ class MeshTable(Table):
     interval: list[float] | None = key("The two ends of a line, as in [0, 1].")
     rectangle: list[list[float]] | None = key("Two corners, as in [[0, 0], [2, 1]].")
     box: list[list[float]] | None = key("Two corners, as in [[0, 0, 0], [2, 1, 1]].")
-    file: str | None = key("A mesh file, such as one from Gmsh or Abaqus.")
+    file: str | None = key("A mesh, as from Gmsh or Abaqus, or a geometry: STEP or a Gmsh script.")
+    size: Any = key("For a geometry, the edge of the largest cells, after scaling.", keys.POSITIVE)
+    scale: Any = key("The factor on all coordinates of the file.", keys.POSITIVE, 1)
     cells: Any = key(
         "The number of cells in every direction, or a list with one for each.",
         keys.either(keys.whole(1), keys.list_of(keys.whole(1))),
@@ -54,6 +56,8 @@ def _require_room(mesh: Mesh, growth: float, table: MeshTable, name: str) -> Non
 
 
 def _built_in(kind: str, table: MeshTable) -> Mesh:
+    for given in {"size", "scale"} & table.model_fields_set:
+        raise InputError("only a mesh from a file takes this key", given)
     bounds = getattr(table, kind)
     if len(bounds) != 2:
         raise InputError("expected the lower and the upper end or corner", kind)
@@ -79,8 +83,10 @@ def _from_file(name: str, table: MeshTable, folder: Path) -> Mesh:
     for given in {"cells", "shape"} & table.model_fields_set:
         raise InputError("a mesh from a file does not take this key", given)
     try:
-        return read_mesh(named_path(name, folder))
+        return read_mesh(named_path(name, folder), size=table.size, scale=table.scale)
     except InputError as error:
+        if error.key in ("size", "scale"):
+            raise
         raise type(error)(str(error), "file") from None
 
 

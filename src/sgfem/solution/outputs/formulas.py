@@ -33,7 +33,10 @@ def needed_definitions(quantities: Mapping[str, Quantity], define: Mapping[str, 
     needed: dict[str, Any] = {}
     while new := [entry for entry in define if _head(entry) in words and entry not in needed]:
         for entry in new:
-            if not isinstance(value := define[entry], str | numbers.Real):
+            if isinstance(value := define[entry], tuple):  # a list of variables that is held
+                needed[entry] = value
+                continue
+            if not isinstance(value, str | numbers.Real):
                 cause = "it depends on x, so the formula of a quantity cannot use it"
                 raise FormulaError(cause, f"define.{entry}")
             needed[entry] = value if isinstance(value, str) else float(value)
@@ -70,6 +73,7 @@ def read_formulas(
     taken = {*variables.groups, *map(_head, define)}
     germs = {name: len(variables) + number for number, name in enumerate(quantities)}
     nodes = {unicodedata.normalize("NFKC", name): make("germ", (), m) for name, m in germs.items()}
+    define = {name: tuple(v) if isinstance(v, list) else v for name, v in define.items()}  # JSON's
     scope = Scope(variables, axes, define, given={n: nodes[n] for n in nodes if n not in taken})
     formulas = {}
     for name, text in texts.items():
