@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgfem.chaos.indices.index_set import IndexSet
-from sgfem.core.arrays import Array, Floats, batches
+from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.communicator import Communicator
 from sgfem.discrete.derived.recovery import recovered
 from sgfem.discrete.energies import error_norm, index_norms
@@ -15,12 +15,14 @@ from sgfem.discrete.fluxes.boundaries import boundary_fluxes
 from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux
 from sgfem.discrete.solvers.corrections import change_in
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.low_rank.block import Block, LowRank, compact
+from sgfem.galerkin.low_rank.block import Block, LowRank, column_squares, compact
 from sgfem.galerkin.low_rank.residual import leftover_bound, row_sums
 from sgfem.galerkin.solvers.driver import Solver
 from sgfem.galerkin.solvers.krylov import Watcher
 from sgfem.galerkin.vectors import BATCH
 from sgfem.solution.corrections import Correction
+
+_IDLE = 1e-14  # of the largest square in a correction: a neighbour below it adds nothing
 
 
 class NodalChange(NamedTuple):
@@ -45,6 +47,21 @@ class SolvedCorrection:
     imbalance: Floats  # for each index, the sum of the residual that its solve left
     leftover: Floats  # and the sum of that residual's sizes, which bounds what it does to a flux
     over_time: tuple[tuple[float, Correction], ...] = ()  # at some times, each with its weight
+
+    def useful(self, first: int) -> Integers:
+        """Which of the indices from `first` on add something to u, a flux or the derived field.
+
+        These are u times the data, so an input that only scales them needs indices that u does not.
+        """
+        own, count = self.correction, len(self.correction.indices)
+        squares = [self.index_squares[:count]]
+        if own.fluxes:
+            squares.append(np.square([*own.fluxes.values()]).sum(axis=0))
+        if own.derived:
+            field = own.derived.coefficients
+            squares.append(column_squares(field, np.ones(len(field))))
+        new = np.array([each[first:count] for each in squares])
+        return np.flatnonzero((new > _IDLE * new.max(axis=1, initial=0)[:, None]).any(axis=0))
 
     def _cleaned(self, own: BoundaryFlux, found: Floats) -> Floats:
         before = np.pad(own.coefficients, (0, len(found) - len(own.coefficients)))
