@@ -127,6 +127,8 @@ def test_an_esri_grid(saved, text):
     ("text", "words"),
     [
         (GRID.replace(" 6", " -1"), r"data.K: the map does not cover .* \(4.00\d*, 10"),
+        (GRID.replace(" 6", " nan"), "the map does not cover"),
+        (GRID.replace(" 6", " -9999"), "-9999 usually marks a cell with no value"),
         (GRID[:-3], "data.K.file: .*k.asc: .* 2 rows of 3 values, but there are 5"),
         (GRID.replace("5.5", "x"), "row 8: the value 'x'"),
         (GRID.replace("cellsize 2\n", ""), "cellsize"),

@@ -10,7 +10,7 @@ import numpy as np
 from sgfem.calibration import caveats as doubts
 from sgfem.calibration import summary
 from sgfem.calibration.chains import effective_size
-from sgfem.calibration.observations import Observations, observations_of, with_readings
+from sgfem.calibration.observations import Observations, account_of, observations_of, with_readings
 from sgfem.calibration.ordinary import OrdinarySolves
 from sgfem.calibration.posterior import Posterior
 from sgfem.calibration.result import Calibration
@@ -101,7 +101,11 @@ def _calibrated(
     figures |= {
         "converged": not shortfalls,
         "warnings": [*shortfalls, *doubts.doubts(figures, posterior, solution_data, observations)],
-        "remarks": [*solution_data.record.remarks, *doubts.remarks(figures, solution_data)],
+        "remarks": [
+            *account_of(problem),
+            *solution_data.record.remarks,
+            *doubts.remarks(figures, solution_data),
+        ],
     }
     return Calibration(
         prior=prior,

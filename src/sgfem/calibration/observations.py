@@ -14,7 +14,7 @@ from sgfem.core.errors import InputError, naming, unknown
 from sgfem.problem.problem import Problem
 from sgfem.problem.quantities import Quantity
 from sgfem.problem.readings import Readings
-from sgfem.random_fields.measurements import in_dimension
+from sgfem.random_fields.measurements import in_dimension, origin_of
 
 _NAME = "reading {}"
 _KEPT_TIMES = 4  # at which readings are quantities, and so steer an adaptive solve
@@ -76,9 +76,16 @@ def _places_of_u(readings: Readings, problem: Problem) -> list[dict[str, Any]]:
         points = in_dimension(measured.points, problem.mesh.dimension).T
     places = [{"of": readings.of, "point": point} for point in points.tolist()]
     if measured.times is None:
+        if problem.time and (unread := origin_of(measured).unread):
+            raise InputError(
+                f"no column is evidently one of times, but {' or '.join(unread)} may be. Name it, "
+                f"or give the time of all readings, as in time = {problem.time.end:g}",
+                "readings.time",
+            )
         return places
     if problem.time is None:
-        cause = "the problem is steady, so its readings have no time. Remove that column"
+        cause = "the problem is steady, so its readings have no time. Add [time] or, if it"
+        cause += " does not matter when they were taken, give time = false"
         raise InputError(cause, "readings")
     if (early := measured.times < 0).any():
         raise InputError(f"reading {early.argmax() + 1} is before the start at t = 0", "readings")
@@ -102,6 +109,14 @@ def _with_series(readings: dict[Quantity, str]) -> tuple[dict[str, Quantity], Se
         elif name not in added:
             series.setdefault(sensors[each.at], {})[name] = time
     return added, series
+
+
+def account_of(problem: Problem) -> Iterator[str]:
+    """How the values of u were read."""
+    if problem.readings and (measured := problem.readings.measured):
+        yield from filter(None, [origin_of(measured).account])
+        if problem.time and measured.times is None:
+            yield f"The readings have no times, so they count at the end, t = {problem.time.end:g}."
 
 
 def observations_of(problem: Problem) -> Observations:

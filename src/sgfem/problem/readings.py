@@ -9,7 +9,7 @@ import numpy as np
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import positive_number
 from sgfem.core.errors import InputError, naming
-from sgfem.random_fields.measurements import Measurements, finite_array
+from sgfem.random_fields.measurements import Measurements, finite_array, origin_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,8 @@ def _with_noise(measured: Any, noise: Any) -> Measurements:
         raise InputError(f"expected Measurements, got {type(measured).__name__}", "measured")
     if noise is not None:
         if measured.noise is not None:
-            raise InputError("the values have a column of noise too. Keep one of them", "noise")
+            cause = "the values have a column of noise too. Keep one of them"
+            raise InputError(f"{cause}. {origin_of(measured).account}".strip(), "noise")
         measured = replace(measured, noise=noise)
     if measured.noise is None:
         raise InputError("give the standard deviation of the errors of measurement", "noise")

@@ -1,7 +1,8 @@
 """Values that were measured at points."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,24 @@ def in_dimension(points: Floats, dimension: int) -> Floats:
     return np.ascontiguousarray(points[:, :dimension].T)
 
 
+class Origin(NamedTuple):
+    """How measurements were read from a file.
+
+    Attributes
+    ----------
+    account
+        Sentences that say which columns and rows were used.
+    unread
+        The columns of numbers that were not used, and might hold times.
+    start
+        The date of t = 0.
+    """
+
+    account: str = ""
+    unread: tuple[str, ...] = ()
+    start: datetime | None = None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Measurements:
     """Measured values with their positions.
@@ -65,6 +84,7 @@ class Measurements:
     values: Any
     noise: Any = None
     times: Any = None
+    _origin: Origin = field(default=Origin(), kw_only=True)
 
     def __post_init__(self) -> None:
         values = finite_array(self.values, "values")
@@ -82,3 +102,8 @@ class Measurements:
 
     def __repr__(self) -> str:
         return f"<{len(self.values):,} measurements in {self.points.shape[1]}D>"
+
+
+def origin_of(measured: Measurements) -> Origin:
+    """Its entries are empty for measurements that come from no file."""
+    return measured._origin

@@ -49,7 +49,7 @@ def read_problem(path: PathLike) -> tuple[Problem, dict[str, Any]]:
         **equation_arguments(file),
         chaos=_chaos(file),
         quantities={n: _quantity(table, f"quantity.{n}") for n, table in file.quantity.items()},
-        readings=read_readings(file.readings, Path(path).parent),
+        readings=read_readings(file.readings, Path(path).parent, file.time is not None),
         **settings,
         probes=checked(OutputTable, file.output, "output").probes,
         **mesh_arguments(file, Path(path).parent),

@@ -11,6 +11,7 @@ from sgfem.reading.data.numerals import read_numbers
 _KEYS = "ncols|nrows|[xy]ll(?:corner|center)|cellsize|dx|dy|nodata_value"
 _ENTRY = re.compile(rf"\s*({_KEYS})[ \t]+(\S+)", re.IGNORECASE)
 _NO_DATA = "-9999"  # by default
+_NAN = re.compile(r"[-+]?(?:nan(?:\(\w*\))?|1\.#(?:qnan|ind)0*)", re.IGNORECASE)  # as C prints it
 
 
 def is_esri_grid(text: str) -> bool:
@@ -41,9 +42,8 @@ def read_esri_grid(text: str, interpolation: str) -> Map:
         entries[entry[1].lower()], end = entry[2], entry.end()
     first, lines = text.count("\n", 0, end) + 1, [line.split() for line in text[end:].split("\n")]
     blank = entries.pop("nodata_value", _NO_DATA)
-    words = [
-        _NO_DATA if word.lower() == "nan" else word for line in [[blank], *lines] for word in line
-    ]
+    blank = _NO_DATA if _NAN.fullmatch(blank) else blank
+    words = [blank if _NAN.fullmatch(word) else word for line in [[blank], *lines] for word in line]
     rows = [
         *range(1, len(entries) + 2),
         *np.repeat(first + np.arange(len(lines)), [*map(len, lines)]).tolist(),
@@ -57,4 +57,9 @@ def read_esri_grid(text: str, interpolation: str) -> Map:
             f"but there are {len(values):,} values"
         )
     values = np.where(np.isclose(values, missing, 1e-6, 0), np.nan, values)  # of single precision
+    if (values == float(_NO_DATA)).any():
+        raise InputError(
+            f"{_NO_DATA} usually marks a cell with no value, but NODATA_value is {blank}. "
+            "Use one mark for all such cells"
+        )
     return raster(low, high, values.reshape(counts[::-1])[::-1].T, interpolation)

@@ -1,28 +1,30 @@
 """Read measurements, samples and maps from files."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import FileError, InputError, TooLargeError, unknown
 from sgfem.core.files import PathLike
+from sgfem.core.remarks import remark
 from sgfem.problem.maps import Map, MeshMap, first_conflict
-from sgfem.random_fields.measurements import Measurements
-from sgfem.reading.data.csv_text import Columns, read_columns
+from sgfem.random_fields.measurements import Measurements, origin_of
 from sgfem.reading.data.esri_grid import is_esri_grid, read_esri_grid
-from sgfem.reading.data.numerals import read_numbers
+from sgfem.reading.data.measurements import COORDINATES, Layout, measurements_of, points_of
+from sgfem.reading.data.numerals import is_numeral
+from sgfem.reading.data.sheets import Sheet, sheets_of_text
+from sgfem.reading.data.table import Table
+from sgfem.reading.data.workbook import is_workbook, sheets_of_workbook
 from sgfem.reading.text import read_text
 
 MAX_BYTES = 50_000_000
 
-_COORDINATES = ("x1", "x2", "x3")
-_ARGUMENTS = ("interpolation", "column", "array")
-_WORKBOOKS = (".xlsx", ".xls", ".xlsm", ".ods")
-_NUMBER = re.compile(r"\s*[-+\u2212]?[.,]?\d[\d.,]*([eE][-+]?\d+)?\s*")
+# The keys that errors may name in place of the file.
+_ARGUMENTS = ("interpolation", "column", "array", "sheet", "sensors", "time", "start", "date_order")
 
 
 @contextmanager
@@ -31,36 +33,68 @@ def in_file(key: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if error.key in _ARGUMENTS:
+        if _is_of_argument(error):
             raise
         raise type(error)(str(error), key) from None
 
 
+def _is_of_argument(error: InputError) -> bool:
+    return error.key in _ARGUMENTS or (
+        error.key.startswith("sensors.") and type(error) is InputError
+    )
+
+
 @contextmanager
-def _text_of(given: PathLike) -> Iterator[str]:
-    """The text of a file, whose name goes into the errors of the block."""
+def _opened(given: PathLike, sheet: str | None) -> Iterator[tuple[str, list[Sheet]]]:
+    """The text of a file, if it has one, and its sheets. Errors of the block name the file."""
     path = Path(given).expanduser()
-    if path.suffix.lower() in _WORKBOOKS:
-        raise FileError("this is a workbook. Save its sheet as CSV", str(path))
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise TooLargeError(f"the file is over the limit of {MAX_BYTES / 1e6:g} MB", str(path))
-    text = read_text(path)
     try:
-        yield text
+        if is_workbook(path):
+            yield "", sheets_of_workbook(path, sheet)
+        elif sheet is not None and path.is_file():
+            raise InputError(f"{path.name} is no workbook, so it has no sheets", "sheet")
+        else:
+            yield (text := read_text(path, MAX_BYTES)), sheets_of_text(text)
     except InputError as error:
-        if error.key in _ARGUMENTS:
+        if _is_of_argument(error):
             raise
-        raise FileError(error.cause, str(path)) from None
+        kind = TooLargeError if isinstance(error, TooLargeError) else FileError
+        raise kind(error.cause, str(path)) from None
 
 
-def _points(columns: Columns) -> Floats:
-    if "x3" in columns.numbers and "x2" not in columns.numbers:
-        raise InputError("there is a column x3 (or z), but no x2 (or y). Rename it")
-    return np.transpose([columns.numbers[x] for x in _COORDINATES if x in columns.numbers])
+def measurements_in(path: PathLike, sheet: str | None, layout: Layout) -> Measurements:
+    """Those of a file. They hold the account of what was read."""
+    with _opened(path, sheet) as (_, sheets):
+        return measurements_of(Path(path).name, sheets, layout)
 
 
-def read_measurements(path: PathLike, column: str = "value") -> Measurements:
-    r"""Read a CSV file with the columns x1 to x3, `column`, and perhaps time and noise.
+def read_measurements(
+    path: PathLike,
+    column: str = "value",
+    *,
+    sensors: Mapping[str, Any] | None = None,
+    time: str | float | bool | None = None,
+    start: Any = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+) -> Measurements:
+    r"""Read CSV or a workbook with the columns x1 to x3, `column`, and perhaps time and noise.
+
+    Parameters
+    ----------
+    sensors
+        For a logger's file, in place of those: the position of each column of readings.
+    time
+        The name of the column of times, where it is not evident. Or the time of all rows, or
+        False if they have none.
+    start
+        The date and time of t = 0, by default the earliest in the file. Dates become seconds.
+    date_order
+        "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
+    sheet
+        That of a workbook, if several have the columns.
 
     Examples
     --------
@@ -69,22 +103,37 @@ def read_measurements(path: PathLike, column: str = "value") -> Measurements:
     >>> _ = Path("wells.csv").write_text("x1,x2,value\n0.2,0.5,0.6\n0.7,0.1,-0.8\n")
     >>> sg.read_measurements("wells.csv")
     <2 measurements in 2D>
+    >>> _ = Path("log.csv").write_text("Date,A,B\n2024-03-01 8:00,20,21\n2024-03-01 8:10,,23\n")
+    >>> sg.read_measurements("log.csv", sensors={"A": [0.1], "B": [0.4]}).times.tolist()
+    [0.0, 0.0, 600.0]
     """
-    with _text_of(path) as text:
-        columns = read_columns(text, ("x1", "value"), ("x2", "x3", "time", "noise"), column)
-        values, noise, times = map(columns.numbers.get, ("value", "noise", "time"))
-        if noise is not None and noise.min() < 0:
-            raise InputError(f"row {columns.rows[noise.argmin()]}: the noise is negative")
-        return Measurements(_points(columns), values, noise, times)
+    layout = Layout(column=column, sensors=sensors, time=time, start=start, date_order=date_order)
+    measured = measurements_in(path, sheet, layout)
+    remark(origin_of(measured).account)
+    return measured
 
 
-def read_samples(path: PathLike, column: str = "value") -> Floats:
-    """A column of a CSV file. A bare list of numbers needs no header."""
-    with _text_of(path) as text:
-        lines = {row: line for row, line in enumerate(text.splitlines(), 1) if line.strip()}
-        if lines and all(map(_NUMBER.fullmatch, lines.values())):
-            return read_numbers({"value": [*lines.values()]}, [*lines])["value"]
-        return read_columns(text, ("value",), (), column).numbers["value"]
+def _with_header(sheet: Sheet, name: str) -> Sheet:
+    """A bare list of numbers gets the header that it lacks."""
+    cells = next(sheet.rows(), (0, []))[1]
+    if len(cells) != 1 or not is_numeral(cells[0]):
+        return sheet
+    return replace(sheet, rows=lambda: chain([(0, [name])], sheet.rows()))
+
+
+def read_samples(path: PathLike, column: str = "value", sheet: str | None = None) -> Floats:
+    """A column of CSV or of a workbook. A bare list of numbers needs no header."""
+    with _opened(path, sheet) as (text, sheets):
+        lines = text.split("\n")
+        if text.strip() and all(is_numeral(line) for line in lines if line.strip()):
+            sheets = sheets[:1]  # which a decimal comma does not split
+        if column == "value" and (len(sheets) == 1 or not text):
+            sheets = [_with_header(each, column) for each in sheets]
+        table = Table(Path(path).name, sheets, {"value": column})
+        table.trim(["value"])
+        values = table.numbers(["value"], ["value"])["value"]
+    remark(table.account())
+    return values
 
 
 def _mesh_map(path: PathLike, array: str, interpolation: str | None) -> Map:
@@ -106,8 +155,9 @@ def read_map(
     *,
     column: str = "value",
     array: str | None = None,
+    sheet: str | None = None,
 ) -> Map:
-    r"""Read a map from a `column` of CSV, an Esri ASCII grid, or a named `array` of a mesh file.
+    r"""Read a map: a `column` of CSV or a workbook, an Esri ASCII grid, or an `array` of a mesh.
 
     The `interpolation` is "nearest" by default, but "linear" for the point data of a mesh.
 
@@ -127,12 +177,17 @@ def read_map(
     """
     if array is not None:
         return _mesh_map(path, array, interpolation)
-    with _text_of(path) as text:
+    with _opened(path, sheet) as (text, sheets):
         if is_esri_grid(text):
             return read_esri_grid(text, interpolation or "nearest")
-        columns = read_columns(text, ("x1", "value"), ("x2", "x3"), column)
-        points, values = _points(columns), columns.numbers["value"]
+        table = Table(Path(path).name, sheets, {"value": column}, ["x1"])
+        table.use_if_present(*COORDINATES[1:])
+        table.trim(["value"])
+        numbers = table.numbers([*COORDINATES, "value"], ["value"])
+        points, values = points_of(numbers), numbers["value"]
         if pair := first_conflict(points, values):
-            first, second = sorted(columns.rows[at] for at in pair)
+            first, second = sorted(table.rows[at] for at in pair)
             raise InputError(f"row {second} gives the point of row {first} another value")
-        return Map(points, values, interpolation or "nearest")
+        found = Map(points, values, interpolation or "nearest")
+    remark(table.account())
+    return found

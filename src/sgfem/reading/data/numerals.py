@@ -21,12 +21,38 @@ _PYTHON = {
     mark: str.maketrans({mark: ".", "d": "e", "D": "e"} | dict.fromkeys(f"{other} '\u2019\u202f"))
     for mark, other in (".,", ",.")
 }
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"}
+_MISSING = re.compile(r"|#?n/?a|#nv|[-+]?nan|null|none|[-\u2013\u2014]+|\?", re.IGNORECASE)
 _NAMES = {".": "point", ",": "comma"}
 
 
+def _signed(text: str) -> str:
+    return text.strip().replace("\u2212", "-")
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell is empty, or holds one of the signs for no value."""
+    return bool(_MISSING.fullmatch(text.strip()))
+
+
+def is_numeral(text: str) -> bool:
+    """Whether a cell holds a number, with either decimal mark."""
+    return any(form.fullmatch(_signed(text)) for form in _FORMS.values())
+
+
+def readings_of(text: str) -> list[tuple[float, float]]:
+    """What a cell may stand for, with the unit of its last digit. A decimal point comes first."""
+    text = _signed(text)
+    forms = (text.translate(_PYTHON[m]) for m, form in _FORMS.items() if form.fullmatch(text))
+    readings = []
+    for form in dict.fromkeys(forms):
+        digits, _, power = form.lower().partition("e")
+        step = float(f"1e{power[:9] or 0}") * 0.1 ** len(digits.partition(".")[2])
+        readings.append((float(form), step))
+    return readings
+
+
 def _fault(row: int, name: str, text: str) -> InputError:
-    if text.lower() in _MISSING:
+    if is_missing(text):
         return InputError(f"row {row}: the {name} is missing. Fill it in, or remove the row")
     return InputError(f"row {row}: the {name} {text[:40]!r} is not a finite number")
 
@@ -68,10 +94,7 @@ def read_numbers(
         with suppress(ValueError):
             numbers = {name: np.array(texts, float) for name, texts in columns.items()}
     if numbers is None:
-        columns = {
-            name: [text.strip().replace("\u2212", "-") for text in texts]
-            for name, texts in columns.items()
-        }
+        columns = {name: [*map(_signed, texts)] for name, texts in columns.items()}
         table = _PYTHON[_decimal_mark(columns, rows, usual)]
         numbers = {
             name: np.array([text.translate(table) for text in texts], float)

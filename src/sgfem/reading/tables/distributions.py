@@ -53,8 +53,9 @@ _KEYS = {
     "location": ("The most likely value of a Gumbel distribution.", keys.NUMBER),
     "mode": ("The most likely value of a triangular distribution.", keys.NUMBER),
     "values": ("Measured values, each as likely as any other.", keys.list_of(keys.NUMBER)),
-    "file": ("A CSV file of such values.", keys.TEXT),
+    "file": ("A CSV file or a workbook of such values.", keys.TEXT),
     "column": ("The column of that file, if it is not called value.", keys.TEXT),
+    "sheet": ("The sheet of a workbook, if several have that column.", keys.TEXT),
     "continuous": ("Whether to smooth the values into a density.", keys.BOOLEAN),
 }
 
@@ -74,7 +75,8 @@ def _with_values(parameters: dict[str, Any], folder: Path) -> dict[str, Any]:
     rest = dict(parameters)
     path, column = named_path(str(rest.pop("file")), folder), str(rest.pop("column", "value"))
     with in_file("file"):
-        return rest | {"values": read_samples(path, column)}
+        values = read_samples(path, column, str(rest.pop("sheet")) if "sheet" in rest else None)
+    return rest | {"values": values}
 
 
 def read_random(table: dict[str, Any], folder: Path = Path()) -> Any:
@@ -113,7 +115,7 @@ def _rule(name: str) -> keys.Schema:
     allowed = ["distribution", "count", *known]
     needs = {"required": [key for key, each in known.items() if each.default is each.empty]}
     if name == "samples":
-        allowed, needs = [*allowed, "file", "column"], keys.one_key_of(["values", "file"])
+        allowed, needs = [*allowed, "file", "column", "sheet"], keys.one_key_of(["values", "file"])
     return {
         "if": {"properties": {"distribution": {"const": name}}, "required": ["distribution"]},
         "then": {"propertyNames": {"enum": allowed}, **needs},

@@ -11,14 +11,15 @@ from sgfem.problem.maps import Map
 from sgfem.random_fields.covariance import NAMES
 from sgfem.random_fields.random_field import RandomField
 from sgfem.reading.data.files import in_file, read_map, read_measurements
-from sgfem.reading.schema import File, Table, checked
+from sgfem.reading.schema import File, checked
 from sgfem.reading.tables import keys
 from sgfem.reading.tables.distributions import read_random
 from sgfem.reading.tables.keys import key, required
+from sgfem.reading.tables.readings import SheetTable
 from sgfem.reading.text import named_path
 
 
-class FieldTable(Table):
+class FieldTable(SheetTable):
     model_config = ConfigDict(json_schema_extra=keys.one_key_of(["terms", "variance_fraction"]))
 
     covariance: str = required("The covariance function.", keys.choice(NAMES))
@@ -35,29 +36,32 @@ class FieldTable(Table):
     mean: Any = key("The mean, before any conditioning.", keys.NUMBER, 0.0)
     angle: Any = key("Degrees by which the directions of the lengths are turned.", keys.NUMBERS)
     region: str | int | None = key("The region on which the field lives. It is zero elsewhere.")
-    measured: str | None = key("A CSV file of values of the field, on which it is conditioned.")
-    column: str = key("The column of that file that holds the values.", default="value")
+    measured: str | None = key(
+        "CSV or a workbook with values of the field, on which it is conditioned."
+    )
     noise: Any = key("The standard deviation of the errors of those values.", keys.NUMBERS)
 
 
-class DataTable(Table):
-    file: str | None = key("A CSV file, an Esri ASCII grid, or a mesh file with an array.")
+class DataTable(SheetTable):
+    file: str | None = key("CSV, a workbook, an Esri ASCII grid, or a mesh file with an array.")
     interpolation: str | None = key(
         "By default nearest, but linear for point data.", keys.choice(["nearest", "linear"])
     )
-    column: str = key("The column of a CSV file that holds the values.", default="value")
     array: str | None = key("The name of the cell data or point data in a mesh file.")
 
 
 def _field(table: FieldTable, folder: Path) -> RandomField:
     arguments = table.given()
-    of_file = [name for name in ("column", "noise") if arguments.pop(name, None) is not None]
+    of_file = [
+        name for name in ("column", "sheet", "noise") if arguments.pop(name, None) is not None
+    ]
     if table.measured is None:
         if of_file:
             raise InputError("this applies to a file of values, which `measured` names", of_file[0])
         return RandomField(**arguments)
     with in_file("measured"):
-        measured = read_measurements(named_path(table.measured, folder), table.column)
+        path = named_path(table.measured, folder)
+        measured = read_measurements(path, table.column, time=False, sheet=table.sheet)
     if table.noise is not None:
         if measured.noise is not None:
             raise InputError("the file has a column of noise too. Keep one of them", "noise")
@@ -86,7 +90,9 @@ def _map(table: DataTable, file: File, folder: Path) -> Map:
         raise InputError("give a file of values, or an array of the mesh's file", "file")
     with in_file("file"):
         path = named_path(name, folder)
-        return read_map(path, table.interpolation, column=table.column, array=table.array)
+        return read_map(
+            path, table.interpolation, column=table.column, array=table.array, sheet=table.sheet
+        )
 
 
 def _maps(file: File, folder: Path) -> dict[str, Map]:
