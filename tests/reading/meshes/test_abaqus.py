@@ -208,3 +208,13 @@ def test_a_set_may_name_a_spring(read):
 def test_signs_of_a_cut(text, read):
     with pytest.warns(sg.AccuracyWarning, match="may be cut short"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("kind", "face", "centre"),
+    [("S4", "S3", [1, 0]), ("S4R", "S6", [0, 1]), ("S4", "E3", [1, 2]), ("CPS4", "S3", [1, 2])],
+)
+def test_the_edges_of_a_shell(read, kind, face, centre):
+    nodes = "*Node\n1, 0, 0\n2, 2, 0\n3, 2, 2\n4, 0, 2\n"
+    mesh = read(f"{nodes}*Element, type={kind}\n1, 1, 2, 3, 4\n*Surface, name=a\n1, {face}\n")
+    assert mesh._grid.facet_centres(mesh.boundary("a")).ravel().tolist() == centre

@@ -84,3 +84,24 @@ def test_a_classic_file_that_is_cut_short(tmp_path):
         (tmp_path / "a.e").write_bytes(content[:length])
         with pytest.raises(sg.FileError, match="cut short"):
             sg.read_mesh(tmp_path / "a.e")
+
+
+def test_a_block_and_a_side_set_with_one_number(tmp_path):
+    blocks = [("QUAD4", [[1, 2, 5, 4], [2, 3, 6, 5]]), ("BAR2", [[2, 5]])]
+    sets = {"ss_prop1": [2], "elem_ss1": [2], "side_ss1": [2]}
+    for names, inner in (({}, "block=2"), ({"eb_names": ["", "crack"]}, "crack")):
+        points = corner_lists("00 10 20 01 11 21")
+        mesh = sg.read_mesh(write(tmp_path / "a.e", points, blocks, **sets, **names))
+        assert [middle(mesh, name) for name in (2, inner)] == [[2, 0.5], [1, 0.5]]
+
+
+def test_triangles_with_three_coordinates(tmp_path):
+    def read(*sides):
+        sets = {f"{k}_ss{n}": [v] for n in sides for k, v in (("elem", 1), ("side", n))}
+        points, block = corner_lists("000 200 020"), ("TRI3", [[1, 2, 3]])
+        return sg.read_mesh(write(tmp_path / "a.e", points, [block], **sets))
+
+    assert middle(read(3), 3) == [1, 0]
+    assert (middle(mesh := read(1, 3), 3), volume(mesh, "sides=1")) == ([1, 0], pytest.approx(2))
+    with pytest.warns(sg.AccuracyWarning, match="read as in a plane"):
+        assert middle(read(1, 2, 3), 3) == [0, 1]

@@ -77,3 +77,14 @@ def test_a_missing_package_names_the_extra(suffix, package, tmp_path, monkeypatc
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(sg.FileError, match=rf"{package}: pip install 'sgfem\[formats\]'"):
         sg.read_mesh(tmp_path / f"a.{suffix}")
+
+
+@pytest.mark.parametrize(("angle", "unit"), [(np.pi / 2, b""), (90, b"m   degree")])
+def test_med_points_in_cylindrical_coordinates(tmp_path, angle, unit):
+    import h5py
+
+    points = [[1.0, 0], [2, 0], [2, angle], [1, angle]]
+    meshio.write_points_cells(tmp_path / "a.med", points, [("quad", [[0, 1, 2, 3]])])
+    with h5py.File(tmp_path / "a.med", "r+") as file:
+        file["ENS_MAA/mesh"].attrs.update(REP=1, UNI=np.bytes_(unit))
+    assert volume(sg.read_mesh(tmp_path / "a.med")) == pytest.approx(1.5)

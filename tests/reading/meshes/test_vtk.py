@@ -84,3 +84,32 @@ def test_no_cell_is_skipped(count, code, words, tmp_path):
 def test_another_compression_is_named():
     with pytest.raises(sg.FileError, match="LZ4, which is not supported"):
         sg.read_mesh(DATA / "voxels-lz4.vtu")
+
+
+def legacy(path, kind, text):
+    path.write_text(f"# vtk DataFile Version 5.1\n\nASCII\nDATASET {kind}\n{text}\n")
+    return sg.read_mesh(path)
+
+
+def test_polygonal_data_number_their_lines_first(tmp_path):
+    points = f"POINTS 4 float\n{' '.join(map(str, SQUARE.ravel()))}\n"
+    cells = "POLYGONS 2 8\n3 0 1 2\n3 0 2 3\nLINES 1 3\n2 0 1\n"
+    tags = "CELL_DATA 3\nSCALARS tag int\nLOOKUP_TABLE default\n7 1 2"
+    mesh = legacy(tmp_path / "a.vtk", "POLYDATA", points + cells + tags)
+    assert (list(mesh.regions), list(mesh.boundaries)) == (["1", "2"], ["7"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "text"),
+    [
+        ("STRUCTURED_POINTS", "SPACING 1 3 1\nORIGIN 5 0 0"),
+        ("RECTILINEAR_GRID", "X_COORDINATES 3 int\n5 6 7\nY_COORDINATES 2 int\n0 3\n"),
+        ("STRUCTURED_GRID", "POINTS 6 float\n5 0 0 6 0 0 7 0 0 5 3 0 6 3 0 7 3 0"),
+    ],
+)
+def test_structured_grids(tmp_path, kind, text):
+    text += "Z_COORDINATES 1 int\n0" * ("RECT" in kind)
+    tags = "CELL_DATA 2\nFIELD FieldData 1\ntag 1 2 vtktypeint64\n1 2"
+    mesh = legacy(tmp_path / "a.vtk", kind, f"DIMENSIONS 3 2 1\n{text}\n{tags}")
+    assert volume(mesh) == pytest.approx(6)
+    assert mesh._grid.points[0, mesh._grid.cells[mesh.region(2)]].mean() == 6.5

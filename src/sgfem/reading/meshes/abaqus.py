@@ -11,9 +11,9 @@ import numpy as np
 from sgfem.core.arrays import Integers, offsets
 from sgfem.core.errors import FileError, InputError
 from sgfem.reading.meshes.abaqus_cards import Card, read_cards
-from sgfem.reading.meshes.abaqus_elements import FACES
+from sgfem.reading.meshes.abaqus_elements import FACES, Shells
 from sgfem.reading.meshes.abaqus_nodes import Frame, instance_frame
-from sgfem.reading.meshes.abaqus_part import FACE, FREE_FACES, INSTANCE, WHOLE_ELEMENT, Part
+from sgfem.reading.meshes.abaqus_part import EDGES, FACE, FREE_FACES, INSTANCE, WHOLE_ELEMENT, Part
 from sgfem.reading.meshes.blocks import (
     Block,
     Labels,
@@ -128,6 +128,10 @@ class _Model:
 
 def _faces(block: Block, rows: Integers, faces: Integers, file: MeshFile) -> Iterator[Integers]:
     """The corners of the faces that a surface has on some elements of a block."""
+    if isinstance(block, Shells):
+        numbered = (faces > FREE_FACES) & (faces < WHOLE_ELEMENT)
+        faces = np.where(numbered, np.where(faces > 2, faces - 2, WHOLE_ELEMENT), faces)
+    faces = np.where(faces > EDGES, faces - EDGES, faces)
     whole = (faces == WHOLE_ELEMENT) | ((faces == FREE_FACES) & (block.dimension < file.dimension))
     free, table = (faces == FREE_FACES) & ~whole, FACES[block.family]
     if whole.any() and block.dimension < 3:
@@ -148,7 +152,7 @@ def _data(model: _Model) -> MeshFile:
     if len(twice := np.sort(labels)[1:][np.diff(np.sort(labels)) == 0]):
         raise FileError(f"element {twice[0] % INSTANCE} is defined twice. Renumber the elements")
     nodes, elements = Labels(np.array(list(whole.nodes))), Labels(labels)
-    blocks = [Block(block.type, nodes.find(block.nodes)) for _, block in whole.elements]
+    blocks = [type(block)(block.type, nodes.find(block.nodes)) for _, block in whole.elements]
     for (own, given), block in zip(whole.elements, blocks):
         for row, column in np.argwhere(block.nodes < 0)[:1]:
             element, node = own[row] % INSTANCE, given.nodes[row, column] % INSTANCE

@@ -29,7 +29,12 @@ _PREFIXES = {
 _WITHOUT_EXTENT = re.compile(
     r"MASS|ROTARYI|HEATCAP|SPRING|DASHPOT|CONN[23]D|DCOUP|D?GAP|JOINT|ITS|ITT|FLINK|D$"
 )
+_SHELL = re.compile(r"(?:D?S|STRI|M3D)\d")
 _FULL_LINE = 16  # entries
+
+
+class Shells(Block):
+    """To CalculiX, their faces S1 and S2 are the two sides, and those from S3 on are the edges."""
 
 
 def _kind(card: Card, name: str) -> tuple[str, int]:
@@ -87,4 +92,4 @@ def read_elements(card: Card) -> tuple[Integers, Block | None]:
             f"The mesh has axisymmetric elements ({name}). It stands for a body of revolution "
             "only with axisymmetric = true."
         )
-    return records[:, 0], Block(family, nodes)
+    return records[:, 0], (Shells if _SHELL.match(name) else Block)(family, nodes)

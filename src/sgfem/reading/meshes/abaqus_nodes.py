@@ -8,6 +8,7 @@ import numpy as np
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.memory import require_memory
 from sgfem.reading.meshes.abaqus_cards import Card
+from sgfem.reading.meshes.systems import from_cylindrical, from_spherical
 
 BYTES_PER_LABEL = 300
 
@@ -73,9 +74,8 @@ def cartesian(card: Card, points: Floats) -> Floats:
         raise card.error("expected SYSTEM=R, C or S")
     radius, angle, height = points.T
     if system == "S":
-        radius, height = radius * np.cos(np.radians(height)), radius * np.sin(np.radians(height))
-    angle = np.radians(angle)
-    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), height])
+        return from_spherical(radius, np.radians(90 - height), np.radians(angle))
+    return from_cylindrical(radius, np.radians(angle), height)
 
 
 def label_range(card: Card, row: int) -> Integers:

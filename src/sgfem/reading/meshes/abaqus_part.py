@@ -18,7 +18,7 @@ from sgfem.space.elements.shapes import cube_points
 # A label in the whole model is the label in its part, plus INSTANCE times the number of its
 # instance. In a surface, FACE times the number of a face is added.
 INSTANCE, FACE = 2**34, 2**56
-FREE_FACES, WHOLE_ELEMENT = 0, 9
+FREE_FACES, WHOLE_ELEMENT, EDGES = 0, 9, 10  # The edge E1 is EDGES + 1.
 _COMBINE: dict[str, Callable[[Integers, Integers], Integers]] = {
     "UNION": np.union1d,
     "INTERSECTION": np.intersect1d,
@@ -133,7 +133,7 @@ class Part:
             places, (known, block) = cube_points(counts[::-1].tolist())[:, ::-1], owners[0]
             nodes = block.nodes[known == values[0]][0] + (places @ node_steps)[:, None]
             labels = values[0] + places @ steps
-            self.elements.append((labels[1:], Block(block.type, nodes[1:])))
+            self.elements.append((labels[1:], replace(block, nodes=nodes[1:])))
             self.extend("ELSET", card.options.get("ELSET"), labels)
 
     def read_set(self, card: Card) -> None:
@@ -188,8 +188,8 @@ class Part:
 
 
 def _face_number(card: Card, row: int, face: str) -> int:
-    if match := re.fullmatch(r"(?:S|E|END)([1-6])", face):
-        return int(match[1])
-    if face not in ("", "EDGE", "SPOS", "SNEG"):
+    if match := re.fullmatch(r"(S|E|END)([1-6])", face):
+        return int(match[2]) + EDGES * (match[1] != "S")
+    if face not in ("", "EDGE", "SPOS", "SNEG", "SP", "SN"):
         raise card.error(f"expected a face such as S1 or SPOS, got {face[:40]!r}", row)
     return WHOLE_ELEMENT if face.startswith("S") else FREE_FACES

@@ -1,6 +1,7 @@
 """Read Exodus II files, with their blocks, side sets and node sets."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sgfem.core.arrays import Array, Integers, offsets
-from sgfem.core.errors import FileError, MeshError
+from sgfem.core.errors import AccuracyWarning, FileError, MeshError
 from sgfem.reading.meshes.blocks import (
     Block,
     MeshFile,
@@ -78,25 +79,43 @@ def _block(file: Any, place: int, number: int) -> Block:
     return Block(family, nodes.astype(np.int64) - 1, {number: groups}, data)
 
 
+def _counts_edges_from_one(block: Block, rows: Integers, sides: Integers) -> bool:
+    """libMesh numbers the sides of a triangle as in a plane, even with three coordinates.
+
+    That shows if the sides 1 and 2 are both in use, none is above 3, and all are then outer edges.
+    """
+    if sides.max() > 3 or not {1, 2} <= {*sides.tolist()}:
+        return False
+    edges = np.vstack([*sides_of(block.nodes[rows], sides, _SIDES["triangle"])])
+    return bool(are_outer(edges, [block]).all())
+
+
 def _side_table(
     block: Block, kind: str, mesh: MeshFile, rows: Integers, sides: Integers
 ) -> Corners:
     """The sides of a block, of which side sets use some. A shell has two faces before its edges.
 
-    Triangles with three coordinates are shells to some programs and not to others.
+    A triangle with three coordinates is a shell.
     """
-    table = _SIDES[block.family]
     shell = "SHELL" in kind or block.dimension < mesh.dimension
-    if block.family == "triangle" and mesh.points.shape[1] == 3 and not shell and sides.min() > 2:
-        first, third = (are_outer(block.nodes[rows][:, table[n]], [block]).sum() for n in (0, 2))
-        shell = sides.max() > 3 or first >= third
-    return [list(range(block.corners.shape[1]))] * 2 + table if shell else table
+    if block.family == "triangle" and mesh.points.shape[1] == 3 and not shell:
+        shell = not _counts_edges_from_one(block, rows, sides)
+        if not shell:
+            message = (
+                "the sides 1 and 2 of a triangle with three coordinates are its faces in Exodus, "
+                "but here they are all outer edges if read as in a plane, and are read so. Check "
+                "the boundaries, or save the mesh with two coordinates"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+    faces = [list(range(block.corners.shape[1]))] * 2
+    return faces * shell + _SIDES[block.family]
 
 
 def _side_sets(file: Any, mesh: MeshFile, kinds: list[str]) -> Iterator[Block]:
     sets = list(_members(file, "ss", "elem_ss"))
     if not sets:
         return
+    names = {number: name for _, number, name in sets}
     parts = [(file[f"elem_ss{n}"][:] - 1, file[f"side_ss{n}"][:]) for n, _, _ in sets]
     elements, sides = (np.concatenate(each).astype(np.int64) for each in zip(*parts))
     numbers = np.repeat([number for _, number, _ in sets], [len(part[0]) for part in parts])
@@ -110,7 +129,22 @@ def _side_sets(file: Any, mesh: MeshFile, kinds: list[str]) -> Iterator[Block]:
             for corners in sides_of(block.nodes[rows[some]], sides[own[some]], table):
                 if corners.shape[1] < block.corners.shape[1] or block.dimension < mesh.dimension:
                     yield group_block(number, corners)
-    mesh.names.update({(mesh.dimension - 1, number): name for _, number, name in sets if name})
+                else:  # The faces of cells are a region.
+                    yield group_block(names[number] or f"sides={number}", corners)
+    mesh.names.update({(mesh.dimension - 1, n): name for n, name in names.items() if name})
+
+
+def _name_blocks(file: Any, mesh: MeshFile) -> None:
+    """Blocks, side sets and node sets are numbered apart. A set keeps its number and its name."""
+    sets = {0: [*_members(file, "ns", "node_ns")]}
+    sets[mesh.dimension - 1] = [*_members(file, "ss", "elem_ss")]
+    for block, (_, number, name) in zip(mesh.blocks, _members(file, "eb", "connect")):
+        _, numbers, names = zip((0, None, None), *sets.get(block.dimension, ()))
+        own = name if name and name not in names else ""
+        if number in numbers:
+            block.groups[own or f"block={number}"] = block.groups.pop(number)
+        elif own:
+            mesh.names[block.dimension, number] = own
 
 
 def _data(file: Any) -> MeshFile:
@@ -119,11 +153,10 @@ def _data(file: Any) -> MeshFile:
     axes = [file[key][:] for key in ("coordx", "coordy", "coordz") if key in file.variables]
     points = np.transpose(axes or file["coord"][:]).astype(float)
     mesh, kinds = MeshFile(points, [], point_data=_results(file, "nod", "")), []
-    for place, number, name in _members(file, "eb", "connect"):
+    for place, number, _ in _members(file, "eb", "connect"):
         mesh.blocks.append(_block(file, place, number))
         kinds.append(file[f"connect{place}"].elem_type.upper())
-        if name:
-            mesh.names[mesh.blocks[-1].dimension, number] = name
+    _name_blocks(file, mesh)
     mesh.blocks.extend(list(_side_sets(file, mesh, kinds)))
     taken = {key for block in mesh.of_dimension(mesh.dimension - 1) for key in block.groups}
     for place, number, name in _members(file, "ns", "node_ns"):

@@ -1,15 +1,17 @@
 """Read the MED files of Salome and Code_Aster, with their groups."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sgfem.core.arrays import Array, Integers
+from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.errors import FileError, MeshError
 from sgfem.reading.meshes.blocks import Block, MeshFile, rows_by_tag
 from sgfem.reading.meshes.faults import OTHER_FORMAT, optional_package
+from sgfem.reading.meshes.systems import from_cylindrical, from_spherical
 from sgfem.reading.text import decoded
 
 _TYPES = {
@@ -24,6 +26,7 @@ _TYPES = {
 }
 _FAMILIES = {name: family for family, names in _TYPES.items() for name in names.split()}
 _NAME_LENGTH = 80
+_CYLINDRICAL, _SPHERICAL = 1, 2
 _NO_PROFILE = "MED_NO_PROFILE_INTERNAL"
 
 
@@ -61,6 +64,20 @@ def _fields(file: Any, support: str, count: int) -> dict[str, Array]:
     return arrays
 
 
+def _cartesian(points: Floats, mesh: Any) -> Floats:
+    """Angles are in radians, unless their unit is degrees."""
+    if (system := int(mesh.attrs.get("REP", 0))) not in (_CYLINDRICAL, _SPHERICAL):
+        return points
+    first, second, third = np.pad(points, ((0, 0), (0, 3 - points.shape[1]))).T
+    if re.search("deg|°", _text(bytes(mesh.attrs.get("UNI", b"")).replace(b"\0", b" ")), re.I):
+        second, third = np.radians(second), np.radians(third) if system == _SPHERICAL else third
+    if max(np.abs(second).max(), np.abs(third).max() * (system == _SPHERICAL)) > 2.001 * np.pi:
+        raise FileError("has angles beyond 2 pi, but no unit of degrees. Save Cartesian points")
+    if system == _CYLINDRICAL or points.shape[1] < 3:
+        return from_cylindrical(first, second, third)
+    return from_spherical(first, second, third)
+
+
 def _data(file: Any) -> MeshFile:
     if len(names := list(file.get("ENS_MAA", ()))) != 1:
         listed = f" ({', '.join(names)})" if names else ""
@@ -69,8 +86,8 @@ def _data(file: Any) -> MeshFile:
     if mesh.attrs.get("TYP", 0):
         raise FileError(f"holds a structured MED grid, which is not supported. {OTHER_FORMAT}")
     families = mesh.get("FAS") or file.get(f"FAS/{names[0]}", {})
-    mesh = mesh if "NOE" in mesh else mesh[min(mesh)]
-    points = _table(mesh["NOE/COO"], mesh["NOE/COO"].attrs["NBR"])
+    whole, mesh = mesh, mesh if "NOE" in mesh else mesh[min(mesh)]
+    points = _cartesian(_table(mesh["NOE/COO"], mesh["NOE/COO"].attrs["NBR"]), whole)
     blocks = []
     for name, elements in mesh.get("MAI", {}).items():
         if name not in _FAMILIES or "NOD" not in elements:

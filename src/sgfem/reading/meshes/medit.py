@@ -7,6 +7,7 @@ import numpy as np
 
 from sgfem.core.errors import FileError, MeshError
 from sgfem.reading.meshes.blocks import Block, MeshFile, grouped_by_tags
+from sgfem.reading.meshes.families import FAMILIES
 from sgfem.reading.meshes.faults import OTHER_FORMAT, numbers_in, warn_of_cut
 from sgfem.reading.text import read_text
 
@@ -42,7 +43,12 @@ def read_medit(path: Path) -> MeshFile:
                 raise MeshError(f"{keyword} is not supported. Save cells of first or second order")
             family, *counts = _FAMILIES[match[1]]
             values = numbers_in(body, np.int64)
-            rows = values[1:].reshape(values[0], int(counts[order - 1]) + 1)
+            width = int(counts[order - 1])
+            if not match[2] and values[0]:  # Gmsh puts curved cells under the plain keyword too.
+                width = (len(values) - 1) // values[0] - 1
+            if width not in FAMILIES[family].counts:
+                raise ValueError("the elements are not as announced")
+            rows = values[1:].reshape(values[0], width + 1)
             blocks.append(Block(family, rows[:, :-1] - 1, data={"medit:ref": rows[:, -1]}))
     if "End" not in bodies:
         warn_of_cut(path, "it does not close with End")

@@ -14,7 +14,6 @@ from sgfem.core.arrays import Integers
 from sgfem.core.errors import FileError, MeshError
 from sgfem.reading.meshes.blocks import Block, MeshFile, grouped_by_tags, rows_by_tag
 from sgfem.reading.meshes.faults import OTHER_FORMAT, missing_package, warn_of_cut
-from sgfem.reading.text import read_text
 
 # The formats in which meshio would wait for ever for a line, and whether it reads them as bytes.
 _GUARDED = {"off": False, "tecplot": False, "su2": False, "ply": True, "mdpa": True}
@@ -22,7 +21,6 @@ _CLOSING = {  # what the last part of a whole text file holds
     "mdpa": rb"End \w+\s*(//.*\s*)*\Z",
     "stl": rb"endsolid",
     "permas": rb"\$(FIN|EXIT COMPONENT|END STRUCTURE)",
-    "nastran": rb"ENDDATA",
     "su2": rb"NMARK\s*=\s*\d",
     "wkt": rb"\)\s*\)\s*\)\s*\Z",
 }
@@ -30,7 +28,7 @@ _ANNOUNCED = {  # the counts of elements that meshio does not check
     "ply": rb"element face (\d+)",
     "su2": rb"(?m)^\s*(?:NELEM|MARKER_ELEMS)\s*=\s*(\d+)",
 }
-_OPEN_ENDED = ("avsucd", "flac3d", "obj", "off", "ply", "su2", "tecplot", "tetgen", "ugrid", "vtk")
+_OPEN_ENDED = ("avsucd", "flac3d", "obj", "off", "ply", "su2", "tecplot", "tetgen", "ugrid")
 _PATIENCE = 100  # lines that may be asked for beyond the end
 _NETGEN_PERIODIC = 2
 _CUT = "is cut short. Save the mesh again"
@@ -86,11 +84,9 @@ def _require_readable(path: Path, name: str, content: bytes) -> None:
             raise FileError(f"{each.name} {_CUT}")
 
 
-def _read(path: Path, name: str, content: bytes) -> Any:
+def _read(path: Path, name: str) -> Any:
     import meshio
 
-    if name == "nastran" and b"BEGIN BULK" not in content:  # a file of bulk data alone
-        return meshio.read(io.StringIO("BEGIN BULK\n" + read_text(path)), name)
     if name not in _GUARDED:
         return meshio.read(path, name)
     binary = _FiniteBytes(io.FileIO(path))
@@ -107,7 +103,7 @@ def _read_quietly(path: Path, name: str, content: bytes) -> Any:
             contextlib.redirect_stderr(printed),
             warnings.catch_warnings(action="ignore"),
         ):
-            raw = _read(path, name, content)
+            raw = _read(path, name)
     except ImportError as error:
         raise missing_package(error.name) from None
     except EOFError:

@@ -2,6 +2,7 @@
 
 import lzma
 import os
+import re
 import warnings
 import zlib
 from collections.abc import Callable
@@ -15,25 +16,43 @@ from sgfem.core.memory import require_memory
 from sgfem.core.remarks import collecting_remarks, remark
 from sgfem.reading.geometry.read import GEOMETRY_SUFFIXES, read_geometry
 from sgfem.reading.meshes.abaqus import read_abaqus
+from sgfem.reading.meshes.ansys import read_ansys
 from sgfem.reading.meshes.assembly import Assembly, assemble_mesh
 from sgfem.reading.meshes.blocks import MeshFile
 from sgfem.reading.meshes.exodus import read_exodus
 from sgfem.reading.meshes.gmsh import read_gmsh
 from sgfem.reading.meshes.med import read_med
 from sgfem.reading.meshes.medit import read_medit
+from sgfem.reading.meshes.nastran import read_nastran
 from sgfem.reading.meshes.other_formats import read_other_format
+from sgfem.reading.meshes.unv import read_unv
 from sgfem.reading.meshes.vtk import read_vtk
 from sgfem.reading.meshes.vtu import read_vtu
+from sgfem.reading.text import read_text
 from sgfem.space.mesh.grid import describe_point
 from sgfem.space.mesh.mesh import Mesh, with_features
 from sgfem.space.mesh.pieces import loose_contact
 
 _MEMORY_PER_BYTE = 16  # of the file, at the peak of reading and checking it
+_DAT_SIGN = re.compile(r"(?im)^[ \t]*(?:(NBLOCK,)|BEGIN +BULK|GRID\*?[ \t,]+\d)")
 _GMSH_SUFFIXES = (".msh", ".msh2", ".msh22", ".msh4", ".msh41")
+
+
+def _read_dat(path: Path) -> MeshFile:
+    """Nastran, Ansys and Tecplot share this suffix."""
+    if not (sign := _DAT_SIGN.search(read_text(path))):
+        return read_other_format(path)
+    return read_ansys(path) if sign[1] else read_nastran(path)
+
+
 _READERS: dict[str, Callable[[Path], MeshFile]] = {
     ".inp": read_abaqus,
     ".mesh": read_medit,
     ".vtk": read_vtk,
+    ".unv": read_unv,
+    ".cdb": read_ansys,
+    ".dat": _read_dat,
+    **dict.fromkeys((".bdf", ".nas", ".fem", ".blk", ".bulk"), read_nastran),
     **dict.fromkeys((".vtu", ".pvtu"), read_vtu),
     **dict.fromkeys((".med", ".rmed"), read_med),
     **dict.fromkeys((".e", ".exo", ".ex2", ".exii", ".g", ".gen"), read_exodus),
@@ -104,8 +123,9 @@ def read_mesh(path: PathLike, *, size: float | None = None, scale: float = 1) ->
     ----------
     path
         A file of Gmsh (.msh), Abaqus (.inp), VTK (.vtu, .pvtu, .vtk), Salome (.med), Exodus (.e,
-        .exo) or Medit (.mesh), or one in another format that meshio knows by its suffix. Or a
-        geometry, for which Gmsh must be installed: STEP (.step, .stp), BREP or a script (.geo).
+        .exo), Medit (.mesh), Nastran (.bdf), Ansys (.cdb) or I-DEAS (.unv), or one in another
+        format that meshio knows by its suffix. Or a geometry, for which Gmsh must be installed:
+        STEP (.step, .stp), BREP or a script (.geo).
     size
         For a geometry, the edge of the largest cells, after scaling.
     scale

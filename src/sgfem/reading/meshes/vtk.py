@@ -1,17 +1,19 @@
-"""Read VTK's legacy files of unstructured grids and of polygonal data, as text or binary."""
+"""Read VTK's legacy files of grids and of polygonal data, as text or binary."""
 
+import math
 import re
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
 
 from sgfem.core.arrays import Array, Integers
 from sgfem.core.errors import FileError
-from sgfem.reading.meshes.blocks import MeshFile, grouped_by_tags
+from sgfem.core.memory import require_memory
+from sgfem.reading.meshes.blocks import Block, MeshFile, grouped_by_tags
 from sgfem.reading.meshes.faults import numbers_in, warn_of_cut
-from sgfem.reading.meshes.other_formats import read_other_format
-from sgfem.reading.meshes.vtk_cells import vtk_blocks
+from sgfem.reading.meshes.vtk_cells import structured_cells, vtk_blocks
 
 _HEADER = re.compile(rb"# vtk DataFile[^\n]*\n[^\n]*\n\s*(ASCII|BINARY)\s+DATASET\s+(\w+)\s", re.I)
 _LINE = re.compile(rb"\s*(?:METADATA.*?\n[ \r]*\n\s*)?([^\n]*)\n?", re.DOTALL)
@@ -24,7 +26,12 @@ _COMPONENTS = {
     **{"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6},
     **{"GLOBAL_IDS": 1, "PEDIGREE_IDS": 1, "EDGE_FLAGS": 1},
 }
-_POLYGONAL = {"VERTICES": 2, "LINES": 4, "POLYGONS": 7, "TRIANGLE_STRIPS": 6}  # their cell types
+# The types of these cells, in the order in which they are numbered.
+_POLYGONAL = {"VERTICES": 2, "LINES": 4, "POLYGONS": 7, "TRIANGLE_STRIPS": 6}
+_HIDDEN = 32  # the flag of a cell that is blanked
+_MEMORY_PER_POINT = 2000
+_LATTICE = ("DIMENSIONS", "ORIGIN", "SPACING", "ASPECT_RATIO")
+_AXES = ("X_COORDINATES", "Y_COORDINATES", "Z_COORDINATES")
 
 
 class _Stream:
@@ -97,32 +104,63 @@ class _Stream:
         return {}
 
 
+def _structured(parts: dict[str, Any]) -> None:
+    """Add the points and the cells that follow from the dimensions of a grid."""
+    counts = [int(count) for count in parts["DIMENSIONS"]]
+    require_memory(_MEMORY_PER_POINT * math.prod(counts), "a grid of this size")
+    if "POINTS" not in parts:
+        steps = parts.get("SPACING", parts.get("ASPECT_RATIO", [1, 1, 1]))
+        lattice = zip(_AXES, parts.get("ORIGIN", [0, 0, 0]), steps, counts)
+        axes = [parts.get(axis, start + step * np.arange(n)) for axis, start, step, n in lattice]
+        parts["POINTS"] = np.reshape(np.meshgrid(*axes[::-1], indexing="ij")[::-1], (3, -1)).T
+    if len(parts["POINTS"]) != math.prod(counts):
+        raise ValueError("the points are not as announced")
+    nodes, code = structured_cells(counts)
+    parts["CELLS"] = nodes.ravel(), np.full(len(nodes), nodes.shape[1])
+    parts["CELL_TYPES"] = np.full(len(nodes), code)
+
+
+def _blocks(parts: dict[str, Any], data: dict[str, Array]) -> list[Block]:
+    if "CELLS" in parts:
+        (nodes, counts), types = parts["CELLS"], parts["CELL_TYPES"]
+    else:
+        kinds = [keyword for keyword in _POLYGONAL if keyword in parts]
+        nodes, counts = (np.concatenate(each) for each in zip(*map(parts.get, kinds)))
+        types = np.concatenate([np.full(len(parts[own][1]), _POLYGONAL[own]) for own in kinds])
+    if "vtkGhostType" in data:
+        types = np.where(data["vtkGhostType"].ravel().astype(int) & _HIDDEN, 0, types)
+    return list(vtk_blocks(nodes, counts.cumsum(), types, data))
+
+
 def read_vtk(path: Path) -> MeshFile:
     """The points and cells of a .vtk file, grouped by its integer cell data."""
     if not (header := _HEADER.search(content := path.read_bytes())):
         raise FileError("is not a VTK file of a mesh, or is cut short")
-    if header[2].upper() not in (b"UNSTRUCTURED_GRID", b"POLYDATA"):
-        return read_other_format(path)
     stream = _Stream(content, header.end(), header[1].upper() == b"BINARY")
     data: dict[str, dict[str, Array]] = {"": {}, "POINT_DATA": {}, "CELL_DATA": {}}
-    points, cells, types, section, count = np.zeros((0, 3)), [], [], "", 0
+    parts, section, count = dict[str, Any](), "", 0
     while line := stream.line():
         keyword, words = line[0].upper(), line[1:]
         if keyword == "POINTS":
-            points = stream.numbers(int(words[0]), 3, words[1]).astype(float)
+            parts[keyword] = stream.numbers(int(words[0]), 3, words[1]).astype(float)
+        elif keyword in _AXES:
+            parts[keyword] = stream.numbers(int(words[0]), 1, words[1]).ravel().astype(float)
+        elif keyword in _LATTICE:
+            parts[keyword] = [*map(float, words)]
         elif keyword == "CELLS" or keyword in _POLYGONAL:
-            cells.append(stream.cells(int(words[0]), int(words[1])))
-            if keyword in _POLYGONAL:
-                types.append(np.full(len(cells[-1][1]), _POLYGONAL[keyword]))
+            parts[keyword] = stream.cells(int(words[0]), int(words[1]))
         elif keyword == "CELL_TYPES":
-            types.append(stream.numbers(int(words[0]), 1, "int").ravel())
+            parts[keyword] = stream.numbers(int(words[0]), 1, "int").ravel()
         elif keyword in data:
             section, count = keyword, int(words[0])
         else:
             arrays = stream.arrays(keyword, words, count)
             data[section] |= {unquote(name): values for name, values in arrays.items()}
-    nodes, counts = (np.concatenate(parts) for parts in zip(*cells))
-    blocks = list(vtk_blocks(nodes, counts.cumsum(), np.concatenate(types), data["CELL_DATA"]))
+    if header[2].upper() == b"RECTILINEAR_GRID" and not parts.keys() >= {*_AXES}:
+        raise ValueError("an axis is missing")
+    if "DIMENSIONS" in parts:
+        _structured(parts)
+    points, blocks = parts["POINTS"], _blocks(parts, data["CELL_DATA"])
     if keyword in data:
         warn_of_cut(path, f"no array follows {keyword}")
     elif not stream.binary and not content[-1:].isspace():

@@ -1,5 +1,6 @@
 """The cells of VTK, which its XML files and its legacy files share."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -45,6 +46,14 @@ def _family(code: int, count: int) -> str:
     if count not in _LAGRANGE_COUNTS.get(code, (count,)):
         raise _unsupported(f"Lagrange {family} cells with {count} nodes")
     return family
+
+
+def structured_cells(counts: list[int]) -> tuple[Integers, int]:
+    """The nodes of each cell of a grid whose first index runs fastest, and the type of all."""
+    shape = [count for count in counts[::-1] if count > 1]
+    numbers = np.arange(math.prod(shape)).reshape(shape)
+    corners = np.lib.stride_tricks.sliding_window_view(numbers, [2] * len(shape))
+    return corners.reshape(-1, 2 ** len(shape)), (1, 3, 8, 11)[len(shape)]
 
 
 def vtk_blocks(
