@@ -9,6 +9,7 @@ from sgfem.calibration.interpolation import Interpolant, interpolate
 from sgfem.calibration.observations import Series
 from sgfem.chaos.expansions.expansion import series_of
 from sgfem.chaos.expansions.operations import at_germs, stack
+from sgfem.chaos.expansions.sensitivity import polynomial_shares
 from sgfem.core.arrays import Floats
 from sgfem.solution.outputs.kinds.choice import kinds_of
 from sgfem.solution.outputs.realized import RealizedOutputs
@@ -105,8 +106,7 @@ class Surrogate:
     def _shares(self) -> Floats:
         """The mean part of each variable in the variance of the outputs."""
         series = series_of(stack(self.expansions))
-        parts = (series.rows / np.where(series.varies, series.std, np.inf)[:, None]) ** 2
-        return parts.mean(axis=0) @ (series.indices.sparse > 0) + _LEAST_SHARE
+        return (polynomial_shares(series) * series.varies[:, None]).mean(axis=0) + _LEAST_SHARE
 
     def improve(self, germs: Floats, exact: Floats, newest: int, allowed: Floats) -> None:
         """Fit to ordinary solves. The arguments are those of `interpolate`."""

@@ -11,7 +11,6 @@ from sgfem.chaos.expansions.tables import BAND
 from sgfem.core.arrays import Floats, Integers
 from sgfem.display.numbers import point_text
 from sgfem.reporting.solid_fields import solid_fields
-from sgfem.solution.low_rank_fields import field_pieces
 from sgfem.solution.outputs.evaluation import Outputs
 from sgfem.solution.outputs.fields import components_of
 from sgfem.solution.presentation.answers import flux_label, probe_label, scatters
@@ -70,7 +69,7 @@ def fields_on(solution: SolutionData, grid: PlotGrid, norms: Floats) -> dict[str
     chosen, variables = _leading_variables(solution, norms), solution.variables
     groups = [(n, name) for n, name in enumerate(variables.groups) if name in variables.indexed]
     columns: dict[str, list[Floats]] = {}
-    for piece in field_pieces(solution, grid.evaluation):
+    for piece in solution.pieces(grid.evaluation):
         found = {"mean": piece.mean(), "variance": piece.variance(), "std": piece.std()}
         for kind, sobol in (("first", piece.sobol_first), ("total", piece.sobol_total)):
             single = sobol()[:, chosen]

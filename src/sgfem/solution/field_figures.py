@@ -9,13 +9,15 @@ from sgfem.chaos.expansions.basis import values_at
 from sgfem.chaos.expansions.cubature import normal_points
 from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.chaos.expansions.rare_events.normal_space import germs_at
+from sgfem.chaos.expansions.variances import stds, variances
 from sgfem.core.arrays import Floats, batches
-from sgfem.galerkin.low_rank.block import compact
+from sgfem.galerkin.low_rank.block import LowRank, compact
 from sgfem.galerkin.vectors import BATCH
-from sgfem.solution.outputs.fields import OutputField, scalar_of
+from sgfem.solution.outputs.fields import OutputField
 from sgfem.solution.solution_data import SolutionData
 
 _SAMPLES = 512  # of a norm at each point
+_FEW = 24  # columns up to which a squared norm is cheaper as a quadratic form
 
 
 def _pieces(field: OutputField, matrix: csr_array, width: int) -> Iterator[csr_array]:
@@ -23,35 +25,42 @@ def _pieces(field: OutputField, matrix: csr_array, width: int) -> Iterator[csr_a
     return (matrix[some] for some in batches(matrix.shape[0], size))
 
 
-def _norm_moments(solution: SolutionData, rows: Floats, germs: Floats) -> Floats:
-    """The mean and the std of the norm of rows of coefficients, shaped (points, rows, indices).
+def _sampled_squares(rows: Floats, basis: Floats) -> Floats:
+    """The squared norms of rows shaped (points, rows, columns), at samples of their polynomials."""
+    count = len(basis)
+    if count > _FEW:
+        return np.square(rows @ basis).sum(axis=1)
+    first, second = np.triu_indices(count)
+    grams = (rows.transpose(0, 2, 1) @ rows)[:, first, second] * (1 + (first < second))
+    return np.maximum(grams @ (basis[first] * basis[second]), 0)
+
+
+def _norm_moments(rows: Floats, zero: int, basis: Floats) -> Floats:
+    """The mean and the std of the norm of rows of coefficients, shaped (points, rows, columns).
 
     The mean square is exact. The variance is sampled, and scaled by how far the same samples
     miss that of the rows.
     """
-    indices, squares = solution.indices, (rows**2).sum(axis=1)
-    flat = values_at(indices, solution.variables.germs, rows.reshape(-1, len(indices)), germs).T
-    values = flat.reshape(*rows.shape[:2], -1)
-    exact, sampled = np.delete(squares, indices.zero, 1).sum(axis=1), values.var(axis=2).sum(axis=1)
-    variances = exact * scalar_of(values, True, 1).var(axis=1) / np.where(sampled > 0, sampled, 1)
-    return np.sqrt([np.maximum(squares.sum(axis=1) - variances, 0), variances])
+    exact, centred = variances(rows, zero).sum(axis=1), basis - basis.mean(axis=1, keepdims=True)
+    flat = rows.reshape(-1, len(basis))
+    sampled = (flat @ (centred @ centred.T / basis.shape[1]) * flat).reshape(len(rows), -1).sum(1)
+    spread = np.sqrt(_sampled_squares(rows, basis)).var(axis=1)
+    spread *= exact / np.where(sampled > 0, sampled, 1)
+    return np.sqrt([np.maximum(np.square(rows[..., zero]).sum(axis=1) + exact - spread, 0), spread])
 
 
 def field_moments(solution: SolutionData, field: OutputField, matrix: csr_array) -> Floats:
     """The means and the stds for rows of weights on the nodes: (2, rows, components)."""
-    if field.norm:
-        laws, pieces = (
-            solution.variables.germs,
-            _pieces(field, matrix, _SAMPLES + len(field.indices)),
-        )
-        germs = germs_at(laws, normal_points(max(len(laws), 1), _SAMPLES))
-        rows = (field.product(piece, field.coefficients) for piece in pieces)
-        return np.hstack([_norm_moments(solution, own, germs) for own in rows])[..., None]
-    (columns, zero), found = compact(field.coefficients, solution.indices.zero), []
-    for piece in _pieces(field, matrix, columns.shape[1]):
-        values = field.product(piece, columns)
-        found.append([values[..., zero].copy(), np.linalg.norm(np.delete(values, zero, 2), axis=2)])
-    return np.concatenate(found, axis=1)
+    columns, zero = compact(field.coefficients, solution.indices.zero)
+    pieces = _pieces(field, matrix, columns.shape[1] + _SAMPLES * field.norm)
+    rows = (field.product(piece, columns) for piece in pieces)
+    if not field.norm:
+        return np.concatenate([[own[..., zero], stds(own, zero)] for own in rows], axis=1)
+    laws, u = solution.variables.germs, field.coefficients
+    germs = germs_at(laws, normal_points(max(len(laws), 1), _SAMPLES))
+    weights = u.weights if isinstance(u, LowRank) else np.eye(u.shape[1])
+    basis = values_at(solution.indices, laws, weights, germs).T
+    return np.hstack([_norm_moments(own, zero, basis) for own in rows])[..., None]
 
 
 def field_expansions(

@@ -9,12 +9,10 @@ from scipy.sparse import csr_array, eye_array
 from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.chaos.expansions.labels import Labels
 from sgfem.chaos.expansions.operations import labelled
-from sgfem.core.arrays import Floats, batches
+from sgfem.core.arrays import Floats
 from sgfem.core.checks import number_array
 from sgfem.core.errors import InputError
 from sgfem.equations.readouts import Readout, component_name
-from sgfem.galerkin.low_rank.block import compact
-from sgfem.galerkin.vectors import BATCH
 from sgfem.solution.solution_data import SolutionData
 
 if TYPE_CHECKING:
@@ -80,11 +78,5 @@ def nodal(solution: SolutionData) -> Expansion:
 
 def moments(solution: SolutionData, matrix: csr_array | None = None) -> Floats:
     """The means and the variances of matrix @ u, or of u itself, as two rows."""
-    columns, zero = compact(solution.coefficients, solution.indices.zero)
-    matrix = eye_array(solution.partition.total, format="csr") if matrix is None else matrix
-    found = np.empty((2, matrix.shape[0]))
-    for rows in batches(matrix.shape[0], BATCH // columns.shape[1]):
-        values = solution.partition.product(matrix[rows], columns)
-        found[0, rows], values[:, zero] = values[:, zero], 0
-        found[1, rows] = np.einsum("ik,ik->i", values, values)
-    return found
+    found = [(piece.mean(), piece.variance()) for piece in solution.pieces(matrix)]
+    return np.hstack([np.empty((2, 0)), *found])

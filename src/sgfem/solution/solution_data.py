@@ -17,7 +17,7 @@ from sgfem.discrete.derived.recovered import Recovered
 from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux, flux_key, flux_name
 from sgfem.equations.readouts import Readouts, readouts_of_u
 from sgfem.galerkin.distributed import Partition
-from sgfem.galerkin.low_rank.block import Block, compact
+from sgfem.galerkin.low_rank.block import Block, compact, mapped
 from sgfem.galerkin.vectors import BATCH
 from sgfem.problem.quantities import Quantity
 from sgfem.solution.corrections import Correction
@@ -200,10 +200,11 @@ class SolutionData:
         return self.combined(functional(self.elements), functional)
 
     def pieces(self, matrix: csr_array | None = None) -> Iterator[Expansion]:
-        """matrix @ u, or u itself, a few rows at a time and without errors."""
+        """matrix @ u, or u itself, in pieces and without errors. Factors stay factors."""
         matrix = eye_array(self.partition.total, format="csr") if matrix is None else matrix
-        for rows in batches(matrix.shape[0], BATCH // len(self.indices)):
-            yield self.combined(matrix[rows], None)
+        for rows in batches(matrix.shape[0], BATCH // compact(self.coefficients)[0].shape[1]):
+            values = mapped(partial(self.partition.product, matrix[rows]), self.coefficients)
+            yield self.expansion(values, self.noise * abs(matrix[rows]).sum(axis=1))
 
     def flux_name(self, boundary: str, component: int = 0, with_flow: bool = False) -> str:
         """The key in `fluxes` of a component of what flows in through a boundary."""

@@ -10,6 +10,7 @@ from sgfem.chaos.distributions.variables import Variables
 from sgfem.chaos.expansions.cubature import REPLICATES, cubature_for, normal_points, turned
 from sgfem.chaos.expansions.entries import joined
 from sgfem.chaos.expansions.series import Series, common_set
+from sgfem.chaos.expansions.variances import partial_variances
 from sgfem.chaos.expansions.warning import warn
 from sgfem.chaos.indices.index_set import IndexSet, positions
 from sgfem.core.arrays import Array, Floats, Integers, batches
@@ -45,23 +46,16 @@ def used_sets(indices: IndexSet, members: csr_array, alone: bool = False) -> csr
     return uses.multiply((np.diff(uses.indptr) == 1)[:, None]).tocsr() if alone else uses
 
 
-def counted_indices(
-    indices: IndexSet, variables: Variables, grouped: bool, alone: bool
-) -> list[Integers]:
-    """For each Sobol index, the places of the coefficients whose squares it sums."""
-    members, figures = sets_of(variables, grouped)
-    uses = used_sets(indices, members, alone).tocsc()
-    uses.eliminate_zeros()
-    return [uses.indices[uses.indptr[own] : uses.indptr[own + 1]] for own in figures]
-
-
 def _held(series: Series, members: csr_array, alone: bool) -> Floats:
     """The variance that each column of members causes in the polynomial."""
-    uses = used_sets(series.indices, members, alone)
-    sums = np.empty((len(series), members.shape[1]))
-    for some, rows in series.pieces():
-        sums[some] = rows**2 @ uses
-    return sums
+    return partial_variances(series.rows, used_sets(series.indices, members, alone))
+
+
+def polynomial_shares(series: Series, alone: bool = False) -> Floats:
+    """For each entry and variable, the index of its polynomial alone. They are 0 for a constant."""
+    members, figures = sets_of(series.variables, grouped=False)
+    variance = np.maximum(series.variance, np.finfo(float).tiny)
+    return _held(series, members, alone)[:, figures] / variance[:, None]
 
 
 def left_out(series: Series, members: Array) -> Floats:

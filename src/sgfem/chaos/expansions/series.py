@@ -10,6 +10,7 @@ import numpy as np
 
 from sgfem.chaos.distributions.variables import Variables
 from sgfem.chaos.expansions.basis import values_at
+from sgfem.chaos.expansions.variances import variances
 from sgfem.chaos.indices.index_set import IndexSet, positions, union, zero_set
 from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.errors import InputError
@@ -93,10 +94,7 @@ class Series:
     @cached_property
     def variance(self) -> Floats:
         """For each entry, with the remainder."""
-        zero, held = self.indices.zero, np.empty(len(self))
-        for some, rows in self.pieces():
-            sides = (rows[:, :zero], rows[:, zero + 1 :])
-            held[some] = sum(np.einsum("ek,ek->e", side, side) for side in sides)
+        held = variances(self.rows, self.indices.zero)
         return held if self.remainder is None else np.maximum(held + self.remainder.variance, 0)
 
     @property
