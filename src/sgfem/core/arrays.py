@@ -17,6 +17,11 @@ def offsets(counts: Array) -> Integers:
     return starts
 
 
+def narrowed(starts: Integers) -> Integers:
+    """Row starts in 32 bits if they fit, since SciPy would else copy the columns to 64."""
+    return starts.astype(np.int32) if starts[-1] < 2**31 else starts
+
+
 def ramps(counts: Array) -> Integers:
     """0, 1, ..., count - 1 for each count in turn."""
     starts = offsets(counts)

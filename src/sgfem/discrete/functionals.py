@@ -8,9 +8,7 @@ from scipy.sparse import csr_array
 from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.discrete.assembly.cells import add_loads, add_matrices, empty_stack, pattern
 from sgfem.discrete.assembly.quadrature import least_degree
-from sgfem.discrete.assembly.shape_values import applied
 from sgfem.discrete.subdomain import Subdomain
-from sgfem.equations.operators import Unknown
 from sgfem.galerkin.distributed import Partition
 from sgfem.galerkin.low_rank.block import Block
 from sgfem.galerkin.vectors import column_energies
@@ -35,15 +33,15 @@ def node_volumes(space: Space, cells: Integers) -> Floats:
 
 
 def _stiffness(subdomain: Subdomain) -> csr_array:
-    space, partition, own = subdomain.space, subdomain.partition, np.flatnonzero(subdomain.cells)
-    stack = empty_stack(*pattern(partition.local[space.cell_dofs[own]], len(partition.rows)), 1)
-    gradient = Unknown(space.mesh.dimension, space.components).gradient
-    for cells in cell_batches(space, own):
-        basis = space.sample(cells, least_degree(space, False), gradient=True)
-        shapes = applied(gradient, space, basis, basis)
-        sample = subdomain.localized(replace(basis, dofs=space.cell_dofs[cells], shapes=shapes))
-        add_matrices(stack, sample, np.ones((sample.weights.size, 1)))
-    return stack.weighted(np.ones(1))
+    space, own = subdomain.space, np.flatnonzero(subdomain.cells)
+    nodes = subdomain.first_unknowns(np.arange(space.scalar.size)) // space.components
+    size = len(subdomain.partition.rows) // space.components
+    stack = empty_stack(*pattern(nodes[space.cell_nodes[own]], size), 1)
+    for cells in cell_batches(space.scalar, own):
+        sample = space.sample(cells, least_degree(space, False), gradient=True)
+        ones = np.ones((sample.weights.size, 1))
+        add_matrices(stack, replace(sample, dofs=nodes[sample.dofs]), ones)
+    return space.by_component(stack.weighted(np.ones(1)))
 
 
 def gradient_norms(space: Space, partition: Partition, u: Block) -> Floats:

@@ -1,6 +1,6 @@
 """Divide the cells of a mesh among the MPI processes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,11 +29,15 @@ def _bisect(centres: Floats, rank: int, size: int) -> Integers:
 
 @dataclass(frozen=True)
 class Subdomain:
-    """This member's cells of a space, as a mask, and the unknowns on them."""
+    """This member's cells of a space, as a mask, and the unknowns on them.
+
+    The terms on each place share their sparsity pattern through `patterns`.
+    """
 
     space: Space
     cells: Array
     partition: Partition
+    patterns: dict[object, tuple[Integers, Integers]] = field(default_factory=dict, init=False)
 
     @classmethod
     def of_cells(cls, space: Space, cells: Array, processes: Communicator) -> "Subdomain":
@@ -61,6 +65,10 @@ class Subdomain:
         """This member's cells or facets of a place."""
         members = place.members(self.space.mesh)
         return members[self.cells[self.cells_of(members, place.on_boundary)]]
+
+    def first_unknowns(self, nodes: Integers) -> Integers:
+        """The first unknown of some nodes, numbered as this member holds them."""
+        return self.partition.local[nodes * self.space.components]
 
     def localized(self, sample: Sample) -> Sample:
         """The sample with its unknowns numbered as this member holds them."""

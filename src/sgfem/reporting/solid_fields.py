@@ -3,6 +3,7 @@
 import numpy as np
 
 from sgfem.core.arrays import Floats, batches
+from sgfem.galerkin.low_rank.block import product
 from sgfem.galerkin.vectors import BATCH
 from sgfem.solution.field_figures import field_moments
 from sgfem.solution.outputs.fields import OutputField
@@ -37,7 +38,7 @@ def solid_fields(
     (space, stress, _), zero = solution.recovered, solution.indices.zero
     matrix, means, stds = grid.matrix(space.scalar), [], []
     for some in batches(len(grid.points), BATCH // (space.components * stress.shape[1])):
-        rows = space.by_component(matrix[some]) @ stress
+        rows = product(space.by_component(matrix[some]), stress)
         means.append(rows[:, zero].copy())
         stds.append(np.linalg.norm(np.delete(rows, zero, axis=1), axis=1))
     mean, std = field_moments(solution, OutputField(solution, "von-mises"), matrix)[..., 0]

@@ -18,6 +18,7 @@ from sgfem.space.elements.quadrature import cell_rule, facet_rule
 from sgfem.space.elements.reference import Element, element
 from sgfem.space.mesh.features import PeriodicSides
 from sgfem.space.mesh.grid import BATCH, cofactors
+from sgfem.space.mesh.mapping import mapped_gradients
 from sgfem.space.mesh.mesh import Mesh, features_of, locator
 from sgfem.space.mesh.saved_mesh import mesh_from_arrays, mesh_to_arrays
 from sgfem.space.mesh.sides import first_sides, second_sides, side_cells
@@ -142,10 +143,8 @@ class Space:
 
     def sample_points(self, cells: Integers, degree: int) -> tuple[Floats, Floats]:
         """The points and weights alone of `sample`."""
-        reference, weights = cell_rule(self._grid.shape, degree)
-        determinants = cofactors(self._grid.jacobians(cells, reference))[1]
-        points = self._grid.map(cells, reference)
-        return points, self._measure(points, np.abs(determinants) * weights)
+        sample = self.sample(cells, degree)
+        return sample.points, sample.weights
 
     def rays(self, cells: Integers, places: Floats) -> Floats:
         """Points from each centre, at 0, to each corner, at 1: (dimension, n, corners, places).
@@ -159,17 +158,15 @@ class Space:
 
     def sample(self, cells: Integers, degree: int, gradient: bool = False) -> Sample:
         """Values or gradients on cells, by a rule that is exact to `degree`."""
-        reference, weights = cell_rule(self._grid.shape, degree)
+        nodes, (places, slopes) = self._grid.nodes(cells), _table(self._grid.element, degree)
         values, gradients = _table(self.element, degree)
-        cofactor, determinants = cofactors(self._grid.jacobians(cells, reference))
-        if gradient:
-            shapes = (
-                np.ascontiguousarray((cofactor / determinants).transpose(2, 3, 0, 1)) @ gradients
-            )
-        else:
+        slopes = slopes[:1] if self._grid.is_affine else slopes
+        determinants, shapes = mapped_gradients(nodes, slopes, gradients, gradient)
+        if not gradient:
             shapes = np.broadcast_to(values, (len(determinants), *values.shape))
-        points = self._grid.map(cells, reference)
-        weights = self._measure(points, np.abs(determinants) * weights)
+        points = nodes @ places[:, 0].T
+        weights = np.abs(determinants) * cell_rule(self._grid.shape, degree)[1]
+        weights = self._measure(points, weights)
         return Sample(points, weights, self.cell_nodes[cells], shapes)
 
     def sample_sides(self, sides: Integers, degree: int, gradient: bool = False) -> Sample:

@@ -72,7 +72,7 @@ class OutputGoals:
 
         def size(slope: Slope) -> Floats:
             if isinstance(slope.source, OfDerived):  # It may not scatter at all, where u does.
-                largest = np.abs(self._solution.recovered.coefficients).max()
+                largest = self._solution.recovered.largest
                 return slope.source.extent * largest * field / (field[0] or 1)
             return self._largest_flux if slope.extent is None else slope.extent * field
 

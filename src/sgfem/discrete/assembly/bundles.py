@@ -35,10 +35,10 @@ class Bundle:
     def _stack(self) -> MatrixStack:
         stack = empty_stack(*self.integrals[0].pattern, len(self._terms))
         for each, own in zip(self.integrals, self._own):
-            for _, sample, points in each.samples(len(self._terms)):
+            for form, points in each.cell_forms(len(self._terms)):
                 values = np.zeros((points.shape[1], len(self._terms)))
                 add_columns(values, self._terms, each.expander(own)(points), own)
-                add_matrices(stack, sample, values)
+                add_matrices(stack, form, values)
         return stack
 
     def parts(self, indices: IndexSet) -> list[Part]:

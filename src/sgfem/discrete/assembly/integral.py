@@ -24,6 +24,7 @@ from sgfem.galerkin.operators.expanded import ExpandedPart, MatrixStack, expande
 from sgfem.galerkin.operators.factored import FactoredPart, factored_cost
 from sgfem.galerkin.operators.kronecker import KroneckerSum
 from sgfem.galerkin.operators.operator import Part
+from sgfem.galerkin.operators.pointwise import Expander
 from sgfem.galerkin.operators.program import compile_form
 from sgfem.galerkin.vectors import add_columns
 from sgfem.space.places import Place
@@ -80,9 +81,10 @@ class Integral(SampledTerm):
         with naming(self.datum.key):
             if not self.term.trial:
                 return Separated.of(function, germs, self._some_points, loads)
+            spare = bool(self.datum.expression.root.spatial)  # Its constant may count as a term.
             if (
-                isinstance(function.form, Series)
-                and len(function.form.terms) <= self.term_count + 1
+                isinstance(form := function.form, Series)
+                and len(form.terms) <= self.term_count + spare
             ):
                 return Separated(function, germs, None, self._stack, self.ignores_level)
             found = Separated.of(function, germs, self._some_points, self._matrices)
@@ -96,6 +98,9 @@ class Integral(SampledTerm):
     def mean_matrix(self) -> csr_array:
         """The matrix of the datum's mean."""
         with naming(self.datum.key):
+            if not self.datum.expression.root.spatial:
+                mean = Expander(self.datum.function, zero_set(len(self._germs)), self._germs)
+                return self._unit.weighted(mean(self._origin)[0])
             if known := vars(self).get("separated"):
                 return known.spatial.weighted(known.means())
             if isinstance(form := self.datum.function.form, Series) and not self.bundled:

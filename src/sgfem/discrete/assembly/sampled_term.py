@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.memory import require_memory
 from sgfem.core.progress import tick
 from sgfem.core.simd import LANES, aligned_zeros, padded
+from sgfem.discrete.assembly.by_nodes import split_term
 from sgfem.discrete.assembly.cells import (
+    CellForm,
     add_loads,
     add_matrices,
     empty_stack,
@@ -32,6 +34,7 @@ from sgfem.galerkin.vectors import BATCH
 from sgfem.space.space import Sample
 
 _POINTS = 50_000  # in a batch
+_ROUNDING = 1e-15
 
 
 class SampledTerm:
@@ -65,6 +68,7 @@ class SampledTerm:
         self._streamlines = data.streamlines(space) if is_on_cells(term) else None
         self.degree = max(degree, least_degree(space, False)) if self._streamlines else degree
         self.factors: Floats | None = None
+        self._origin = np.zeros((space.mesh.dimension, 1))  # where data without x are evaluated
         self._expander: Expander | None = None  # the last one, as loads and fluxes ask again
 
     def _sample(self, members: Integers, degree: int) -> Sample:
@@ -79,6 +83,18 @@ class SampledTerm:
     def _shape(self) -> tuple[int, ...]:
         return self._shape_at(self.degree)
 
+    def _batches(
+        self, size: int, sampled: Callable[[Integers], Sample]
+    ) -> Iterator[tuple[slice, Sample, Floats]]:
+        for some in batches(len(self.members), size):
+            tick(
+                f"assembling: {some.start / len(self.members):.0%}" if some.start else "assembling"
+            )
+            sample = sampled(self.members[some])
+            if self.factors is not None:
+                sample = replace(sample, weights=sample.weights * self.factors[some, None])
+            yield some, sample, sample.points.reshape(len(sample.points), -1)
+
     def samples(
         self, width: int = 1, degree: int | None = None, upwinded: bool = True
     ) -> Iterator[tuple[slice, Sample, Floats]]:
@@ -86,20 +102,23 @@ class SampledTerm:
         points, components, local = self._shape if degree is None else self._shape_at(degree)
         degree = self.degree if degree is None else degree
         size = min(_POINTS, 4 * BATCH // max(width, components * local)) // points
-        for some in batches(len(self.members), size):
-            tick(
-                f"assembling: {some.start / len(self.members):.0%}" if some.start else "assembling"
-            )
-            sample = self._sample(self.members[some], degree)
-            if self.factors is not None:
-                sample = replace(sample, weights=sample.weights * self.factors[some, None])
+        for some, sample, flat in self._batches(size, partial(self._sample, degree=degree)):
             if self._streamlines and upwinded:
                 sample = self._streamlines.tested(self.term, self.members[some], degree, sample)
-            yield (
-                some,
-                self._subdomain.localized(sample),
-                sample.points.reshape(len(sample.points), -1),
-            )
+            yield some, self._subdomain.localized(sample), flat
+
+    def cell_forms(self, width: int = 1) -> Iterator[tuple[CellForm, Floats]]:
+        """The same batches of a bilinear term, as `add_matrices` takes them."""
+        space, (points, _, local) = self._subdomain.space, self._shape
+        if space.components == 1:
+            yield from ((CellForm.of(sample), flat) for _, sample, flat in self.samples(width))
+            return
+        scalar, tensor = split_term(self.term, space.components)
+        sampled = partial(sample_term, scalar, space.scalar, degree=self.degree)
+        for _, sample, flat in self._batches(BATCH // (max(width, local) * points), sampled):
+            firsts, square = self._subdomain.first_unknowns(sample.dofs), self.term.is_square
+            shapes = sample.tests[:, :, None], sample.shapes[:, :, None]
+            yield CellForm(firsts, sample.weights, tensor, *shapes, square), flat
 
     @cached_property
     def _dofs(self) -> Integers:
@@ -112,7 +131,10 @@ class SampledTerm:
     @cached_property
     def pattern(self) -> tuple[Integers, Integers]:
         """Row starts and columns of its matrices."""
-        return pattern(self._dofs, self._size)
+        known, key = self._subdomain.patterns, (self.term.place, self.term.test.jump)
+        if key not in known:
+            known[key] = pattern(self._dofs, self._size, self._subdomain.space.components)
+        return known[key]
 
     def expander(self, terms: IndexSet) -> Expander:
         """The coefficients of the datum on some terms, as a function of points."""
@@ -120,10 +142,25 @@ class SampledTerm:
             self._expander = Expander(self.datum.function, terms, self._germs)
         return self._expander
 
-    def _matrices(self, count: int, values: Callable[[Floats], Floats]) -> MatrixStack:
+    def _integrated(self, count: int, values: Callable[[Floats], Floats]) -> MatrixStack:
         stack = empty_stack(*self.pattern, count)
-        for _, sample, points in self.samples(count):
-            add_matrices(stack, sample, values(points))
+        for form, points in self.cell_forms(count):
+            add_matrices(stack, form, values(points))
+        return stack
+
+    @cached_property
+    def _unit(self) -> MatrixStack:
+        """The matrix for a datum of 1."""
+        return self._integrated(1, lambda points: np.ones((points.shape[1], 1)))
+
+    def _matrices(self, count: int, values: Callable[[Floats], Floats]) -> MatrixStack:
+        if self.datum.expression.root.spatial:
+            return self._integrated(count, values)
+        factors = values(self._origin)
+        if count == 1 and abs(factors.item() - 1) < _ROUNDING:
+            return self._unit
+        stack = empty_stack(*self.pattern, count)
+        np.multiply(self._unit.values, factors, out=stack.values)
         return stack
 
     def matrices_at(self, germs: Floats) -> MatrixStack:

@@ -12,7 +12,7 @@ from sgfem.chaos.distributions.germs import Germ
 from sgfem.chaos.forms.form import RandomFunction, Series
 from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.chaos.moments.matrices import couplings
-from sgfem.core.arrays import Floats
+from sgfem.core.arrays import Floats, narrowed
 from sgfem.factoring.separation import NotSeparable, Separation
 from sgfem.galerkin.operators.kronecker import Stochastic, stochastic_matrices
 from sgfem.galerkin.operators.pointwise import Expander, multiply
@@ -93,11 +93,10 @@ class Separated:
         starts, columns, values = self.spatial
         found = []
         for entries in values.T:
-            kept: Any = np.flatnonzero(entries)
-            if len(kept) > _FULL * len(columns):
-                kept, own = slice(None), starts
-            else:
-                own = np.searchsorted(kept, starts)
+            kept: Any = slice(None)
+            if np.count_nonzero(entries) <= _FULL * len(columns):
+                kept = np.flatnonzero(entries)
+            own = narrowed(starts if isinstance(kept, slice) else np.searchsorted(kept, starts))
             matrix = csr_array((entries[kept], columns[kept], own), (len(starts) - 1,) * 2)
             found.append(Spatial(matrix, self.diffusive))
         return found

@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from sgfem.core.arrays import Floats, Integers
+from sgfem.core.arrays import Integers
+from sgfem.galerkin.low_rank.block import Block, compact
 
 if TYPE_CHECKING:
     from sgfem.space.space import Space
@@ -12,5 +13,11 @@ class Recovered(NamedTuple):
     """Every rank holds all of it. At the nodes in `corners` the true field may be infinite."""
 
     space: "Space"
-    coefficients: Floats
+    coefficients: Block
     corners: Integers
+
+    @property
+    def largest(self) -> float:
+        """About the size of the largest coefficient."""
+        columns = compact(self.coefficients)[0]
+        return float(max(columns.max(), -columns.min()))

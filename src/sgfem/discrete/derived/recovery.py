@@ -6,48 +6,70 @@ what oscillates from cell to cell, and keeps integrals. The elements are cut whe
 """
 
 import weakref
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, Integers, batches
-from sgfem.discrete.assembly.cells import add_matrices, empty_stack, pattern, summed_rows
+from sgfem.core.progress import tick
+from sgfem.discrete.assembly.by_nodes import split
+from sgfem.discrete.assembly.cells import add_rows
 from sgfem.discrete.assembly.shape_values import sample_term
 from sgfem.discrete.data import Datum
+from sgfem.discrete.derived.mass import mass_solver
 from sgfem.discrete.derived.mesh import derived_mesh
 from sgfem.discrete.derived.recovered import Recovered
-from sgfem.discrete.functionals import cell_batches
 from sgfem.discrete.system import State, System
 from sgfem.equations.terms import Term
-from sgfem.galerkin.low_rank.block import Block, LowRank, mapped
+from sgfem.galerkin.low_rank.block import Block, LowRank, compact, mapped, trimmed
 from sgfem.galerkin.operators.pointwise import multiply
 from sgfem.galerkin.operators.program import compile_form
-from sgfem.galerkin.vectors import BATCH
-from sgfem.space.mesh.mesh import (
-    features_of,
-)
-from sgfem.space.space import Sample, Space
+from sgfem.space.mesh.mesh import features_of
+from sgfem.space.space import Space
 
-_MOST_DIRECT = 2000  # nodes of a mesh in 3D whose mass matrix is factorized
-_TIGHTER = 1e-2  # than the tolerance of the solver, for that matrix
+_TIGHTER = 1e-2  # than the tolerance of the solver, for the mass matrix
+_BATCH = 1 << 18  # items in a temporary array, which then stays in the cache
 
 # From points, and coefficients there shaped (n, q, rows, indices), to those times a datum
 Product = Callable[[Floats, Floats], Floats]
+Factors = tuple[Floats, Floats]  # vectors in space as columns, and weights with a row for each
 
 
-def _iterated(mass: csr_array, tolerance: float, loads: Floats) -> Floats:
-    """Scaled by its diagonal, a mass matrix is well conditioned on any mesh."""
-    scale = diags_array(mass.diagonal() ** -0.5)
-    scaled = scale @ mass @ scale
-    blocks = LinearOperator(
-        (loads.size,) * 2, lambda v: (scaled @ v.reshape(loads.shape)).ravel(), dtype=float
-    )
-    return scale @ cg(blocks, (scale @ loads).ravel(), rtol=tolerance)[0].reshape(loads.shape)
+class _Summand(NamedTuple):
+    """It adds `outer` @ datum * `inner` @ the derivatives of the components of u to the field."""
+
+    datum: Datum
+    outer: Floats
+    inner: Floats
+
+
+class _Cells(NamedTuple):
+    """A batch of cells with a rule.
+
+    Attributes
+    ----------
+    shapes, sources
+        The derivatives of the scalar shapes of u, shaped (n, q, kinds, local), and their nodes.
+    tests, targets
+        The weighted shapes of the field, shaped (n, local, q), and their nodes.
+    """
+
+    points: Floats
+    shapes: Floats
+    sources: Integers
+    tests: Floats
+    targets: Integers
+
+    @property
+    def matrices(self) -> Floats:
+        """The integrals of the tests times each kind of derivative, with a column per source."""
+        count, points, _, local = self.shapes.shape
+        return (self.tests @ self.shapes.reshape(count, points, -1)).reshape(count, -1, local)
 
 
 class Recovery:
@@ -61,7 +83,7 @@ class Recovery:
             derived_mesh(self._data, given.mesh), max(given.order - 1, 1), self._derived.components
         )
         self._nodes = self.space.size // self.space.components
-        self._origin = np.zeros((given.mesh.dimension, 1, 1))
+        self._components = given.components
         least = 2 * self.space.order + features_of(given.mesh).axisymmetric
         self._degree = max(least, *(each.degree for each in system.bilinear if each.gradient))
 
@@ -76,14 +98,24 @@ class Recovery:
 
     @cached_property
     def _mass_solver(self) -> Callable[[Floats], Floats]:
-        stack = empty_stack(*pattern(self.space.cell_nodes, self._nodes), 1)
-        for cells in cell_batches(self.space, np.arange(self.space.mesh.cell_count)):
-            sample = self.space.sample(cells, self._degree)
-            add_matrices(stack, sample, np.ones((sample.weights.size, 1)))
-        mass = stack.weighted(np.ones(1))
-        if self.space.mesh.dimension == 3 and self._nodes > _MOST_DIRECT:
-            return partial(_iterated, mass, max(_TIGHTER * self._data.problem.tolerance, 1e-14))
-        return splu(mass.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
+        tolerance = max(_TIGHTER * self._data.problem.tolerance, 1e-14)
+        return mass_solver(self.space.scalar, self._degree, tolerance)
+
+    def _projected(self, loads: Floats) -> Floats:
+        return self._mass_solver(loads.reshape(self._nodes, -1)).reshape(loads.shape)
+
+    @cached_property
+    def _passes(self) -> list[tuple[Term, bool, list[_Summand]]]:
+        """Summands that take the same derivatives on a place, by whether their data have x."""
+        found, terms = defaultdict(list), {}
+        for term, datum in self._data.derived.items():
+            assert term.trial
+            scalar, inner = split(term.trial, self._components)
+            outer = split(term.test, self.space.components).mixing[:, 0].T
+            key = term.place, scalar, bool(datum.expression.root.spatial)
+            terms[key] = replace(term, test=scalar, trial=scalar)
+            found[key].append(_Summand(datum, outer, inner.reshape(len(inner), -1)))
+        return [(terms[key], key[2], summands) for key, summands in found.items()]
 
     def _product(self, datum: Datum, indices: IndexSet) -> Product:
         function, count = datum.function, len(indices)
@@ -93,78 +125,130 @@ class Recovery:
             table = function.table(points.reshape(len(points), -1)).repeat(values.shape[2], axis=1)
             return multiply(program, table, values.reshape(-1, count)).reshape(values.shape)
 
-        if datum.expression.root.spatial or count > self.space.size:
-            return at_each
-        matrix = at_each(self._origin, np.eye(count)[None, None])[0, 0]
-        return lambda _, values: (values.reshape(-1, count) @ matrix).reshape(values.shape)
+        return at_each
 
-    def _mixing(self, term: Term) -> Floats:
-        """How much of each row of a term goes to each component."""
-        mixing = np.zeros((self.space.components, len(term.test.rows)))
-        for row, summands in enumerate(term.test.rows):
-            for each in summands:
-                mixing[each.component, row] += each.factor
-        return mixing
+    def _times(self, datum: Datum, indices: IndexSet, rows: Floats) -> Floats:
+        """Rows of coefficients times a datum without x."""
+        times = partial(self._product(datum, indices), np.zeros((self.space.mesh.dimension, 1, 1)))
+        if len(rows) <= len(indices):
+            return times(rows[None, None])[0, 0]
+        return rows @ times(np.eye(len(indices))[None, None])[0, 0]
 
-    def _samples(self, term: Term, columns: int) -> Iterator[tuple[Sample, Integers, Floats]]:
-        """For batches of cells: the term on u, and the nodes and weighted shapes of the field."""
+    def _batches(self, term: Term, width: int) -> Iterator[_Cells]:
+        """Those of a term on a scalar, small enough for `width` numbers of each derivative."""
         space, members = self._subdomain.space, self._subdomain.own(term.place)
         points = (self._degree // 2 + 1) ** space.mesh.dimension
-        width = max(columns, space.cell_dofs.shape[1]) * self.space.components * points
-        assert term.trial
-        square = replace(term, test=term.trial)
-        for some in batches(len(members), BATCH // width):
-            sample = sample_term(square, space, members[some], self._degree)
+        size = _BATCH // (max(width, space.element.size) * len(term.test.rows) * points)
+        for some in batches(len(members), max(size, 16)):
+            tick(f"recovering the stress: {some.start / len(members):.0%}")
+            sample = sample_term(term, space.scalar, members[some], self._degree)
             tests = self.space.sample(members[some], self._degree)
             weighted = tests.shapes[:, :, 0] * tests.weights[..., None]
-            yield self._subdomain.localized(sample), tests.dofs, weighted
+            sources = self._subdomain.first_unknowns(sample.dofs) // self._components
+            yield _Cells(sample.points, sample.shapes, sources, weighted.mT, tests.dofs)
 
-    def _moments(self, term: Term, product: Product | None, u: Block) -> Floats:
-        """The integrals of a term's rows times the shapes of the field, with u's columns."""
-        rows, count = len(term.test.rows), u.shape[1]
-        moments = np.zeros((self._nodes, rows * count))
-        for sample, nodes, tests in self._samples(term, count):
-            cells, points, _, local = sample.shapes.shape
-            values = sample.shapes.reshape(cells, -1, local) @ u[sample.dofs]
-            if product:
-                values = product(sample.points, values.reshape(cells, points, rows, count))
-            used, sums = summed_rows(
-                nodes, tests.transpose(0, 2, 1) @ values.reshape(cells, points, -1)
-            )
-            moments[used] += sums
-        return moments.reshape(-1, count)
+    def _at_nodes(self, columns: Floats) -> Floats:
+        return np.ascontiguousarray(columns).reshape(-1, self._components * columns.shape[1])
 
-    def __call__(self, u: Block, indices: IndexSet) -> Floats:
-        """The coefficients of the field, with a row per unknown of `space`."""
-        count = len(indices)
-        u = u if isinstance(u, LowRank) else u[:, :count]
-        loads = np.zeros((self._nodes, self.space.components, count))
-        for term, datum in self._data.derived.items():
-            product = self._product(datum, indices)
-            if datum.expression.root.spatial:
-                moments = self._moments(term, product, u)
-            else:  # The datum can wait until the cells are summed.
-                moments = np.asarray(mapped(partial(self._moments, term, None), u))
-                moments = product(self._origin, moments[None, None])
-            loads += self._mixing(term) @ moments.reshape(self._nodes, -1, count)
-        loads = self._subdomain.partition.processes.sum(loads).reshape(self._nodes, -1)
-        return np.ascontiguousarray(self._mass_solver(loads)).reshape(-1, count)
+    def _moments(self, term: Term, columns: Floats) -> Floats:
+        """The integrals of the shapes of the field times the derivatives of some columns."""
+        nodal = self._at_nodes(columns)
+        moments = np.zeros((self._nodes, len(term.test.rows) * nodal.shape[1]))
+        for cells in self._batches(term, nodal.shape[1]):
+            add_rows(moments, cells.targets, cells.matrices @ nodal[cells.sources])
+        return moments.reshape(self._nodes, -1, columns.shape[1])
 
-    def transposed(self, weights: Floats, indices: IndexSet) -> Floats:
-        """Weights on the coefficients of the field, as weights on those of u, on one process."""
-        count = len(indices)
-        nodal = np.ascontiguousarray(self._mass_solver(weights.reshape(self._nodes, -1)))
-        loads = np.zeros((self._subdomain.space.size, count))
-        for term, datum in self._data.derived.items():
-            product, mixing = self._product(datum, indices), self._mixing(term)
-            for sample, nodes, tests in self._samples(term, count):
-                cells, points, _, local = sample.shapes.shape
-                values = mixing.T @ (tests @ nodal[nodes]).reshape(cells, points, -1, count)
-                values = product(sample.points, values).reshape(cells, -1, count)
-                shapes = sample.shapes.reshape(cells, -1, local)
-                used, sums = summed_rows(sample.dofs, shapes.transpose(0, 2, 1) @ values)
-                loads[used] += sums
-        return loads
+    def _pointwise(
+        self, term: Term, summands: list[_Summand], u: Block, indices: IndexSet
+    ) -> Floats:
+        """The loads of summands whose data have x."""
+        nodal, products = self._at_nodes(compact(u)[0]), self._products(summands, indices)
+        loads = np.zeros((self._nodes, self.space.components * len(indices)))
+        for cells in self._batches(term, self._components * len(indices)):
+            count, points, kinds, local = cells.shapes.shape
+            slopes = cells.shapes.reshape(count, -1, local) @ nodal[cells.sources]
+            slopes = slopes.reshape(count, points, kinds * self._components, -1)
+            field = np.zeros((count, points, self.space.components, len(indices)))
+            for each, product in zip(summands, products):
+                rows = each.inner @ slopes
+                if isinstance(u, LowRank):
+                    rows = np.tensordot(rows, u.weights, 1)
+                field += each.outer @ product(cells.points, rows)
+            add_rows(loads, cells.targets, cells.tests @ field.reshape(count, points, -1))
+        return loads.reshape(-1, len(indices))
+
+    def _products(self, summands: list[_Summand], indices: IndexSet) -> list[Product]:
+        return [self._product(each.datum, indices) for each in summands]
+
+    def __call__(self, u: Block, indices: IndexSet) -> Block:
+        """The coefficients of the field, with a row per unknown of `space`.
+
+        They are of low rank if u is, and if no datum has x.
+        """
+        u, total = trimmed(u, len(indices)), self._subdomain.partition.processes.sum
+        loads: Floats | float = 0.0
+        bases, weights = [], []
+        for term, spatial, summands in self._passes:
+            if spatial:
+                loads += self._pointwise(term, summands, u, indices)
+                continue
+            moments = self._moments(term, compact(u)[0])
+            for each in summands:
+                own = ((each.outer @ each.inner) @ moments).reshape(self.space.size, -1)
+                if isinstance(u, LowRank):
+                    bases.append(own)
+                    weights.append(self._times(each.datum, indices, u.weights))
+                else:
+                    loads += self._times(each.datum, indices, own)
+        if np.isscalar(loads) and sum(map(len, weights)) < len(indices):
+            factors = LowRank.of(bases, np.vstack(weights), indices.zero)
+            return mapped(lambda basis: self._projected(total(basis)), factors)
+        for basis, own in zip(bases, weights):
+            loads += basis @ own
+        return self._projected(total(np.asarray(loads)))
+
+    def _spread(self, term: Term, moments: Floats) -> Floats:
+        """The transpose of `_moments`."""
+        nodal, width = moments.reshape(self._nodes, -1), self._components * moments.shape[2]
+        loads = np.zeros((self._subdomain.space.size // self._components, width))
+        for cells in self._batches(term, width):
+            own = nodal[cells.targets].reshape(len(cells.targets), -1, width)
+            add_rows(loads, cells.sources, cells.matrices.mT @ own)
+        return loads.reshape(-1, moments.shape[2])
+
+    def _spread_pointwise(
+        self, term: Term, summands: list[_Summand], field: Factors, indices: IndexSet
+    ) -> Floats:
+        """The transpose of `_pointwise`."""
+        nodal, products = field[0].reshape(self._nodes, -1), self._products(summands, indices)
+        width = self._components * len(indices)
+        loads = np.zeros((self._subdomain.space.size // self._components, width))
+        for cells in self._batches(term, width):
+            count, points, kinds, local = cells.shapes.shape
+            values = cells.tests.mT @ nodal[cells.targets]
+            values = values.reshape(count, points, self.space.components, -1)
+            slopes = np.zeros((count, points, kinds * self._components, len(indices)))
+            for each, product in zip(summands, products):
+                rows = np.tensordot(each.outer.T @ values, field[1], 1)
+                slopes += each.inner.T @ product(cells.points, rows)
+            shapes = cells.shapes.reshape(count, -1, local)
+            add_rows(loads, cells.sources, shapes.mT @ slopes.reshape(count, -1, width))
+        return loads.reshape(-1, len(indices))
+
+    def transposed(self, vectors: Floats, weights: Floats, indices: IndexSet) -> Iterator[Factors]:
+        """For vectors @ weights on the field, the weights on u as a sum, on one process."""
+        if not len(weights):
+            return
+        vectors, count = self._projected(vectors), len(weights)
+        for term, spatial, summands in self._passes:
+            if spatial:
+                loads = self._spread_pointwise(term, summands, (vectors, weights), indices)
+                yield loads, np.eye(len(indices))
+                continue
+            field = vectors.reshape(self._nodes, -1, count)
+            moments = np.dstack([(each.outer @ each.inner).T @ field for each in summands])
+            own = [self._times(each.datum, indices, weights) for each in summands]
+            yield self._spread(term, moments), np.vstack(own)
 
 
 _MADE: weakref.WeakKeyDictionary[System, Recovery] = weakref.WeakKeyDictionary()

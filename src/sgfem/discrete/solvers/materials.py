@@ -106,7 +106,7 @@ def find_materials(bilinear: Sequence[Integral], germs: Sequence[Germ]) -> list[
     for integral in bilinear:
         datum, mean_of = integral.datum, integral.expander(zero_set(len(germs)))
         stacks = {}
-        for _, sample, points in integral.samples(_TRIALS):
+        for form, points in integral.cell_forms(_TRIALS):
             means = mean_of(points)[:, 0]
             left, number = means != 0, 0
             values = values_at(datum, points, trials) / np.where(left, means, 1)
@@ -121,7 +121,7 @@ def find_materials(bilinear: Sequence[Integral], germs: Sequence[Germ]) -> list[
                 if (own := materials[number].admit(values, left)).any():
                     if number not in stacks:
                         stacks[number] = empty_stack(*integral.pattern, 1)
-                    add_matrices(stacks[number], sample, (means * own)[:, None])
+                    add_matrices(stacks[number], form, (means * own)[:, None])
                 left, number = left & ~own, number + 1
         for number, stack in stacks.items():
             materials[number].matrices.append((integral, _pruned(stack.weighted(np.ones(1)))))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sgfem.core.arrays import Array, Integers
+from sgfem.core.arrays import Array, Integers, narrowed
 from sgfem.core.kernels import kernel
 from sgfem.core.simd import item
 
@@ -25,8 +25,7 @@ class Graph(NamedTuple):
     def pattern(self) -> csr_array:
         """Its adjacency matrix."""
         size, ones = len(self.starts) - 1, np.ones(len(self.neighbours), bool)
-        starts = self.starts.astype(np.int32) if len(ones) < 2**31 else self.starts
-        return csr_array((ones, self.neighbours, starts), (size, size))
+        return csr_array((ones, self.neighbours, narrowed(self.starts)), (size, size))
 
     def among(self, vertices: Integers) -> "Graph":
         """The graph on some of its vertices, given in increasing order."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sgfem.chaos.moments.join import Couplings
-from sgfem.core.arrays import Array, Floats, Integers, offsets, ramps
+from sgfem.core.arrays import Array, Floats, Integers, narrowed, offsets, ramps
 from sgfem.core.grouping import group
 from sgfem.core.kernels import kernel
 from sgfem.core.simd import LANES, aligned_zeros, fma, gather, item, load, minus, splat, store
@@ -26,7 +26,8 @@ class MatrixStack(NamedTuple):
     def weighted(self, weights: Floats) -> csr_array:
         """The linear combination of the matrices."""
         size = len(self.starts) - 1
-        return csr_array((self.values @ weights, self.columns, self.starts), (size, size))
+        values = self.values[:, 0] * weights[0] if len(weights) == 1 else self.values @ weights
+        return csr_array((values, self.columns, narrowed(self.starts)), (size, size))
 
     def transposed(self) -> "MatrixStack":
         """The transpose of each."""

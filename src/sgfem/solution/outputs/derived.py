@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-import numpy as np
 from scipy.sparse import csr_array
 
 from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.core.arrays import Floats
 from sgfem.discrete.derived.recovered import Recovered
+from sgfem.galerkin.low_rank.block import product
 from sgfem.solution.corrections import MESH, Correction
 from sgfem.solution.solution_data import MOST_NOISE, Functional, SolutionData
 
@@ -28,17 +28,18 @@ def of_derived(
     """
     space, coefficients, _ = solution_data.recovered
     rows = functional(space)
-    values, size = rows @ coefficients, np.abs(coefficients).max() * abs(rows).sum(axis=1)
+    values = product(rows, coefficients)
+    size = solution_data.recovered.largest * abs(rows).sum(axis=1)
 
     def correct(correction: Correction) -> Floats:
         assert correction.derived
         own, larger = functional(correction.derived.space), correction.derived
         if correction is not solution_data.corrections.get(MESH):
-            return own @ larger.coefficients
+            return product(own, larger.coefficients)
         step = (
             change(solution_data.recovered, larger, own)
             if change
-            else own @ larger.coefficients - values
+            else product(own, larger.coefficients) - values
         )
         return values + (_FIRST_ORDER if solution_data.elements.order == 1 else 1) * step
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
@@ -22,6 +23,13 @@ from sgfem.galerkin.solvers.krylov import Krylov
 from sgfem.solution.solution_data import Functional
 
 Product = tuple[Floats, Floats]
+
+
+def _combined(rows: csr_array, weights: Floats) -> Product:
+    """rows.T @ weights. There may be more outputs than indices."""
+    used = weights.any(axis=1)
+    turned, factor = np.linalg.qr(weights[used].T)
+    return rows[used].T @ factor.T, turned.T
 
 
 class Source:
@@ -47,9 +55,7 @@ class OfUnknowns(Source):
     def loads(
         self, system: System, solver: Solver, indices: IndexSet, weights: Floats
     ) -> Iterator[Product]:
-        used = weights.any(axis=1)
-        turned, factor = np.linalg.qr(weights[used].T)  # There may be more outputs than indices.
-        yield self.functional(system.space)[used].T @ factor.T, turned.T
+        yield _combined(self.functional(system.space), weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +69,7 @@ class OfDerived(Source):
         self, system: System, solver: Solver, indices: IndexSet, weights: Floats
     ) -> Iterator[Product]:
         recovery = recovery_of(system)
-        on_field = self.functional(recovery.space).T @ weights
-        yield recovery.transposed(on_field, indices), np.eye(len(indices))
+        return recovery.transposed(*_combined(self.functional(recovery.space), weights), indices)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.chaos.expansions.operations import at_germs, corrected_of
 from sgfem.core.arrays import Floats
 from sgfem.discrete.derived.recovered import Recovered
+from sgfem.galerkin.low_rank.block import product
 from sgfem.solution.corrections import MESH
 from sgfem.solution.outputs.derived import of_derived
 from sgfem.solution.outputs.fields import Combined, OutputField, scalar_of
@@ -67,7 +68,7 @@ def _widened(
     step = change_nearby(own, finer, rows)
     if zero is not None:
         return step + excess * (np.arange(step.shape[1]) == zero)
-    values = rows @ finer.coefficients
+    values = product(rows, finer.coefficients)
     size = np.linalg.norm(values.reshape(count, -1), axis=1).max()
     return step + excess / (size or np.inf) * values
 

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Floats
 from sgfem.discrete.derived.recovered import Recovered
+from sgfem.galerkin.low_rank.block import product
 from sgfem.space.refinement.nesting import node_points
 
 
@@ -16,7 +17,7 @@ def change_nearby(own: Recovered, finer: Recovered, rows: csr_array) -> Floats:
     """rows @ the change on the finer mesh, with each node's part turned like the largest one."""
     count, entries = finer.space.components, rows.tocoo()
     nodes, places = np.unique(entries.col // count, return_inverse=True)
-    before = own.space.evaluation(node_points(finer.space.scalar, nodes)) @ own.coefficients
+    before = product(own.space.evaluation(node_points(finer.space.scalar, nodes)), own.coefficients)
     changes = finer.coefficients[finer.space.dofs_of(nodes[None])[0]] - before
     pairs, numbers = np.unique(
         entries.row.astype(np.int64) * len(nodes) + places, return_inverse=True

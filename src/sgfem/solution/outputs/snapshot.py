@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.discrete.derived.recovery import Recovery, recovery_of
@@ -39,7 +41,7 @@ class Snapshot:
     def _derived(self) -> tuple[Space, Floats]:
         known = self.derived_space
         recovery = Recovery(self.system, known) if known else recovery_of(self.system)
-        return recovery.space, recovery(self.u, self.indices)
+        return recovery.space, np.asarray(recovery(self.u, self.indices))
 
     def field(self, readout: Readout) -> tuple[Space, Floats]:
         """The space and the coefficients that a readout combines. They may have idle columns."""

@@ -76,7 +76,7 @@ def derived_arrays(prefix: str, derived: Recovered | None) -> tuple[Any, dict[st
     if derived is None:
         return None, {}
     metadata, arrays = space_arrays(f"{prefix}derived.", derived.space)
-    own = {"coefficients": derived.coefficients, "corners": derived.corners}
+    own = {"coefficients": np.asarray(derived.coefficients), "corners": derived.corners}
     return metadata, arrays | prefixed(f"{prefix}derived", own)
 
 
