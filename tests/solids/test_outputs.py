@@ -112,7 +112,7 @@ def test_the_dual_load_of_a_stress_is_its_transpose():
     )
     recovery, random = recovery_of(system), np.random.default_rng(0)
     u, weights = (random.normal(size=(space.size, 4)) for space in (system.space, recovery.space))
-    image = recovery.transposed(weights, indices)
+    image = sum(v @ w for v, w in recovery.transposed(weights, np.eye(len(indices)), indices))
     assert np.vdot(weights, recovery(u, indices)) == pytest.approx(np.vdot(image, u))
 
 
