@@ -83,7 +83,9 @@ def test_local_refinement_beats_the_singularity():
 def test_named_boundaries_survive_in_three_dimensions(shape):
     boundary = {"left": sg.Value(0), "right": sg.Flux(0)}
     mesh = sg.box([0, 0, 0], [1, 1, 1], 1, shape)
-    solution = sg.solve(rod(mesh=mesh, order=1, boundary=boundary, chaos=sg.Adapt(0.15)))
+    solution = sg.solve(
+        rod(mesh=mesh, order=1, boundary=boundary, chaos=sg.Adapt(0.15, max_order=1))
+    )
     assert solution.mesh.cell_count > {"tetrahedron": 8, "hex": 2}[shape] * mesh.cell_count
     assert solution.flux("left").mean() == pytest.approx(-1)
     assert true_error(solution.energy_norm, math.log(3) / 6) < 0.15 / 0.7
@@ -110,7 +112,7 @@ def test_an_interrupted_run_can_be_continued(monkeypatch, tmp_path):
         if text.startswith("step 4"):
             raise KeyboardInterrupt
 
-    problem = rod(order=1, chaos=sg.Adapt(2e-3))
+    problem = rod(order=1, chaos=sg.Adapt(2e-3, max_order=1))
     with monkeypatch.context() as patch, pytest.warns(sg.AccuracyWarning, match="interrupted"):
         patch.setattr(loop, "note", interrupt)
         sg.solve(problem).save(tmp_path / "stopped.npz")
@@ -125,8 +127,23 @@ def test_a_run_goes_on_from_one_that_left_the_mesh_alone():
     first = sg.solve(problem.replace(chaos=sg.Adapt(1e-12, mesh=False)))
     second = sg.solve(problem.replace(chaos=sg.Adapt(1e-8)), start=first)
     assert second.converged
-    fixed = sg.solve(problem.replace(mesh=second.mesh, chaos=second.indices), start=second)
+    same = problem.replace(mesh=second.mesh, order=second.order, chaos=second.indices)
+    fixed = sg.solve(same, start=second)
     assert fixed.iterations <= 1
+
+
+@pytest.mark.parametrize(("shape", "dimension"), [("triangle", 2), ("tetrahedron", 3), ("hex", 3)])
+def test_a_smooth_solution_gets_a_higher_order_and_no_more_cells(shape, dimension, tmp_path):
+    mesh = (sg.rectangle, sg.box)[dimension - 2]([0] * dimension, [1] * dimension, 4, shape)
+    boundary = {"left": sg.Value(0), "right": sg.Value(0)}
+    asked = {"quantities": {"mean": sg.Quantity(average="all")}, "chaos": sg.Adapt(accuracy=1e-3)}
+    problem = rod(mesh=mesh, order=1, load="sin(pi * x)", boundary=boundary, **asked)
+    solution = sg.solve(problem)
+    assert solution.converged and solution.order > 1
+    assert solution.mesh.cell_count == mesh.cell_count
+    assert solution.quantity("mean").mean() == pytest.approx(math.log(3) / math.pi**3, rel=1e-3)
+    solution.save(tmp_path / "raised.npz")
+    assert sg.solve(problem, start=tmp_path / "raised.npz").order == solution.order
 
 
 def test_a_singularity_of_infinite_energy_ends_the_run_with_a_solution():

@@ -161,7 +161,8 @@ def test_a_start_does_not_bring_its_old_groups(kind):
         mesh = sg.Mesh(points, cells, regions={"soft": soft}, boundaries={"hot": [0], "cold": cold})
         boundary = {"hot": sg.Value(1), "cold": sg.Value(0)}
         coefficient = {"soft": "k / 10", "all": "k"}
-        return rod(mesh=mesh, order=1, coefficient=coefficient, boundary=boundary, chaos=sg.Adapt())
+        halving = sg.Adapt(max_order=1)
+        return rod(mesh=mesh, order=1, coefficient=coefficient, boundary=boundary, chaos=halving)
 
     old = sg.solve(problem(False))
     assert old.mesh.cell_count > 4

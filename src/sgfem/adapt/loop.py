@@ -14,7 +14,7 @@ from sgfem.adapt.goals.goal import EnergyGoal, Goal
 from sgfem.adapt.goals.shortfalls import describe, judged, shortfall
 from sgfem.adapt.goals.stalls import Stalls
 from sgfem.adapt.marking.layers import is_upwinded_throughout
-from sgfem.adapt.marking.refining import next_cells, next_indices
+from sgfem.adapt.marking.refining import NextElements, next_indices
 from sgfem.adapt.steady import Keep, Start, Steady
 from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.chaos.indices.index_set import IndexSet
@@ -42,7 +42,6 @@ from sgfem.solution.from_state import finish
 from sgfem.solution.outputs.unbounded import without, without_singular
 from sgfem.solution.record import Step
 from sgfem.solution.solution_data import SolutionData
-from sgfem.space.refinement.refine import refine
 
 _INEXACT = 1e-2  # the most that a solve may leave, against the error in the energy norm
 _TIGHTER = 1e-3  # than the solver's own tolerance
@@ -96,6 +95,7 @@ class Adaptation:
         The data with the `unresolved` keys have parts that are too thin for any affordable mesh.
         """
         self._unresolved, self._fitter = unresolved, Fitter(system.data, unresolved)
+        self._elements = NextElements(self._plan, self._fitter)
         gigabytes, reason, exhausted = self._plan.max_memory_gb, "", True
         self._assess(self._solver.solve(system, indices, _tight(system), start))
         try:
@@ -180,12 +180,13 @@ class Adaptation:
         step = replace(assessed.step, output_error=goals.output_error)
         self._history += (step,)
         self._good = assessed, goals, self._history
+        order = state.system.space.order
         in_energy = (
             f", {min(judged(step), 1):.1e} in the energy norm" * solution_data.record.has_energy
         )
         note(
             f"step {len(self._history)}: {counted(step.indices, 'index', 'indices')} and "
-            f"{counted(step.spatial_dofs, 'unknown')} in space; "
+            f"{counted(step.spatial_dofs, 'unknown')} in space, of order {order}; "
             f"error {goals.output_error:.1e} in the outputs{in_energy}"
         )
 
@@ -250,10 +251,9 @@ class Adaptation:
         state, chaos = assessed.state, assessed.chaos.correction
         system, indices = state.system, next_indices(assessed, goals)
         shorter = self._solver.shorten_steps(goals)
-        if self._finer and (marked := next_cells(assessed, self._finer, goals, self._watch)).any():
+        if self._finer and (larger := self._elements(assessed, self._finer, goals, self._watch)):
             self._search = self._finer = None
-            refinement = self._fitter(refine(system.space.mesh, marked), moving=True)
-            system, matrix = carry_over(system, refinement)
+            system, matrix = carry_over(system, *larger)
             self._refinements += 1
         elif len(indices) == len(state.indices) and not shorter:
             raise _Halt("there is no further index that the distributions allow")

@@ -86,7 +86,7 @@ class Data:
             for each in self.equation.prescribed
             if len(each.place.members(mesh))
         }
-        self._streamlines: weakref.WeakKeyDictionary[Grid, Floats | None] = (
+        self._streamlines: weakref.WeakKeyDictionary[Grid, dict[int, Floats | None]] = (
             weakref.WeakKeyDictionary()
         )
 
@@ -96,13 +96,19 @@ class Data:
         expression = self._at_likely_level(expression)
         return evaluate(expression, points, germs if expression.root.random else germs[:, :1])
 
+    def rule_degree(self, space: Space) -> int | None:
+        """The degree of quadrature that the problem asks for, raised with the order of a space."""
+        given = self.problem.quadrature
+        return None if given is None else given + 2 * (space.order - self.space.order)
+
     def streamlines(self, space: Space) -> Streamlines | None:
         """What stabilizes a flow on a mesh, if it needs that. Copies of the data share it."""
         if not self.equation.has_flow:
             return None
-        if (grid := space.mesh._grid) not in self._streamlines:
-            self._streamlines[grid] = upwind_shifts(self.equation.terms, space, self.realized)
-        shifts = self._streamlines[grid]
+        known = self._streamlines.setdefault(space.mesh._grid, {})
+        if space.order not in known:
+            known[space.order] = upwind_shifts(self.equation.terms, space, self.realized)
+        shifts = known[space.order]
         return None if shifts is None else Streamlines(space, shifts)
 
     def with_terms(self, terms: list[Term]) -> "Data":

@@ -40,7 +40,7 @@ class Discretization:
         self.data, self.subdomain = data, subdomain
         self.space, self.partition = subdomain.space, subdomain.partition
         self.processes = self.partition.processes
-        require_rule(data.problem.quadrature, self.space)
+        require_rule(data.problem.quadrature, data.space)
         linear = [term for term in data.terms if not term.is_nonlinear]
         self.bilinear = [Integral(data, term, subdomain) for term in linear if term.trial]
         self.sources = [load_integral(data, term, subdomain) for term in linear if not term.trial]

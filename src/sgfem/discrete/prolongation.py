@@ -1,4 +1,4 @@
-"""Carry a system and its block vectors over to a refined mesh."""
+"""Carry a system and its block vectors over to a larger space."""
 
 from scipy.sparse import csr_array
 
@@ -8,11 +8,14 @@ from sgfem.discrete.system import System
 from sgfem.galerkin.low_rank.block import Block, LowRank
 from sgfem.galerkin.vectors import BATCH, block_vector
 from sgfem.space.refinement.refine import Refinement, prolongation
+from sgfem.space.space import Space
 
 
-def carry_over(system: System, refinement: Refinement) -> tuple[System, csr_array]:
-    """The system on a refined mesh, and the matrix that takes block vectors there."""
-    space = system.space.on(refinement.mesh)
+def carry_over(
+    system: System, refinement: Refinement, order: int | None = None
+) -> tuple[System, csr_array]:
+    """The system on a refined mesh or at a higher order, and the matrix for block vectors."""
+    space = Space(refinement.mesh, order or system.space.order, system.space.components)
     cells = system.subdomain.cells[refinement.parents]
     fine = System(system.data, Subdomain.of_cells(space, cells, system.processes))
     matrix = prolongation(system.space, space, refinement)

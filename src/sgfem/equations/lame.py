@@ -72,12 +72,12 @@ class Material:
         ]
         if self.plane_ratio > _RUBBERY:
             give = constant(_GIVE[self.on_simplices])
-            eased, degree = add(narrow, give), self.order - 1 - self.on_simplices
+            eased = add(narrow, give)
             parts = [
                 (_over(nu, wide, eased), u.divergence),
                 (
                     _over(multiply(give, nu), wide, narrow, eased),
-                    replace(u.divergence, projection=degree),
+                    replace(u.divergence, projection=1 + self.on_simplices),
                 ),
             ]
         for factor, operator in parts:

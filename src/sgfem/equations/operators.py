@@ -23,7 +23,7 @@ class DifferentialOperator:
     """A few linear combinations of a function's components and their first derivatives.
 
     With `jump`, it is their difference between the two sides of an inner facet. With a
-    `projection`, it is their L2 projection on the polynomials of that degree on each cell.
+    `projection`, it is their L2 projection on each cell, on polynomials so many orders lower.
     """
 
     rows: tuple[tuple[Summand, ...], ...]

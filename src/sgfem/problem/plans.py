@@ -122,7 +122,10 @@ class Adapt:
         The relative error in the mean and the standard deviation of each probe and quantity.
         With none of these, it applies to the fields of both and to the fluxes.
     mesh
-        Whether to refine the mesh. If not, both apply to the chaos part of the error alone.
+        Whether to refine the mesh or raise its order. If not, both apply to the chaos part of the
+        error alone.
+    max_order
+        The highest order that the elements may be raised to. By default 4, and 3 in 3D.
     max_unknowns, max_memory_gb, max_seconds
         Limits at which the run ends with the last solution that has an estimate.
 
@@ -146,6 +149,7 @@ class Adapt:
     _: KW_ONLY
     accuracy: float = DEFAULT_ERROR
     mesh: bool = True
+    max_order: int | None = None
     max_unknowns: int = 20_000_000
     max_memory_gb: float | None = None
     max_seconds: float | None = None
@@ -154,6 +158,8 @@ class Adapt:
         positive_number(self.tolerance, "adapt.tolerance", below=1)
         positive_number(self.accuracy, "adapt.accuracy", below=1)
         whole_number(self.max_unknowns, "adapt.max_unknowns", 1)
+        if self.max_order is not None:
+            whole_number(self.max_order, "adapt.max_order", 1)
         if not isinstance(self.mesh, bool):
             raise InputError(f"expected true or false, got {self.mesh!r}", "adapt.mesh")
         for key in ("max_memory_gb", "max_seconds"):

@@ -117,10 +117,9 @@ def finish(solution_data: SolutionData, state: State) -> SolutionData:
 
 def require_start(start: SolutionData, data: Data, key: str) -> None:
     """Refuse the solution of a problem with another mesh or other variables."""
-    wanted = digest(data.problem.mesh)
-    if (
-        wanted != start.origin and wanted != digest(start.elements.mesh)
-    ) or start.elements.order != data.space.order:
+    wanted, raised = digest(data.problem.mesh), start.elements.order - data.space.order
+    same_mesh = wanted in (start.origin, digest(start.elements.mesh))
+    if not same_mesh or raised < 0 or (raised and not start.record.history):
         raise InputError("the solution is for another mesh or another order than the problem", key)
     if start.variables.names != data.variables.names:
         raise InputError("the solution has other random variables than the problem", key)

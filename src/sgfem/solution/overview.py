@@ -64,6 +64,11 @@ class Overview(Tabular):
         return self._data.elements.mesh
 
     @property
+    def order(self) -> int:
+        """The order of the elements, which an adaptive run may have raised."""
+        return self._data.elements.order
+
+    @property
     def nodes(self) -> Floats:
         """A row of coordinates for each spatial unknown, as in `mean()` and `coefficients`.
 

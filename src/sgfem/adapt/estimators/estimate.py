@@ -1,6 +1,6 @@
 """Estimate the error of a solution by correcting it in two larger spaces.
 
-One space has more indices, the other a uniformly refined mesh. In each, some iterations of the
+One space has more indices, the other elements of a higher order. In each, some iterations of the
 ordinary solver find the correction. Its energy norm estimates the error in that norm, and what it
 does to an output estimates the error of the output. The residual's norm under the mean
 preconditioner would be cheaper, but it is off by up to the root of the coefficient's contrast.
@@ -20,18 +20,17 @@ from sgfem.adapt.subcell.jumps import JumpErrors
 from sgfem.adapt.subcell.roughness import homogenize
 from sgfem.chaos.indices.index_set import IndexSet, subset, union
 from sgfem.core.arrays import Floats
-from sgfem.core.memory import require_memory
 from sgfem.core.simd import padded
 from sgfem.discrete.energies import index_norms
 from sgfem.discrete.prolongation import carried, carry_over
 from sgfem.discrete.solvers.corrections import on_more_indices
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.solvers.krylov import Watcher, show_residual
-from sgfem.space.refinement.refine import refine
 
-_IDLE = 1e-14  # of the largest square in a correction: a neighbour below it adds nothing
 _ROUNDS = 5  # of neighbours, while most add nothing
-_BYTES_PER_PAIR = 100  # of shape functions on a cell, for the mesh and its matrices
+# At a singular corner, an order that is 1.4 times as high removes as much as halving the cells.
+_RATIO = 1.4
+_MANY_HEXAHEDRA = 3000
 _CHEAP = 2e8  # processor cycles of one product on both larger spaces
 _CHEAP_CELLS = {1: 200_000, 2: 40_000, 3: 5000}
 
@@ -46,10 +45,9 @@ def with_neighbours(
     new, share = search.candidates(indices, norms)
     tried = new
     for left in reversed(range(_ROUNDS)):
-        estimate = corrected(larger := union(indices, new))
-        squares = estimate.index_squares[len(indices) : len(larger)]
-        useful = np.flatnonzero(squares > _IDLE * squares.max(initial=0))
-        if not left or share == 1 or 2 * len(useful) >= len(squares):
+        estimate = corrected(union(indices, new))
+        useful = estimate.useful(len(indices))
+        if not left or share == 1 or 2 * len(useful) >= len(new):
             break
         # Most of the room went to neighbours that add nothing, so those left out get their turn.
         others, share = search.candidates(indices, norms, tried)
@@ -79,28 +77,48 @@ def chaos_estimate(
     return with_neighbours(state.indices, norms, search, corrected)
 
 
+def order_for_errors(system: System) -> int:
+    """The order of the correction of a solution.
+
+    The functions that one order adds to an interval are all odd or all even about its middle. So
+    they miss a symmetric error or the other kind, and cubes take two orders while that is cheap.
+    Linear ones need that only for a derived field, which has the same elements at orders 1 and 2.
+    """
+    mesh, order = system.space.mesh, system.space.order
+    two = (order > 1 or bool(system.data.derived)) and not mesh._grid.shape.is_simplex
+    two &= mesh.dimension < 3 or mesh.cell_count <= _MANY_HEXAHEDRA
+    return max(order + 1 + two, round(_RATIO * order))
+
+
 class FinerLevel:
-    """The uniform refinement of a system, cut where the data jump so that it shows their cost."""
+    """A system at a higher order, its cells cut where the data jump to show what that costs.
+
+    Attributes
+    ----------
+    is_rough, is_smooth
+        Whether a coefficient oscillates within cells; and whether neither that, nor a jump in the
+        data, nor a layer of a flow is known to keep a higher order from its full gain.
+    """
 
     def __init__(self, system: System, fitter: Fitter | None = None) -> None:
-        mesh = system.space.mesh
-        cells = mesh.cell_count * 2**mesh.dimension
-        local = system.space.cell_dofs.shape[1]
-        require_memory(_BYTES_PER_PAIR * cells * local**2, f"an error estimate on {cells:,} cells")
-        self.refinement = (fitter or Fitter(system.data))(refine(mesh), moving=False)
+        space = system.space
+        self.refinement = (fitter or Fitter(system.data)).more_closely(space.mesh)
         self.jumps = JumpErrors(system)
-        self.system, self.prolongation = carry_over(system, self.refinement)
+        order = order_for_errors(system)
+        self.system, self.prolongation = carry_over(system, self.refinement, order)
         self.is_rough = homogenize(self.system)
+        self.is_smooth = self.refinement.mesh is space.mesh and not (
+            self.is_rough or self.jumps.has_thin_features or system.data.streamlines(space)
+        )
 
     def estimate(self, state: State, watch: Watcher = show_residual) -> SolvedCorrection:
-        """The correction, with a norm scaled up for what the finer mesh leaves in its turn."""
+        """The correction, with a norm of at least what the jumps inside its cells may cost."""
         embedded = partial(carried, self.prolongation, state.u)
         estimate = correct(state, self.system, state.indices, embedded, watch)
-        norm = estimate.norm / math.sqrt(1 - 4.0**-self.system.space.order)
         if not self.system.data.equation.has_energy:
-            return replace(estimate, norm=norm)
+            return estimate
         at_jumps = self.system.processes.sum(self.jumps.squares(state).sum())
-        return replace(estimate, norm=max(norm, math.sqrt(at_jumps)))
+        return replace(estimate, norm=max(estimate.norm, math.sqrt(at_jumps)))
 
 
 def relative(estimate: SolvedCorrection, state: State) -> float:

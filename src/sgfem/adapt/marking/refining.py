@@ -1,4 +1,4 @@
-"""From the goals that a solution misses to the next index set and mesh."""
+"""From the goals that a solution misses to the next index set, mesh and order."""
 
 import numpy as np
 
@@ -7,15 +7,21 @@ from sgfem.adapt.goals.assessment import Assessment
 from sgfem.adapt.goals.goal import Goal
 from sgfem.adapt.marking.duals import Dual
 from sgfem.adapt.marking.selection import Indicators, bulk
+from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.chaos.expansions.errors import SAFETY
 from sgfem.chaos.indices.index_set import IndexSet, subset, union
 from sgfem.chaos.indices.shifts import downward_closure
 from sgfem.core.arrays import Array
 from sgfem.galerkin.solvers.krylov import Watcher
+from sgfem.problem.plans import Adapt
+from sgfem.space.elements.reference import HIGHEST_ORDER
+from sgfem.space.refinement.refine import Refinement, refine
 
 _ENERGY_PART = 0.02  # An index also acts on an output through the others, so its energy counts.
 # A cell's error falls by a factor with each step, so beyond these shares it pays to look again.
 _MOST_OF_MESH, _LEAST_OF_MESH = 0.8, 0.3
+_FAR = 2  # times what is allowed: an error that one round of halving does not remove
+_USUAL_ORDER = 4
 
 
 def next_indices(assessed: Assessment, goals: list[Goal]) -> IndexSet:
@@ -34,18 +40,19 @@ def next_indices(assessed: Assessment, goals: list[Goal]) -> IndexSet:
     return downward_closure(grown) if lognormal else grown
 
 
-def next_cells(assessed: Assessment, finer: FinerLevel, goals: list[Goal], watch: Watcher) -> Array:
+def _next_cells(
+    assessed: Assessment, finer: FinerLevel, goals: list[Goal], watch: Watcher
+) -> Array:
     """A mask of the cells, or of their axes, that the goals need halved."""
     assert assessed.mesh
-    mesh = assessed.state.system.space.mesh
-    marked = np.zeros((mesh.cell_count, mesh.dimension), bool)
+    space = assessed.state.system.space
+    marked = np.zeros((space.mesh.cell_count, space.mesh.dimension), bool)
     indicators = Indicators(assessed.state, finer, assessed.mesh)
 
     def share(own: list[Goal]) -> float:
-        wanted = max(goal.shares()[1] for goal in own) / (1 - 4.0**-finer.system.space.order)
+        wanted = max(goal.shares()[1] for goal in own) / (1 - 4.0**-space.order)
         return float(np.clip(wanted, _LEAST_OF_MESH, _MOST_OF_MESH))
 
-    goals = [goal for goal in goals if goal.shares()[1]]
     if in_energy := [goal for goal in goals if not goal.aim]:
         marked |= indicators.marked(indicators.for_energy(), share(in_energy))
     if outputs := [goal for goal in goals if goal.aim]:
@@ -57,3 +64,37 @@ def next_cells(assessed: Assessment, finer: FinerLevel, goals: list[Goal], watch
             indicators.for_outputs(*dual.solve(watch), total), share(outputs)
         )
     return marked
+
+
+class NextElements:
+    """Chooses between halving some cells and raising the order of all.
+
+    A higher order multiplies the unknowns by a known factor. It is taken if halving would multiply
+    them by more. It is also taken in place of several rounds of halving, for as long as it has
+    lowered the error by more than that factor, as it does where the solution is smooth.
+    """
+
+    def __init__(self, plan: Adapt, fitter: Fitter) -> None:
+        self._highest, self._fitter = plan.max_order or _USUAL_ORDER, fitter
+        self._pays, self._expected = True, np.inf
+
+    def __call__(
+        self, assessed: Assessment, finer: FinerLevel, goals: list[Goal], watch: Watcher
+    ) -> tuple[Refinement, int] | None:
+        """The mesh and the order for the next step, unless the goals need no better ones."""
+        if not (goals := [goal for goal in goals if goal.shares()[1]]):
+            return None
+        space, worst = assessed.state.system.space, max(goal.mesh for goal in goals)
+        mesh, order = space.mesh, space.order
+        growth = (1 + 1 / order) ** mesh.dimension
+        self._pays &= worst <= self._expected
+        self._expected = np.inf
+        may_rise = order < min(self._highest, HIGHEST_ORDER[mesh.shape]) and finer.is_smooth
+        if not (may_rise and self._pays and worst > _FAR):
+            if not (marked := _next_cells(assessed, finer, goals, watch)).any():
+                return None
+            halved = refine(mesh, marked)
+            if not may_rise or halved.mesh.cell_count < growth * mesh.cell_count:
+                return self._fitter(halved, moving=True), order
+        self._expected = worst / growth
+        return Refinement.none(mesh), order + 1

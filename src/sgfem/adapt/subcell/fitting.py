@@ -11,7 +11,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from sgfem.adapt.subcell.crossings import NEAR, Found, Interface, interfaces
+from sgfem.adapt.subcell.crossings import NEAR, Found, Interface, Level, interfaces
 from sgfem.core.arrays import Array, Integers
 from sgfem.discrete.data import Data
 from sgfem.space.mesh.lines import Lines
@@ -19,7 +19,7 @@ from sgfem.space.mesh.mesh import Mesh, features_of
 from sgfem.space.mesh.topology import first_places, number_sets
 from sgfem.space.refinement.cutting import cut, edges_of, into_simplices
 from sgfem.space.refinement.moving import held_vertices, moved, straightened
-from sgfem.space.refinement.refine import Refinement, twins_of
+from sgfem.space.refinement.refine import Refinement, halving, twins_of
 
 _GROWTH = 3  # A mesh may grow by this factor, and by the cells below, for the sake of a fit.
 _SPARE_CELLS = {1: 20_000, 2: 20_000, 3: 5000}
@@ -93,6 +93,19 @@ class Fitter:
             if (fitted := self._by_edges(refinement, interface, moving)).mesh.cell_count <= most:
                 refinement = fitted
         return refinement
+
+    def more_closely(self, mesh: Mesh) -> Refinement:
+        """Fit a mesh without moving it, and halve the sides of polygons that stand for curves."""
+        fitted = self(Refinement.none(mesh), moving=False)
+        mesh, near = fitted.mesh, np.zeros(fitted.mesh.cell_count, bool)
+        for each in self.interfaces:
+            near |= np.isin(mesh._grid.cells, each.vertices(mesh)).sum(axis=1) >= mesh.dimension
+            if isinstance(each, Level) and not each.datum.place.on_boundary:
+                near[each.members(mesh)] = True
+        if not near.any():
+            return fitted
+        halved = fitted.then(halving(mesh, near))
+        return fitted if (closer := self(halved, moving=False)).mesh is halved.mesh else closer
 
     def can_split(self, mesh: Mesh) -> bool:
         """Whether it has quadrilaterals or hexahedra, and simplices could take their place."""

@@ -57,7 +57,7 @@ class SampledTerm:
         self.ignores_level = term.is_advective or (
             term.test.ignores_level and (term.trial or term.test).ignores_level
         )
-        space, degree = subdomain.space, 0 if term.place.at else data.problem.quadrature
+        space, degree = subdomain.space, 0 if term.place.at else data.rule_degree(subdomain.space)
         if degree is None:
             least = least_degree(
                 space, term.test.differentiates and (term.trial or term.test).differentiates

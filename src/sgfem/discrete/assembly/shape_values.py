@@ -45,7 +45,7 @@ def applied_in(
         return applied(operator, space, values, gradients)
     rules = [space.sample(cells, 2 * space.order, gradient) for gradient in (False, True)]
     rule = replace(rules[0], shapes=applied(operator, space, *rules))
-    return projected(space, cells, operator.projection, rule, values.points)
+    return projected(space, cells, space.order - operator.projection, rule, values.points)
 
 
 def _basis(term: Term, space: Space, members: Integers, degree: int, gradient: bool) -> Sample:

@@ -62,6 +62,7 @@ class AdaptTable(Table):
         "The relative error allowed in each quantity and probe.", FRACTION, float(Adapt.accuracy)
     )
     mesh: Any = key("Whether to refine the mesh too.", keys.BOOLEAN, Adapt.mesh)
+    max_order: Any = key("The highest order that the elements may be raised to.", whole(1))
     max_unknowns: Any = key(
         "A limit on polynomials times unknowns in space.", whole(1), Adapt.max_unknowns
     )

@@ -1,7 +1,7 @@
-"""What a finer mesh does to a derived field at points.
+"""What a higher order does to a derived field at points.
 
-The error of a derivative changes its sign within each cell. So two meshes agree at some points by
-chance, although both are wrong there. The changes at the nodes around a point do not cancel here.
+The error of a derivative changes its sign within each cell. So two orders agree at some points by
+chance, although both are wrong there. The changes at the nodes around such a point do not vanish.
 """
 
 import numpy as np
@@ -12,9 +12,11 @@ from sgfem.discrete.derived.recovered import Recovered
 from sgfem.galerkin.low_rank.block import product
 from sgfem.space.refinement.nesting import node_points
 
+_LEAST = 0.4  # of the changes around a point: about the most that the higher order leaves
+
 
 def change_nearby(own: Recovered, finer: Recovered, rows: csr_array) -> Floats:
-    """rows @ the change on the finer mesh, with each node's part turned like the largest one."""
+    """rows @ the change or, if that is small by chance, a share of the changes nearby."""
     count, entries = finer.space.components, rows.tocoo()
     nodes, places = np.unique(entries.col // count, return_inverse=True)
     before = product(own.space.evaluation(node_points(finer.space.scalar, nodes)), own.coefficients)
@@ -28,4 +30,7 @@ def change_nearby(own: Recovered, finer: Recovered, rows: csr_array) -> Floats:
     order = np.lexsort((-np.linalg.norm(parts, axis=1), outputs))
     largest = parts[order[np.searchsorted(outputs, outputs)]]
     np.add.at(found, outputs, np.copysign(1, (parts * largest).sum(axis=1, keepdims=True)) * parts)
-    return found
+    plain = np.zeros(found.shape)
+    np.add.at(plain, outputs, parts)
+    sizes = np.linalg.norm([plain, _LEAST * found], axis=2, keepdims=True)
+    return np.where(sizes[0] >= sizes[1], plain, _LEAST * found)
