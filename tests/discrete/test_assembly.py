@@ -28,7 +28,7 @@ def solid(mesh, young, poisson):
         elasticity=sg.Elasticity(
             young=young, poisson=poisson, **{"plane": "strain"} if body.dimension == 2 else {}
         ),
-        boundary={"left": sg.Support(value=[0] * body.dimension)},
+        boundary={"left": sg.Value([0] * body.dimension)},
     )
     data = Data(problem)
     return System(data, Subdomain.even(data.space, Communicator()))
