@@ -18,6 +18,7 @@ from sgfem.equations.operators import HOOP, VALUE, Summand
 from sgfem.equations.position import KEY, CoordinateMap
 from sgfem.equations.terms import Formulation, Sign, Term
 from sgfem.formulas.graph import ONE, ZERO, Node, add, apply, constant, multiply, product
+from sgfem.formulas.rounding import vanishes
 from sgfem.space.mesh.mesh import Mesh, features_of
 from sgfem.space.places import ALL, Place
 
@@ -64,7 +65,7 @@ class _Map:
                 numerators[key, below] = add(numerators.get((key, below), ZERO), product(factors))
         entries: dict[tuple[Summand, ...], Node] = {}
         for (key, below), numerator in numerators.items():
-            if numerator is not ZERO:
+            if not vanishes(numerator):
                 above = product([numerator, *(measure - Counter(below)).elements()])
                 quotient = apply("/", above, product((Counter(below) - measure).elements()))
                 entries[key] = add(entries.get(key, ZERO), quotient)

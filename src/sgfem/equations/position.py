@@ -15,30 +15,35 @@ import numpy as np
 
 from sgfem.chaos.distributions.variables import Variables
 from sgfem.chaos.expansions.operations import compose
-from sgfem.core.arrays import Floats
+from sgfem.core.arrays import Floats, Integers
 from sgfem.factoring.skeleton import Skeleton, skeleton_points
 from sgfem.formulas.derivatives import derivative
 from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import (
+    MINUS_ONE,
     ONE,
     Node,
+    add,
     apply,
     constant,
     determinant,
     multiply,
     rows_of,
+    subtract,
     total,
 )
 from sgfem.formulas.leaves import coordinates
+from sgfem.formulas.rounding import vanishes
 from sgfem.space.interpolant import Interpolant
-from sgfem.space.mesh.mesh import Mesh, features_of
+from sgfem.space.mesh.mesh import Mesh, features_of, outer_facets
 from sgfem.space.mesh.sides import normals_at
-from sgfem.space.places import Place
+from sgfem.space.places import ALL, Place
 
 KEY = "mesh.position"
 HOLLOW = "The axis is where x1 is 0 in the mesh, so mesh a hollow body at a distance from it"
 
 _ROUNDING = 1e-12
+_NEAR = 1e-8  # the root of rounding, at which a difference quotient is best
 _POINTS, _MOST_DEGREE = 2000, 30  # at which a measure is looked at, at least, and of their rule
 
 
@@ -54,6 +59,23 @@ def interpolated_rows(interpolant: Interpolant | None) -> list[Node]:
 def _cofactor(rows: list[list[Node]], i: int, j: int) -> Node:
     minor = [row[:j] + row[j + 1 :] for row in rows[:i] + rows[i + 1 :]]
     return multiply(constant((-1) ** (i + j)), determinant(minor) if minor else ONE)
+
+
+def collapsed_facets(real: Sequence[Expression], mesh: Mesh) -> Integers:
+    """The outer facets that have no area at those real coordinates, in a random realization.
+
+    Such are the poles of a sphere and the centre of a disc, in polar coordinates.
+    """
+    facets, grid, dimension = outer_facets(mesh), mesh._grid, mesh.dimension
+    points = np.concatenate(
+        [grid.points[:, grid.facet_vertices(facets)], grid.rule_points(facets, 2, True)], axis=2
+    )
+    germs = real[0].declared.sample(np.random.default_rng(0), 1)[0]
+    flat = np.array([evaluate(each, points.reshape(dimension, -1), germs) for each in real])
+    images, gap = flat.reshape(points.shape).swapaxes(0, 1), _ROUNDING * np.abs(flat).max()
+    on_axis = features_of(mesh).axisymmetric & (np.abs(images[:, 0]).max(axis=1) <= gap)
+    widths = np.linalg.svd(images - images[:, :, :1], compute_uv=False)
+    return facets[on_axis | (dimension > 1) & (widths[:, dimension - 2] <= gap)]
 
 
 def _mesh_normal(mesh: Mesh, place: Place) -> list[Node]:
@@ -114,14 +136,22 @@ class CoordinateMap:
         if not features_of(mesh).axisymmetric:
             return ONE
         radius, stretch = coordinates(1)[0], self.jacobian[0][0]
-        if self.coordinates[0] in (multiply(stretch, radius), multiply(radius, stretch)):
+        real, radii = self.coordinates[0], mesh._grid.points[0]
+        if vanishes(subtract(real, multiply(stretch, radius))):
             return stretch
-        return apply("/", self.coordinates[0], radius)
+        if radii.min() > (near := _NEAR * radii.max()):
+            return apply("/", real, radius)
+        # On the axis the ratio is 0/0, and its limit is the stretch.
+        weight = apply("^", add(multiply(radius, radius), constant(near**2)), MINUS_ONE)
+        return multiply(add(multiply(real, radius), multiply(constant(near**2), stretch)), weight)
 
     def is_affine(self, mesh: Mesh) -> bool:
         """Whether it changes every part of the body in the same way."""
         entries = [self.hoop(mesh), *(entry for row in self.jacobian for entry in row)]
-        return not any(entry.spatial for entry in entries)
+        points = Place(ALL, on_boundary=False).points(mesh, np.arange(mesh.cell_count), 2)
+        germs = self.variables.sample(np.random.default_rng(0), 1)[0]
+        values = self._values(entries, points, germs)
+        return bool(np.ptp(values, axis=1).max() <= _NEAR * np.abs(values).max())
 
     def facet_geometry(self, mesh: Mesh, place: Place) -> tuple[list[Node], Node]:
         """C N and its length, on a boundary."""

@@ -10,12 +10,14 @@ from sgfem.equations.position import HOLLOW, KEY, CoordinateMap, interpolated_ro
 from sgfem.formulas.clock import has_time
 from sgfem.formulas.derivatives import STEPS
 from sgfem.formulas.evaluation import Plan
+from sgfem.formulas.expression import Expression
 from sgfem.formulas.graph import Node, germs_of, ordered, substituted
 from sgfem.formulas.messages import place
 from sgfem.formulas.scope import Scope
 from sgfem.space.interpolant import interpolate
 from sgfem.space.mesh.features import PeriodicSides
 from sgfem.space.mesh.mesh import Mesh, features_of, with_features
+from sgfem.space.places import ALL, Place
 from sgfem.space.space import Space
 
 _REALIZATIONS = 4  # in which the map is looked at
@@ -118,15 +120,28 @@ class _Realization:
             )
 
 
-def read_position(given: object, mesh: Mesh, scope: Scope) -> CoordinateMap:
-    """From a datum for each direction. The equation checks that no cell is turned inside out."""
+def _require_unmirrored(position: CoordinateMap, mesh: Mesh) -> None:
+    jacobians = position.jacobian_at(Place(ALL, on_boundary=False).some_points(mesh))
+    if (np.linalg.det(jacobians.T) < 0).all():
+        cause = "mirrors the mesh, and so turns every cell inside out"
+        raise MeshError(f"{cause}. Run one coordinate the other way, as with -x2 for x2", KEY)
+
+
+def real_coordinates(given: object, mesh: Mesh, scope: Scope) -> list[Expression]:
+    """The datum for each direction."""
     entries = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
     if len(entries) != mesh.dimension:
         example = ", ".join(['"L * x1"', '"x2"', '"x3"'][: mesh.dimension])
         raise InputError(f"expected a formula for each direction, such as [{example}]", KEY)
-    roots = [scope.read(entry, f"{KEY}[{i + 1}]").root for i, entry in enumerate(entries)]
-    if any(map(has_time, roots)):
+    real = [scope.read(entry, f"{KEY}[{i + 1}]") for i, entry in enumerate(entries)]
+    if any(has_time(each.root) for each in real):
         raise FormulaError("the shape cannot depend on t", KEY)
+    return real
+
+
+def read_position(given: object, mesh: Mesh, scope: Scope) -> CoordinateMap:
+    """From a datum for each direction. The equation checks that no cell is turned inside out."""
+    roots = [each.root for each in real_coordinates(given, mesh, scope)]
     position = _interpolated(roots, mesh, scope)
     may_jump = any(node.op in _JUMPS and node.spatial for node in ordered(position.coordinates))
     count = _REALIZATIONS if any(root.random for root in roots) else 1
@@ -138,4 +153,5 @@ def read_position(given: object, mesh: Mesh, scope: Scope) -> CoordinateMap:
             realization.require_radii()
         for sides in features_of(mesh).periodic:
             realization.require_fit(sides)
+    _require_unmirrored(position, mesh)
     return position

@@ -16,7 +16,7 @@ from sgfem.factoring.copula_projection import (
     fit_to_degree,
     has_copula,
 )
-from sgfem.factoring.influence import influential
+from sgfem.factoring.influence import influential, trial_germs
 from sgfem.factoring.polynomial import Polynomial
 from sgfem.factoring.projector import Projector, significant
 from sgfem.factoring.smoothness import has_pole, kink
@@ -25,6 +25,7 @@ from sgfem.formulas.evaluation import Plan
 from sgfem.formulas.expression import Expression
 from sgfem.formulas.graph import ZERO, Node, apply, constant, rows_of
 from sgfem.formulas.messages import listed, place, spelled
+from sgfem.formulas.rounding import without_rounding
 
 MAX_VARIABLES = 6
 MAX_ERROR = 1e-6
@@ -49,10 +50,8 @@ def project(expression: Expression, points: Floats, mask: Node) -> Projection:
     points = points[:, :: math.ceil(points.shape[1] / _SAMPLE)]
     points = points if expression.root.spatial else points[:, :1]
     used, exact = _checked(expression, points)
-    projector, correlated = (
-        Projector(expression, used, exact),
-        bool(used) and has_copula(expression),
-    )
+    clean = _cleaned(expression, points)
+    projector, correlated = Projector(clean, used, exact), bool(used) and has_copula(expression)
     with np.errstate(all="ignore"):
         if correlated:
             rule, coefficients, kept, error = fit_to_degree(projector, points)
@@ -67,8 +66,8 @@ def project(expression: Expression, points: Floats, mask: Node) -> Projection:
         )
         raise _refusal(expression, expression.root, fault)
     if expression.root.spatial:
-        masked = replace(expression, root=apply("where", mask, expression.root, ZERO))
-        nodes = _functions_of_x(Projector(masked, used, exact), rule, kept, points)
+        masked = replace(expression, root=apply("where", mask, clean.root, ZERO))
+        nodes = _functions_of_x(expression, Projector(masked, used, exact), rule, kept, points)
     else:
         nodes = [constant(value) for value in coefficients[kept][:, 0]]
     degrees = np.argwhere(kept).tolist()
@@ -77,11 +76,18 @@ def project(expression: Expression, points: Floats, mask: Node) -> Projection:
     return Projection(Polynomial(dict(zip(indices, nodes))), error, limit)
 
 
+def _cleaned(expression: Expression, points: Floats) -> Expression:
+    """Polynomials cannot follow rounding, so where there is nothing else it is made zero."""
+    clean = replace(expression, root=without_rounding(expression.root))
+    germs = trial_germs(expression)[0][:, :, None]
+    values, flushed = (each.plan.value(points, germs) for each in (expression, clean))
+    return clean if np.any((values != 0) & (flushed == 0)) else expression
+
+
 def _functions_of_x(
-    projector: Projector, rule: TensorRule, kept: Array, sample: Floats
+    expression: Expression, projector: Projector, rule: TensorRule, kept: Array, sample: Floats
 ) -> list[Node]:
     """The kept coefficients, which check at each point that they are enough there too."""
-    expression = projector.expression
     allowed = max(MAX_ERROR, 10 * projector.rows(rule, kept, sample)[1].max())
 
     def checked_rows(points: Floats) -> Floats:

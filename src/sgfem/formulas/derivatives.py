@@ -136,14 +136,9 @@ def derivative(root: Node, known: Mapping[Node, Node]) -> Node:
     return slopes[root]
 
 
-def _partials(node: Node) -> list[tuple[Node, Node]]:
-    """Each random operand of an operation, with the derivative in it."""
-    places = range(len(node.args))
-    return [
-        (arg, _chained(node, [ONE if other == at else ZERO for other in places]))
-        for at, arg in enumerate(node.args)
-        if arg.random
-    ]
+def partial(node: Node, at: int) -> Node:
+    """The derivative of one operation in one of its operands."""
+    return _chained(node, [ONE if other == at else ZERO for other in range(len(node.args))])
 
 
 def with_gradient(root: Node, points: Floats, germs: Floats) -> tuple[Floats, Floats]:
@@ -151,8 +146,12 @@ def with_gradient(root: Node, points: Floats, germs: Floats) -> tuple[Floats, Fl
 
     One sweep back through the graph serves all germs.
     """
-    partials = {node: _partials(node) for node in ordered([root]) if node.random}
-    plan = Plan([root, *(partial for own in partials.values() for _, partial in own)])
+    partials = {
+        node: [(arg, partial(node, at)) for at, arg in enumerate(node.args) if arg.random]
+        for node in ordered([root])
+        if node.random
+    }
+    plan = Plan([root, *(slope for own in partials.values() for _, slope in own)])
     gradient = np.zeros(germs.shape)
     weights: dict[Node, Any] = {root: np.float64(1)}
     with np.errstate(all="ignore"):
@@ -161,7 +160,7 @@ def with_gradient(root: Node, points: Floats, germs: Floats) -> tuple[Floats, Fl
             weight = weights.pop(node)
             if node.op == "germ":
                 gradient[node.data] = weight
-            for arg, partial in own:
-                share = np.where(weight == 0, 0, weight * values[partial])
+            for arg, slope in own:
+                share = np.where(weight == 0, 0, weight * values[slope])
                 weights[arg] = weights.get(arg, 0) + share
     return np.broadcast_to(values[root], germs.shape[1:]), gradient

@@ -15,6 +15,8 @@ import numpy as np
 
 from sgfem.formulas.operations import OPERATIONS
 
+_ROUNDING = 4 * np.finfo(float).eps
+
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True, weakref_slot=True)
 class Node:
@@ -81,10 +83,12 @@ ZERO, ONE, MINUS_ONE = constant(0), constant(1), constant(-1)
 
 
 def add(a: Node, b: Node) -> Node:
-    """a + b"""
+    """a + b. Numbers that cancel but for rounding, as in 0.3 - 0.1 - 0.2, give zero."""
     if a is ZERO or b is ZERO:
         return b if a is ZERO else a
-    return constant(a.data + b.data) if a.is_constant and b.is_constant else make("+", (a, b))
+    if not (a.is_constant and b.is_constant):
+        return make("+", (a, b))
+    return ZERO if abs(a.data + b.data) < _ROUNDING * abs(a.data) else constant(a.data + b.data)
 
 
 def multiply(a: Node, b: Node) -> Node:

@@ -14,13 +14,14 @@ from sgfem.chaos.distributions.variables import Variables
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import FormulaError
 from sgfem.formulas.expression import Expression
-from sgfem.formulas.graph import Node, apply, constant, multiply, product, rows_of, total
+from sgfem.formulas.graph import ZERO, Node, apply, constant, multiply, product, rows_of, total
 from sgfem.formulas.leaves import coordinates, variable_values
 from sgfem.formulas.parsing.callables import function_of_x, read_callable
 from sgfem.formulas.parsing.definitions import in_order, read_definitions, tree_of
 from sgfem.formulas.parsing.formula import Builder, Names, NotConstantError
 from sgfem.formulas.parsing.syntax import MAX_DEGREE, Checker, too_deep
 from sgfem.formulas.parsing.terms import Terms
+from sgfem.formulas.rounding import vanishes
 from sgfem.formulas.unknown import NOT_HERE, UNKNOWN, has_unknown
 
 Modes = Callable[[Floats], Floats]
@@ -95,7 +96,7 @@ class Scope:
         root = self._terms(value, key) if isinstance(value, Terms) else self._node(value, key)
         if not self._nonlinear and has_unknown(root):
             raise FormulaError(NOT_HERE, key)
-        return Expression(_bounded(root, key), key, self.variables)
+        return Expression(ZERO if vanishes(root) else _bounded(root, key), key, self.variables)
 
     def constant(self, value: Any, key: str) -> float:
         """A number, or a formula that depends neither on x nor on a random variable."""

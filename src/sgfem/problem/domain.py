@@ -9,7 +9,8 @@ from sgfem.core.checks import number_array
 from sgfem.core.errors import InputError, MeshError, naming, unknown
 from sgfem.core.remarks import remark
 from sgfem.equations.conditions import Boundary, Contact, Periodic, Source
-from sgfem.equations.position import HOLLOW
+from sgfem.equations.position import HOLLOW, collapsed_facets
+from sgfem.equations.position_reading import real_coordinates
 from sgfem.equations.tensors import is_list
 from sgfem.formulas.scope import Scope
 from sgfem.problem.problem import Problem
@@ -36,7 +37,7 @@ def _facets(mesh: Mesh, name: str) -> Integers:
         return mesh.boundary(name)
 
 
-def _revolved(mesh: Mesh, conditions: Conditions, mapped: bool) -> Mesh:
+def _revolved(mesh: Mesh) -> Mesh:
     radii = mesh._grid.points[0]
     if mesh.dimension == 3:
         raise MeshError(
@@ -45,7 +46,10 @@ def _revolved(mesh: Mesh, conditions: Conditions, mapped: bool) -> Mesh:
     if radii.min() < -1e-12 * radii.max():
         cause = f"x1 is the radius and must not be negative, but the mesh reaches {radii.min():g}"
         raise MeshError(cause, "mesh.axisymmetric")
-    mesh = with_features(mesh, axisymmetric=True)
+    return with_features(mesh, axisymmetric=True)
+
+
+def _require_area(mesh: Mesh, conditions: Conditions, mapped: bool) -> None:
     for name, condition in conditions.items():
         on_axis = np.isin(_facets(mesh, name), axis_facets(mesh))
         lost = on_axis.any() if condition._prescribes else on_axis.all()
@@ -55,7 +59,6 @@ def _revolved(mesh: Mesh, conditions: Conditions, mapped: bool) -> Mesh:
                 f'Leave them out, as "{ALL}" does{f". {HOLLOW}" if mapped else ""}',
                 f"boundary.{name}",
             )
-    return mesh
 
 
 def _cuts(mesh: Mesh, conditions: Conditions) -> tuple[str, ...]:
@@ -131,7 +134,7 @@ def _source_points(mesh: Mesh, name: str, source: Source) -> Floats:
 
 def domain(problem: Problem, scope: Scope) -> Mesh:
     """The mesh that a solution of the problem has, before any refinement."""
-    mesh = with_features(problem.mesh, axisymmetric=False)
+    mesh = with_features(problem.mesh, axisymmetric=False, collapsed=())
     for name, where in problem.regions.items():
         mesh = with_region(mesh, str(name), where, scope)
     for name, each in problem.boundary.items():
@@ -139,8 +142,14 @@ def domain(problem: Problem, scope: Scope) -> Mesh:
             mesh = with_boundary(mesh, str(name), each.where, scope, isinstance(each, Contact))
         _facets(mesh, str(name))
     conditions = {str(k): v for k, v in problem.boundary.items() if type(v) is not Boundary}
+    mesh = _revolved(mesh) if problem.axisymmetric else mesh
+    if problem.position is not None:
+        collapsed = collapsed_facets(real_coordinates(problem.position, mesh, scope), mesh)
+        mesh = with_features(
+            mesh, collapsed=tuple(np.setdiff1d(collapsed, axis_facets(mesh)).tolist())
+        )
     if problem.axisymmetric:
-        mesh = _revolved(mesh, conditions, problem.position is not None)
+        _require_area(mesh, conditions, problem.position is not None)
     mesh = with_features(mesh, cuts=_cuts(mesh, conditions), periodic=_periodic(mesh, conditions))
     points, sources = {}, []
     for name, source in problem.sources.items():

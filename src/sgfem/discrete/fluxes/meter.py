@@ -22,7 +22,7 @@ from sgfem.galerkin.low_rank.residual import Residual, row_sums
 from sgfem.galerkin.operators.pointwise import multiply
 from sgfem.galerkin.operators.program import Program, compile_form
 from sgfem.galerkin.vectors import BATCH
-from sgfem.space.mesh.mesh import cut_facets, is_interior
+from sgfem.space.mesh.mesh import axis_facets, cut_facets, is_interior
 from sgfem.space.mesh.sides import first_sides, side_cells, side_facets
 from sgfem.space.places import Place
 from sgfem.space.space import Sample
@@ -52,6 +52,10 @@ class FluxMeter:
         component: int,
     ) -> None:
         self._system, self._indices, self._u, self.residual = system, indices, u, residual
+        mesh = system.space.mesh
+        held = held[
+            ~np.isin(side_facets(mesh, held), axis_facets(mesh))
+        ]  # Data may be infinite there.
         self._omitted, self._held, self._component = omitted, held, component
         self._space, self._mesh = system.space, system.space.mesh
         self._fluxes = [each for each in system.with_trials if each.term.test.differentiates]

@@ -42,6 +42,8 @@ class Features:
         The names of the inner boundaries across which a function may jump.
     axisymmetric
         Whether x1 is a radius, so that integrals are over the body of revolution.
+    collapsed
+        The outer facets that a position leaves without area.
     remarks
         What was remarked when its file was read. They are saved with the record of a solve.
     """
@@ -51,16 +53,17 @@ class Features:
     periodic: tuple[PeriodicSides, ...] = ()
     cuts: tuple[str, ...] = ()
     axisymmetric: bool = False
+    collapsed: tuple[int, ...] = ()
     remarks: tuple[str, ...] = ()
 
     def inherited(self, parents: Integers) -> "Features":
         """The same on a finer mesh, given the coarse facet that each fine one is in."""
 
-        def fine(facets: Integers) -> Integers:
+        def fine(facets: Integers | tuple[int, ...]) -> Integers:
             return np.flatnonzero(np.isin(parents, facets))
 
         sides = (replace(s, first=fine(s.first), second=fine(s.second)) for s in self.periodic)
-        return replace(self, periodic=tuple(sides))
+        return replace(self, periodic=tuple(sides), collapsed=tuple(fine(self.collapsed).tolist()))
 
     def is_like(self, other: "Features") -> bool:
         """Whether they are the same but for refinement, given that the boundaries are."""
@@ -68,7 +71,8 @@ class Features:
         def stated(features: Features) -> tuple[Any, ...]:
             sources = {name: features.points[name].tolist() for name in features.sources}
             maps = [(s.name, s.matrix.tolist(), s.shift.tolist()) for s in features.periodic]
-            return sources, sorted(maps), sorted(features.cuts), features.axisymmetric
+            flags = features.axisymmetric, bool(features.collapsed)
+            return sources, sorted(maps), sorted(features.cuts), flags
 
         return stated(self) == stated(other)
 
@@ -87,6 +91,11 @@ class Features:
             arrays[f"periodic_{number}"] = np.array(
                 [grid.facets.cell[facets], grid.facets.side[facets]]
             )
+        if len(facets := np.array(self.collapsed)):
+            metadata["collapsed"] = [
+                grid.facets.cell[facets].tolist(),
+                grid.facets.side[facets].tolist(),
+            ]
         return {key: value for key, value in metadata.items() if value}, arrays
 
     @classmethod
@@ -98,10 +107,12 @@ class Features:
         for number, (matrix, shift, name) in enumerate(metadata.get("periodic", ())):
             first, second = grid.facets.of_cells[*arrays[f"periodic_{number}"]]
             periodic.append(PeriodicSides(first, second, np.array(matrix), np.array(shift), name))
+        collapsed = grid.facets.of_cells[*np.array(metadata.get("collapsed", [[], []]), int)]
         return cls(
             {name: np.array(points) for name, points in metadata.get("points", {}).items()},
             tuple(metadata.get("sources", ())),
             tuple(periodic),
             tuple(metadata.get("cuts", ())),
             metadata.get("axisymmetric", False),
+            tuple(collapsed.tolist()),
         )

@@ -186,11 +186,13 @@ def locator(mesh: Mesh) -> Locator:
 
 
 def axis_facets(mesh: Mesh) -> Integers:
-    """The facets on the axis, if the mesh is axisymmetric."""
+    """The facets on the axis, if the mesh is axisymmetric, and any others without area."""
+    collapsed = np.array(mesh._features.collapsed, int)
     if not mesh._features.axisymmetric:
-        return np.empty(0, int)
+        return collapsed
     outer, radii = outer_facets(mesh), mesh._grid.points[0]
-    return outer[radii[mesh._grid.facet_vertices(outer)].max(axis=1) <= 1e-12 * radii.max()]
+    on_axis = radii[mesh._grid.facet_vertices(outer)].max(axis=1) <= 1e-12 * radii.max()
+    return np.union1d(outer[on_axis], collapsed)
 
 
 def periodic_facets(mesh: Mesh) -> Integers:
