@@ -13,8 +13,8 @@ from support import gauss
 from time_support import assert_within_errors, bar
 
 import sgfem as sg
-from sgfem.adapt import transient
 from sgfem.galerkin.low_rank import growing_basis
+from sgfem.galerkin.solvers.choice import using_solver
 from sgfem.solving.checkpoints import Checkpoints
 
 
@@ -132,19 +132,30 @@ def test_memory_does_not_grow_with_the_steps():
     assert peak(60)[0] < peak(10)[0] + 3 * field
 
 
-@pytest.mark.parametrize(("room", "transfer"), [(320, "k"), (12, "k"), (320, "k * (1 + u^2 / 9)")])
-def test_a_spatial_basis_gives_the_answer_of_the_full_solver(room, transfer, monkeypatch):
+@pytest.mark.parametrize(
+    ("room", "transfer", "changes"),
+    [
+        (320, "k", {}),
+        (12, "k", {}),
+        (320, "k * (1 + u^2 / 9)", {}),
+        (320, "k", {"coefficient": "k * (1 + u / 4)", "capacity": "1 + x * u^2 / 9"}),
+        (320, "k", {"velocity": ["3 * k", "x"], "time": sg.Time(1, "s * x^k")}),
+    ],
+)
+def test_a_spatial_basis_gives_the_answer_of_the_full_solver(room, transfer, changes, monkeypatch):
     top = sg.Transfer(f"where(t < 0.5, {transfer}, 3)", 5)
     sides = {"left": sg.Value("s * t * y"), "top": top}
     quantities = {"in": sg.Quantity(flux="left", time="peak"), "u": sg.Quantity(at=[0.5, 0.5])}
-    mesh = sg.rectangle([0, 0], [1, 1], 16)
+    mesh = sg.rectangle([0, 0], [1, 1], 8)
     problem = slab(mesh=mesh, boundary=sides, load="s * t * x", probes=(), quantities=quantities)
+    problem = problem.replace(**changes)
+    problem = problem.replace(time=sg.Time(1, problem.time.initial, steps=16))
     monkeypatch.setattr(growing_basis, "MOST_VECTORS", room)
-    monkeypatch.setattr("sgfem.discrete.transient.reduced_stages.MOST_VECTORS", room)
-    reduced = sg.solve(problem)
-    monkeypatch.setattr(transient, "may_reduce", lambda *_: False)
-    full = sg.solve(problem)
-    assert (reduced.iterations == full.iterations) == (room == 12)
+    with using_solver("low-rank"):
+        reduced = sg.solve(problem)
+    with using_solver("full"):
+        full = sg.solve(problem)
+    assert ("basis" in reduced.record.method) == (room > 12) and "basis" not in full.record.method
     for name in quantities:
         assert reduced.history(name).std() == pytest.approx(full.history(name).std(), rel=2e-4)
 

@@ -1,10 +1,8 @@
 """Solve a problem with time, and estimate its errors, for the same loop as a steady one."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,16 +13,17 @@ from sgfem.adapt.estimators.reruns import Embedding, Rerun, norms_over_time, rer
 from sgfem.adapt.goals.assessment import Assessment
 from sgfem.adapt.goals.goal import TIME_AIM, TIME_SHARE, Goal
 from sgfem.adapt.steady import Keep, Start, Steady
-from sgfem.chaos.indices.index_set import IndexSet
+from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.core.arrays import Floats
+from sgfem.core.communicator import Communicator
 from sgfem.core.remarks import remark
 from sgfem.discrete.data import Data
 from sgfem.discrete.prolongation import prolonged
+from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
-from sgfem.discrete.transient.reduced_stages import ReducedStages, may_reduce
+from sgfem.discrete.transient.choice import StageChoice
 from sgfem.discrete.transient.stages import Stages
 from sgfem.galerkin.low_rank.block import written
-from sgfem.galerkin.solvers.choice import Unprofitable
 from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 from sgfem.galerkin.stepping.tr_bdf2 import STEP_TOLERANCE
 from sgfem.problem.plans import Adapt
@@ -37,9 +36,10 @@ from sgfem.solution.transient.time_series import RICHARDSON
 
 _OF_ACCURACY = 0.2  # what a step may add to the error of u, in the first run
 _MOST_TIGHTER = 30  # from one run to the next
+_BASIS = 0.5  # of the accuracy: the share of what a stage changes that a spatial basis may miss
+_FIXED_ACCURACY = 1e-3  # about that of the steps on a fixed set
+_ROUGH_TOLERANCE, _ROUGH_SHARE = 1e-3, 0.1  # of the steps and the basis, for a check
 _STEPS_AS_A_SOLVE = 5  # take about as many iterations as a steady solve
-
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -58,8 +58,10 @@ class Transient(Steady):
         self._tolerance = (
             _OF_ACCURACY * plan.accuracy if isinstance(plan, Adapt) else STEP_TOLERANCE
         )
+        self._share = _BASIS * (plan.accuracy if isinstance(plan, Adapt) else _FIXED_ACCURACY)
         self._sizes: Floats | None = None
-        self._earlier, self._reduces = None, True
+        self._system: System | None = None
+        self._earlier, self._choice = None, StageChoice()
         if earlier and recorded_run and earlier.statement == statement(data.problem):
             self._tolerance = recorded_run.tolerance or self._tolerance
             assert data.problem.time
@@ -81,29 +83,40 @@ class Transient(Steady):
         watch: Watcher = show_residual,
     ) -> State:
         """The state at the end. An earlier solution at that time is no help as a start."""
-        return self._run(system, indices, tolerance, watch, None)
+        return self._run(system, indices, watch, None)
 
     def solve_once(
         self, system: System, indices: IndexSet, start: Start | None, keep: Keep | None
     ) -> State:
-        return self._run(
-            system, indices, system.data.problem.tolerance, lambda residuals: None, keep
-        )
+        return self._run(system, indices, lambda residuals: None, keep)
 
-    def _run(
-        self, system: System, indices: IndexSet, tolerance: float, watch: Watcher, keep: Keep | None
-    ) -> State:
+    def _run(self, system: System, indices: IndexSet, watch: Watcher, keep: Keep | None) -> State:
         earlier, problem = self._resumed(system, indices), system.data.problem
         sampled = isinstance(problem.chaos, Adapt) or problem.estimate is not False
 
         def advanced(stages: Stages) -> Run:
-            run = Run(stages, self.requests, earlier)
+            run = Run(stages, self.requests, earlier, watch)
             run.advance(self._tolerance, self._sizes, sampled, keep)
             return run
 
-        run = self._by_the_faster_solver(advanced, system, indices, tolerance, watch)
-        self._sizes, last = np.array(run.recorded_run.sizes), run.state
-        return TransientState(system, indices, last.u, last.krylov, last.residuals, run)
+        run = self._choice.run(advanced, system, indices, self._share)
+        self._sizes, self._system, last = np.array(run.recorded_run.sizes), system, run.state
+        found = system, indices, last.u, last.krylov, last.residuals, run
+        return TransientState(*found, why_full=self._choice.why_full)
+
+    def follow(self, data: Data, samples: Floats) -> None:
+        """Take some realizations to the end, on the last mesh. Their germs have a row each.
+
+        It raises a DivergenceError if one of them has no solution.
+        """
+        system = self._system or System(data, Subdomain.even(data.space, Communicator()))
+
+        def followed(stages: Stages) -> None:
+            run = Run(stages, Requests(np.empty((0, 0)), {}, {}))
+            run.advance(_ROUGH_TOLERANCE, self._sizes, False, None)
+
+        alone = zero_set(len(data.variables))
+        self._choice.run(followed, system, alone, _ROUGH_SHARE, samples=samples)
 
     def view(self, state: State, **notes: Any) -> SolutionData:
         return cast(TransientState, state).run.solution_data(**notes)
@@ -111,21 +124,6 @@ class Transient(Steady):
     def is_cheap(self, state: State) -> bool:
         steps = len(cast(TransientState, state).run.recorded_run.time_series.times)
         return is_cheap(state, solves=steps / _STEPS_AS_A_SOLVE)
-
-    def _by_the_faster_solver(
-        self,
-        work: Callable[[Stages], Result],
-        system: System,
-        indices: IndexSet,
-        tolerance: float,
-        watch: Watcher,
-    ) -> Result:
-        """Once a basis has grown too large, all further runs take the full solver."""
-        if self._reduces and may_reduce(system, indices):
-            with suppress(Unprofitable):
-                return work(ReducedStages(system, indices, tolerance, watch))
-            self._reduces = False
-        return work(Stages(system, indices, tolerance, watch))
 
     def _again(
         self,
@@ -140,11 +138,11 @@ class Transient(Steady):
         times = np.union1d(times, (times[1:] + times[:-1]) / 2) if halved else times
 
         def compared(stages: Stages) -> Rerun:
-            return rerun(
-                run, Run(stages, self.requests), times, embedded, RICHARDSON if halved else 1
-            )
+            larger = Run(stages, self.requests, watch=watch)
+            return rerun(run, larger, times, embedded, RICHARDSON if halved else 1)
 
-        return self._by_the_faster_solver(compared, system, indices, run.stages.tolerance, watch)
+        like = run.stages if indices is run.indices else None
+        return self._choice.run(compared, system, indices, self._share, like)
 
     def _with_more_indices(self, run: Run, search: NeighbourSearch, watch: Watcher) -> Rerun:
         last: list[Rerun] = []

@@ -46,12 +46,14 @@ def _balanced(terms: list[Term], space: Space) -> float:
 
 
 def likely_levels(equation: Formulation, space: Space) -> tuple[float, float]:
-    """The range of the prescribed values or, with none, the level at which the loads balance."""
+    """The range of the prescribed and initial values or, with none, where the loads balance."""
     mesh, values = space.mesh, []
-    for each in equation.prescribed:
-        if len(each.place.members(mesh)):
-            germs = np.zeros(len(each.datum.declared))
-            values += np.ravel(each.datum.plan.value(each.place.some_points(mesh), germs)).tolist()
+    given = [(each.place, each.datum) for each in equation.prescribed]
+    given += equation.time_dependence.states.items() if equation.time_dependence else []
+    for place, datum in given:
+        if len(place.members(mesh)):
+            germs = np.zeros(len(datum.declared))
+            values += np.ravel(datum.plan.value(place.some_points(mesh), germs)).tolist()
     if not values:
         values = [_balanced([t for t in equation.terms if len(t.place.members(mesh))], space)]
     low, high = min(values), max(values)

@@ -87,7 +87,8 @@ class _Map:
             datum = replace(term.datum, root=multiply(term.datum.root, entry), key=name)
             test = replace(term.test, rows=tests if term.trial else (sum(tests, ()),))
             trial = term.trial and replace(term.trial, rows=trials[0])
-            terms.append(replace(term, datum=datum, test=test, trial=trial, signs=()))
+            own = replace(term, datum=datum, test=test, trial=trial, signs=())
+            terms.append(replace(own, indefinite=not term.is_square))
         return terms
 
 

@@ -55,6 +55,7 @@ class Term:
     signs: tuple[Sign, ...] = ()
     rate: bool = False
     timed: Expression | None = None
+    indefinite: bool = False  # a part of a term that is not square, so its datum has any sign
 
     @property
     def is_square(self) -> bool:
@@ -109,6 +110,8 @@ class TimeDependence(NamedTuple):
         The length of the step that the terms stand for. The datum of a rate is divided by it.
     kept
         The times at which the whole field is needed, of which the last is the end.
+    states
+        u at t = 0, on each place.
     """
 
     timeline: Timeline
@@ -116,6 +119,7 @@ class TimeDependence(NamedTuple):
     uniform: Expression | None
     step: float
     kept: tuple[float, ...]
+    states: dict[Place, Expression]
 
 
 @dataclass(frozen=True, eq=False)

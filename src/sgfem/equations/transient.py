@@ -15,6 +15,8 @@ from sgfem.formulas.expression import Expression
 from sgfem.formulas.graph import ZERO, Node, constant, multiply, substituted, total
 from sgfem.formulas.timeline import Timeline
 from sgfem.formulas.unknown import UNKNOWN
+from sgfem.space.mesh.mesh import Mesh
+from sgfem.space.places import Place
 
 _STEPS = 2  # of that length up to the first output, as error at time T comes from rates near 2/T
 
@@ -49,25 +51,19 @@ def _scaled(term: Term, factor: float) -> Term:
     )
 
 
-def _initial_terms(rates: list[Term], given: ProblemReader) -> tuple[list[Term], Expression | None]:
-    """(m u, v) = (m initial, v) at t = 0, and the initial state if it is the same everywhere."""
-    assert given.time
-    states = {
-        place: replace(state, root=at_time(state.root, 0))
-        for place, state in given.everywhere(given.time.initial, "time.initial").items()
-    }
+def _initial_terms(rates: list[Term], states: dict[Place, Expression], mesh: Mesh) -> list[Term]:
+    """(m u, v) = (m initial, v) at t = 0."""
     terms = []
     for rate in rates:
         for place, state in states.items():
-            if len((shared := replace(rate.place, within=place)).members(given.mesh)):
+            if len((shared := replace(rate.place, within=place)).members(mesh)):
                 weight = substituted(rate.datum.root, {TIME: ZERO, UNKNOWN: state.root})
                 datum = replace(rate.datum, root=weight)
                 terms += [
                     Term(shared, datum, rate.test, rate.trial),
                     Term(shared, datum * state, rate.test),
                 ]
-    first, *others = states.values()
-    return terms, None if others or first.root.spatial else first
+    return terms
 
 
 def with_time(equation: Formulation, given: ProblemReader, asked: set[float]) -> Formulation:
@@ -78,7 +74,13 @@ def with_time(equation: Formulation, given: ProblemReader, asked: set[float]) ->
     owners: list[Term | Prescribed] = [*equation.terms, *equation.prescribed]
     varying = [o for o in owners if has_time(o.datum.root) and len(o.place.members(given.mesh))]
     timeline = Timeline([(o.datum, o.place.some_points(given.mesh)) for o in varying], time.end)
-    initial, uniform = _initial_terms([term for term in equation.terms if term.rate], given)
+    states = {
+        place: replace(state, root=at_time(state.root, 0))
+        for place, state in given.everywhere(time.initial, "time.initial").items()
+    }
+    initial = _initial_terms([term for term in equation.terms if term.rate], states, given.mesh)
+    first, *others = states.values()
+    uniform = None if others or first.root.spatial else first
     terms = [*equation.terms, *(replace(term, rate=True) for term in initial if not term.trial)]
     terms = [_scaled(term, 1 / step) if term.rate else term for term in terms]
     return replace(
@@ -86,6 +88,6 @@ def with_time(equation: Formulation, given: ProblemReader, asked: set[float]) ->
         terms=[replace(_averaged(t, timeline), signs=_signs(t, timeline)) for t in terms],
         prescribed=[_averaged(each, timeline) for each in equation.prescribed],
         time_dependence=TimeDependence(
-            timeline, initial, uniform, step, tuple(sorted({*asked, *time.times, time.end}))
+            timeline, initial, uniform, step, tuple(sorted({*asked, *time.times, time.end})), states
         ),
     )

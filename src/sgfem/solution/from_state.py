@@ -83,7 +83,7 @@ def snapshot(state: State, requests: Requests) -> SolutionData:
 
 
 def _energy_and_residual(state: State) -> tuple[float, Floats | Residual]:
-    if isinstance(state.u, LowRank):
+    if isinstance(state.u, LowRank) or state.system.data.problem.time:
         return state.energy, state.system.residual_without(state.u, state.indices)
     residual = state.krylov.image(state.u)
     energy = math.sqrt(max(state.system.processes.sum(dot(state.u, residual)), 0))

@@ -22,15 +22,19 @@ from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
 from sgfem.galerkin.solvers.gmres import Gmres
 from sgfem.galerkin.solvers.krylov import Krylov, Stop
-from sgfem.galerkin.stepping.implicit_stage import STAGE_DROP, Instant, is_stale, solve_stage
-from sgfem.galerkin.stepping.step_control import Schedule, Sizes
+from sgfem.galerkin.stepping.implicit_stage import (
+    FINAL_DROP,
+    STAGE_DROP,
+    Instant,
+    is_stale,
+    solve_stage,
+)
+from sgfem.galerkin.stepping.step_control import Schedule, of_coefficients
 from sgfem.galerkin.stepping.tr_bdf2 import STEP_TOLERANCE, Position, Stepper
 from sgfem.solution.record import Record
 from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.time_series import PROBES, RecordedRun, TimeSeries
 from sgfem.solving.given_system import GivenSystem
-
-_FINAL_DROP = 1e-8  # of the residual of a guess, at a time that is kept
 
 
 class OwnStages:
@@ -70,7 +74,7 @@ class OwnStages:
         )
         for part in rates:
             part.add(instant.past, load)
-        stop = Stop(_FINAL_DROP if instant.final else STAGE_DROP, self._most)
+        stop = Stop(FINAL_DROP if instant.final else STAGE_DROP, self._most)
         self.residuals = solve_stage(
             self.krylov, u, self.krylov.subtract_image(u, load), stop, instant
         )
@@ -102,14 +106,14 @@ def evolve(
     schedule = Schedule(kept, frozenset(t for t in kept[:-1] if t and jumps))
     stepper = Stepper(stages, schedule, start := Position(0.0, initial))
     shares = stages.mass.mean.diagonal() / stages.mass.mean.diagonal().sum()
-    measure = Sizes(shares, indices.zero, shares @ initial[:, indices.zero])
+    measure = of_coefficients(shares, initial, indices.zero)
     if time.steps:
         positions = stepper.through(schedule.even(time.steps))
     else:
         positions = stepper.controlled(STEP_TOLERANCE, measure, stepper.rough_sizes(measure))
     times: list[float] = []
     fields, rows, span = {}, [], (np.inf, -np.inf)
-    for now, u, _ in chain([start], positions):
+    for now, u, *_ in chain([start], positions):
         tick(f"step {len(times)}: t = {now:.4g} of {time.end:g}")
         times.append(now)
         rows.append((weights @ u)[:, :count])

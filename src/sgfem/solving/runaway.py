@@ -5,34 +5,33 @@ realizations run away. And if it fails, that alone does not say for which values
 answer both questions.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 
 import numpy as np
 
+from sgfem.adapt.steady import Steady
+from sgfem.adapt.transient import Transient
 from sgfem.chaos.expansions.basis import values_at
-from sgfem.core.arrays import Floats
+from sgfem.core.arrays import Floats, Integers
 from sgfem.core.communicator import Communicator
 from sgfem.core.errors import DivergenceError
 from sgfem.core.progress import tick
+from sgfem.discrete.assembly.point_datum import DatumError
 from sgfem.discrete.data import Data
 from sgfem.discrete.functionals import node_volumes
 from sgfem.discrete.radiation import absolute_zero
 from sgfem.discrete.realization import solve_at
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
-from sgfem.discrete.transient.stages import Stages
 from sgfem.formulas.messages import listed
 from sgfem.galerkin.solvers.krylov import Stop
-from sgfem.solution.from_state import acting_variables
-from sgfem.solution.outputs.requests import Requests
 from sgfem.solution.solution_data import SolutionData
-from sgfem.solution.transient.runs import Run
 
 _POOL, _MOST_NUMBERS = 20_000, 4_000_000  # realizations among which the extremes are solved
 _PLAIN, _FAR = 24, 16  # realizations that are solved once something has failed
 _UNDERSHOOT = 0.5  # of a stable response to heating, that the elements may cause
-_STEP_TOLERANCE = 1e-3  # of an ordinary run in time
 _NAMED = 6  # variables
 
 
@@ -47,18 +46,28 @@ def _is_stable(state: State) -> bool:
     return bool(-ends[:, 0].min() <= _UNDERSHOOT * ends[:, 1].max())
 
 
-def _failure(system: System, germs: Floats) -> str:
-    """Why the ordinary solve at some germs fails. Empty if it does not."""
-    tick("trying an extreme realization")
+Trial = Callable[[Floats], None]  # It solves for rows of germs, or raises a DivergenceError.
+
+
+def _trial(data: Data, solver: Steady, system: Callable[[], System]) -> Trial:
+    if isinstance(solver, Transient):
+        return partial(solver.follow, data)
+
+    def solve(samples: Floats) -> None:
+        for germs in samples:
+            tick("trying an extreme realization")
+            if not _is_stable(solve_at(system(), germs)):
+                raise DivergenceError("the steady state is unstable")
+
+    return solve
+
+
+def _failure(trial: Trial, samples: Floats) -> DivergenceError | None:
     try:
-        state = solve_at(system, germs)
-        if system.data.equation.time_dependence:
-            run = Run(Stages(state.system, state.indices), Requests(np.empty((0, 0)), {}, {}))
-            run.advance(_STEP_TOLERANCE, None, False, None)
-            return ""
+        trial(samples)
     except DivergenceError as error:
-        return error.cause
-    return "" if _is_stable(state) else "the steady state is unstable"
+        return error
+    return None
 
 
 def _pool(data: Data) -> Floats:
@@ -66,64 +75,94 @@ def _pool(data: Data) -> Floats:
     return data.variables.sample(np.random.default_rng(0), count)
 
 
-def _no_solution(system: System, germs: Floats, reason: str, plain: Floats) -> DivergenceError:
-    variables, acting = system.data.variables, np.flatnonzero(acting_variables(system))
+def _may_run_away(data: Data) -> bool:
+    """Whether a source or a loss depends on u, other than radiation."""
+    terms = (t for t in data.terms if t.is_nonlinear and not (t.differentiates or t.rate))
+    return any(term.trial or absolute_zero([term], data.space) is None for term in terms)
+
+
+def _no_solution(data: Data, germs: Floats, error: DivergenceError, failed: int) -> DivergenceError:
+    """For a realization that fails, as do so many of some random ones."""
+    variables, acting = data.variables, _acting(data)
     named = np.sort(acting[np.argsort(-np.abs(germs[acting]), kind="stable")[:_NAMED]])
     values = variables.to_values(germs[None])[0]
     where, share = listed([f"{variables.names[m]} = {values[m]:.6g}" for m in named]), ""
     if len(acting):
-        failed = sum(bool(_failure(system, each)) for each in plain)
         where = f" for {where}" + " among others" * (len(acting) > _NAMED)
-        share = f"That is so in {failed} of {len(plain)} random samples. "
-        share = share if failed else f"That is rare: {len(plain)} random samples all have one. "
-    return DivergenceError(
-        f"no stable solution was found{where}: {reason}. {share}A source may outgrow the cooling "
-        "there, as in thermal runaway, or the data may not hold for such u. No statistics are "
-        "given, since they would not hold",
-        "equation",
-    )
+        share = f"That is so in {failed} of {_PLAIN} random samples. "
+        share = share if failed else f"That is rare: {_PLAIN} random samples all have one. "
+    if isinstance(error, DatumError):
+        cause = f"{error.cause}. So no solution was found{where}. {share}"
+        cause += "Give it a sound value for every u that occurs, with min or max if need be"
+    else:
+        cause = f"no stable solution was found{where}: {error.cause}. {share}"
+        cause += "The data may change too steeply with u"
+    if _may_run_away(data):
+        cause += ". A source may also outgrow the cooling there, as in thermal runaway"
+    key = error.key if isinstance(error, DatumError) else "equation"
+    return DivergenceError(f"{cause}. No statistics are given, since they would not hold", key)
 
 
-def _require_all(system: System, suspects: Floats, pool: Floats) -> None:
+def _acting(data: Data) -> Integers:
+    return np.unique([m for each in data.expressions for m in each.variables]).astype(int)
+
+
+def _require_all(data: Data, trial: Trial, suspects: Floats, pool: Floats) -> None:
+    if data.problem.time and not _failure(trial, suspects):  # They take their steps together.
+        return
     for germs in suspects:
-        if reason := _failure(system, germs):
-            raise _no_solution(system, germs, reason, pool[:_PLAIN]) from None
+        if error := _failure(trial, germs[None]):
+            plain = pool[: _PLAIN * bool(len(_acting(data)))]
+            failed = sum(bool(_failure(trial, each[None])) for each in plain)
+            raise _no_solution(data, germs, error, failed) from None
 
 
 @contextmanager
-def explaining_divergence(data: Data, processes: Communicator) -> Iterator[None]:
+def explaining_divergence(data: Data, solver: Steady, processes: Communicator) -> Iterator[None]:
     """If Newton's method fails in the block, say for which values of the variables."""
     try:
         yield
     except DivergenceError as error:
         if data.equation.time_dependence and not data.equation.is_nonlinear:
             raise
-        system, pool = System(data, Subdomain.even(data.space, processes)), _pool(data)
-        far = np.argsort(-(pool[:, acting_variables(system)] ** 2).sum(axis=1))[:_FAR]
-        _require_all(system, np.vstack([pool[:_PLAIN], pool[far]]), pool)
+        system, pool = (
+            cache(lambda: System(data, Subdomain.even(data.space, processes))),
+            _pool(data),
+        )
+        far = np.argsort(-(pool[:, _acting(data)] ** 2).sum(axis=1))[:_FAR]
+        _require_all(
+            data, _trial(data, solver, system), np.vstack([pool[:_PLAIN], pool[far]]), pool
+        )
+        if data.problem.time and data.problem.time.steps:
+            cause = f"{error.cause}. With step control, {_PLAIN + _FAR} samples all have a solution"
+            raise DivergenceError(
+                f"{cause}. Take more steps, or leave this out", "time.steps"
+            ) from None
         raise DivergenceError(
-            f"Newton's method fails on the polynomials ({error.cause}), although ordinary solves "
+            f"Newton's method fails on the polynomials ({error}), although ordinary solves "
             f"succeed for {_PLAIN + _FAR} samples. The polynomials may reach into tails where "
-            "there is no solution: lower the degree, or truncate the distributions"
-            + ". Shorter steps may help too"
-            * bool(data.problem.time and data.problem.time.steps),
+            "there is no solution: lower the degree, or truncate the distributions",
             "equation",
         ) from None
 
 
-def require_solvable(solution: SolutionData, data: Data) -> None:
+def require_solvable(solution: SolutionData, data: Data, solver: Steady) -> None:
     """Refuse a solution if an ordinary solve fails where it is highest or lowest."""
     nonlinear = [term for term in data.terms if term.is_nonlinear]
-    if data.equation.time_dependence:  # Radiation only cools, and ordinary runs are costly.
+    if data.equation.time_dependence:  # Radiation only cools.
         nonlinear = [t for t in nonlinear if t.trial or absolute_zero([t], data.space) is None]
     if not nonlinear:
         return
     partition, pool = solution.partition, _pool(data)
-    system = System(data, Subdomain.even(solution.elements, partition.processes))
+    system = cache(lambda: System(data, Subdomain.even(solution.elements, partition.processes)))
     u = np.asarray(solution.coefficients)
     mean, std = u[:, solution.indices.zero], np.delete(u, solution.indices.zero, axis=1)
-    std = np.linalg.norm(std, axis=1) * ~system.fixed[partition.rows]
+    std = np.linalg.norm(std, axis=1)
+    for each in data.prescribed:
+        fixed = solution.elements.trace(each.place.members(solution.elements.mesh), each.component)
+        std[np.isin(partition.rows, fixed[0])] = 0
     telling = [each.argmax() for each in (std, mean + 3 * std, 3 * std - mean) if len(u)]
     rows = np.vstack(partition.processes.gather(u[telling]))
     values = values_at(solution.indices, data.variables.germs, rows, pool)
-    _require_all(system, pool[np.unique([values.argmax(axis=0), values.argmin(axis=0)])], pool)
+    suspects = pool[np.unique([values.argmax(axis=0), values.argmin(axis=0)])]
+    _require_all(data, _trial(data, solver, system), suspects, pool)

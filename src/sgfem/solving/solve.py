@@ -137,7 +137,7 @@ def solve(
         if earlier is not None:
             require_start(earlier, data, "start")
         solver = solver_for(data, requests, earlier)
-        with saver.saving_on_interrupt(), explaining_divergence(data, processes):
+        with saver.saving_on_interrupt(), explaining_divergence(data, solver, processes):
             if isinstance(problem.chaos, Adapt):
                 history = earlier.record.history[:-1] if earlier else ()
                 adaptation = Adaptation(problem.chaos, solver, history, saver.offer)
@@ -145,7 +145,7 @@ def solve(
             else:
                 system = System(data, Subdomain.even(data.space, processes))
                 solution = _fixed(system, solver, earlier, saver)
-        require_solvable(solution, data)
+        require_solvable(solution, data, solver)
         warn_of_celsius(solution, data)
         if problem.estimate is not False and not solution.record.stopped:
             solution = with_truncation(solution, data)

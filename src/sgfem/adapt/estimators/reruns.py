@@ -106,7 +106,7 @@ def rerun(run: Run, larger: Run, times: Floats, embedded: Embedding, factor: flo
         squares += weights[time] * index_norms(larger.system, change, larger.indices) ** 2
         corrections[time] = _correction(larger, change, fluxes)
 
-    for time, u, _ in larger.repeat(times, run.recorded_run.time_series.restarts):
+    for time, u, *_ in larger.repeat(times, run.recorded_run.time_series.restarts):
         if time in fields:
             compare(time, u)
     if 0 in fields:

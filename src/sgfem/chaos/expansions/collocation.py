@@ -19,6 +19,7 @@ from sgfem.chaos.expansions.basis import basis_blocks
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.core.memory import require_memory
+from sgfem.core.simd import padded
 
 _PER_INDEX, _FEWEST = 6, 200  # samples; they keep the Gram matrix's condition at about 6
 _GRID = 2  # A grid is more accurate, and so may have this many times as many nodes.
@@ -34,6 +35,16 @@ class Collocation(NamedTuple):
     basis: Floats
     fit: Floats
     chances: Floats
+
+    def padded(self) -> "Collocation":
+        """For block vectors on both sides: with zero coefficients, and nodes of no weight."""
+        count, nodes = self.basis.shape
+        order = np.append(np.arange(nodes), np.full(padded(nodes) - nodes, self.chances.argmax()))
+        more, real = padded(count) - count, np.arange(len(order)) < nodes
+        basis = np.pad(self.basis[:, order], ((0, more), (0, 0)))
+        fit = np.pad(self.fit[order] * real[:, None], ((0, 0), (0, more)))
+        basis, fit, germs = map(np.ascontiguousarray, (basis, fit, self.germs[:, order]))
+        return Collocation(germs, basis, fit, self.chances[order] * real)
 
 
 def _grid(rules: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
@@ -60,6 +71,12 @@ def _sample(
     return found
 
 
+def is_on_grid(indices: IndexSet) -> bool:
+    """Whether the nodes of a set are a Gauss grid."""
+    nodes = math.prod(degree + 1 for degree in indices.max_degrees().tolist())
+    return nodes <= _GRID * max(_PER_INDEX * len(indices), _FEWEST)
+
+
 def collocation(indices: IndexSet, germs: Sequence[Germ]) -> Collocation:
     """For an index set. A variable that the set lacks stays at the mean of its germ."""
     return _collocation(indices, tuple(germs))
@@ -70,7 +87,7 @@ def _collocation(indices: IndexSet, germs: tuple[Germ, ...]) -> Collocation:
     rules = [gauss_rule(germ, d + 1) for germ, d in zip(germs, indices.max_degrees().tolist())]
     count = max(_PER_INDEX * len(indices), _FEWEST)
     require_memory(24.0 * count * len(indices), f"data that depend on u, at {count:,} nodes")
-    on_grid = math.prod(len(nodes) for nodes, _ in rules) <= _GRID * count
+    on_grid = is_on_grid(indices)
     nodes, weights = _grid(rules) if on_grid else (_sample(indices, germs, rules, count), None)
     basis = np.hstack([block for _, block in basis_blocks(indices, germs, nodes.T)])
     if weights is not None:

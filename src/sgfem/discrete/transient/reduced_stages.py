@@ -1,173 +1,262 @@
 """Solve the stages of a run in a small spatial basis, as the low-rank solver does a steady problem.
 
-The fields of all indices at all times lie near one space of about a hundred vectors. A stage is
-solved in the basis so far. Its residual is then measured on a few random combinations of the
-indices, and the mean solve turns those into new vectors until it is small enough.
+The fields of all nodes at all times lie near one space of about a hundred vectors. A stage is
+solved in the basis so far. Its true residual is then found at a few nodes, and a solve with the
+mean matrix turns that into new vectors until it is small enough. Runs on one mesh share the basis.
 """
 
-import weakref
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, Integers
-from sgfem.core.simd import LANES, aligned_zeros
-from sgfem.discrete.system import State, System
-from sgfem.discrete.transient.stages import Stage, Stages
-from sgfem.discrete.transient.timed import Prepared
-from sgfem.galerkin.low_rank.growing_basis import MOST_VECTORS, GrowingBasis
+from sgfem.core.errors import DivergenceError
+from sgfem.core.simd import LANES
+from sgfem.discrete.system import System
+from sgfem.discrete.transient.nodal_factors import NodalModel
+from sgfem.discrete.transient.nodal_stages import NodalStages, mapped_instant
+from sgfem.discrete.transient.nodal_terms import NodalTerm, StageEquations
+from sgfem.discrete.transient.reduced_terms import InterpolatedTerm, ReducedTerm
+from sgfem.galerkin.low_rank.growing_basis import GrowingBasis
+from sgfem.galerkin.operators.operator import LinearMap
 from sgfem.galerkin.solvers.choice import Unprofitable
-from sgfem.galerkin.solvers.krylov import Stop
-from sgfem.galerkin.stepping.implicit_stage import Instant, is_nil
-from sgfem.galerkin.stepping.small_stage import DenseTerms, InBasis, small_solver
+from sgfem.galerkin.stepping.column_newton import ColumnNewton
+from sgfem.galerkin.stepping.implicit_stage import Instant
 from sgfem.galerkin.stepping.step_control import Sizes
-from sgfem.galerkin.thin_blocks import Spatial, inner_products, tall_product, widened
 
-_FEWEST_ROWS, _MOST_TERMS, _MOST_INDICES = 1000, 24, 1500  # Beyond these the full solver is faster.
-_DROP = 5e-3  # A basis leaves its residual in fast modes, so this does as well as STAGE_DROP.
-_SMALL_DROP = 1e-5  # of the small system, whose iterations cost next to nothing
-_RANDOM_FLOOR, _ROUNDING = 1e-6, 1e-11  # of the residual of the mean, and of the size of u
-_CHECKED = 4  # One step in so many is checked, while neither the data nor the basis change.
-_NEGLIGIBLE = 0.02  # of the largest error in a sketch: a direction with less is left out
-
-
-def may_reduce(system: System, indices: IndexSet) -> bool:
-    """Whether a basis is worth a try."""
-    if system.free_count < _FEWEST_ROWS or not 1 < len(indices) <= _MOST_INDICES:
-        return False
-    if system.data.equation.has_flow or not all(e.term.place.on_boundary for e in system.nonlinear):
-        return False  # On cells, data with u cost far more than the solves that a basis saves.
-    _ = system.limits  # Unsound data are to be refused before they are assembled.
-    few = sum(each.term_count for each in system.bilinear) <= min(_MOST_TERMS, len(indices))
-    return few and all(each.separated for each in system.bilinear)
+_MOST_ENTRIES = 4e7  # of the small matrices of all nodes
+_RANDOM_FLOOR, _ROUNDING = 1e-6, 1e-11  # of the error allowed in the mean, and of the size of u
+_LONGEST_TRUST = 4  # steps from one check to the next, while neither the data nor the basis change
+_NEGLIGIBLE = 0.1  # of the largest error in a check: a direction with less is left out
+_STALE, _KEPT_SOLVES = 4.0, 4  # the factor by which a mean matrix may be off, and how many are kept
+_FIRST_MISFIT, _TIGHTER, _LEAST_MISFIT = 0.03, 3.0, 1e-12  # of interpolated data
+_ROUNDS = 40  # of new vectors for one stage
 
 
-class ReducedStages(Stages):
-    """Its vectors are coordinates in a basis. It raises Unprofitable if that grows too large."""
+class ReducedModel:
+    """A basis on one mesh, with the terms in it.
 
-    def begin(self, initial: Floats, u: Floats) -> tuple[Floats, Sizes]:
-        weights = self.capacities()
-        self._basis = basis = GrowingBasis(weights, self.system.fixed)
-        self._served, self._data = 0, list[object]()
-        self._random = np.random.default_rng(0)
-        self._loads: weakref.WeakKeyDictionary[Prepared, Floats] = weakref.WeakKeyDictionary()
-        level = weights @ initial[:, self.indices.zero] / weights.sum()
-        measure = Sizes(np.ones(MOST_VECTORS), self.indices.zero, level * basis.constant)
-        return basis.absorb(u), measure
+    Attributes
+    ----------
+    misfit
+        The relative error to which the data are interpolated.
+    """
 
-    def field(self, x: Floats) -> Floats:
-        return self._basis.expanded(x)
+    def __init__(self, model: NodalModel, shares: Floats) -> None:
+        self.basis, self.misfit = GrowingBasis(shares, model.fixed), _FIRST_MISFIT
+        self.terms, self._solve = [InterpolatedTerm(e) for e in model.terms], model.mean_solve
+        self._solves: list[tuple[Floats, LinearMap]] = []
 
-    def _terms(self, stage: Stage) -> list[tuple[Floats, Spatial, float, bool]]:
-        """G, A, their factor, and whether they act on du/dt."""
-        if not all(each.prepared.integral.separated for each in stage.bilinear):
-            raise Unprofitable("the data do not separate at all times")
-        return [(g, a, e.factor, e.term.rate) for e in stage.bilinear for g, a in e.prepared.terms]
+    def mean_solve(self, matrix: csr_array) -> LinearMap:
+        """The solve with a matrix, or with one like it."""
+        diagonal = np.abs(matrix.diagonal()) + 1e-300
+        distances = [np.abs(np.log(diagonal / own)).max() for own, _ in self._solves]
+        if min(distances, default=np.inf) <= np.log(_STALE):
+            return self._solves[int(np.argmin(distances))][1]
+        self._solves = [*self._solves[1 - _KEPT_SOLVES :], (diagonal, self._solve(matrix))]
+        return self._solves[-1][1]
 
-    def _tested(self, source: Prepared) -> Floats:
-        """A load on the vectors. Only what they have gained is computed."""
-        known = self._loads.get(source, source.load[:0])
-        if len(known) < len(self._basis):
-            new = inner_products(self._basis.vectors[:, len(known) :], source.load)
-            known = self._loads[source] = np.vstack([known, new])
-        return known
 
-    def _nonlinear(self, stage: Stage) -> list[tuple[Integers, InBasis]]:
-        """The terms with u, each with the rows that it acts on."""
-        parts = (each.part(self.indices) for each in stage.nonlinear if len(each.members))
-        return [(part.matrices.rows, InBasis.of(part, self._basis.vectors)) for part in parts]
+class _SmallFactors:
+    """The inverse of each node's Jacobian on the free vectors."""
 
-    def _solve_small(self, stage: Stage, x: Floats) -> Floats:
-        """Improve coordinates in place. Returns the squares of the residual's norms before."""
-        rank, zero, terms = len(self._basis), self.indices.zero, self._terms(stage)
-        scaled = [(g, factor * self._basis.projected(a)) for g, a, factor, _ in terms]
-        small, residual = DenseTerms(scaled), aligned_zeros(rank, x.shape[1])
-        for each in stage.sources:
-            residual += each.factor * self._tested(each.prepared)
-        rates = [own for own, (*_, rate) in zip(scaled, terms) if rate]
-        DenseTerms(rates).add(stage.instant.past[:rank], residual)
-        parts = [part for _, part in self._nonlinear(stage)]
-        krylov = small_solver(small, parts, self._basis.free, zero)
-        krylov.subtract_image(x[:rank], residual)
-        krylov.preconditioner.apply(residual, smoothed := np.empty_like(residual))
-        squares = np.einsum("ik,ik->k", residual, smoothed)
-        if not is_nil(residual):
-            most = stage.data.problem.max_iterations
-            if krylov.improve(x[:rank], residual, Stop(_SMALL_DROP, most))[-1] > _SMALL_DROP:
-                raise Unprofitable("a stage was not solved on the basis")
-        return np.maximum([squares[zero], np.delete(squares, zero).sum()], 0)
+    exact, price = True, 12.0
 
-    def _sketch(self, stage: Stage, x: Floats) -> tuple[Floats, Floats]:
-        """The mean solve of some combinations of the residual, and the squares of its two norms."""
-        rank, count, zero = len(self._basis), len(self.indices), self.indices.zero
-        probe = self._random.standard_normal((count, LANES)) / (LANES - 1) ** 0.5
-        probe[:, 0], probe[zero] = 0, np.eye(LANES)[0]
-        residual, terms = aligned_zeros(self.system.space.size, LANES), self._terms(stage)
-        for each in stage.sources:
-            residual += tall_product(each.prepared.load[:, :count], each.factor * probe)
-        moved = x - stage.instant.past
-        weights = [
-            (moved if rate else x)[:rank, :count] @ (-f * g @ probe) for g, _, f, rate in terms
-        ]
-        fields = tall_product(self._basis.vectors, np.hstack(weights))  # one pass through memory
-        for (_, a, *_), field in zip(terms, np.hsplit(fields, len(terms))):
-            a.add(widened(field[a.rows]), residual)
-        for rows, part in self._nonlinear(stage):
-            residual[rows] -= part.image(x[:rank])[:, :count] @ probe
-        stage._preconditioner.apply(residual, smoothed := aligned_zeros(*residual.shape))
-        squares = np.einsum("ik,ik->k", residual, smoothed)
-        return smoothed, np.maximum([squares[0], squares[1:].sum()], 0)
+    def __init__(self, basis: GrowingBasis) -> None:
+        self._basis = basis
 
-    def _allowed(self, stage: Stage, x: Floats, guessed: Floats) -> Floats:
-        """The squares of the norms that the mean and the random part of a residual may keep."""
-        size = np.vdot(x, x) * stage.diagonal().sum()
-        floors = np.array([0, _RANDOM_FLOOR**2 * guessed[0]]) + _ROUNDING**2 * size + 1e-200
-        return _DROP**2 * guessed + floors
+    @property
+    def name(self) -> str:
+        return f"in a basis of {len(self._basis)} vectors"
 
-    def _is_trusted(self, stage: Stage, values: Floats) -> bool:
+    def renew(self, equations: Any, u: Floats) -> None:
+        rank, self._free = len(self._basis), np.flatnonzero(self._basis.free)
+        if rank**2 * u.shape[1] > _MOST_ENTRIES:
+            raise Unprofitable(f"a basis of {rank} vectors is too large for {u.shape[1]:,} nodes")
+        matrices = np.zeros((u.shape[1], rank, rank))
+        for each, factor in equations.varying:
+            each.add_matrices(matrices, factor, equations.time, u)
+        if len(self._free) < rank:
+            matrices = matrices[:, self._free[:, None], self._free]
+        try:
+            self._inverses = np.linalg.inv(matrices)
+        except np.linalg.LinAlgError:
+            raise DivergenceError("the linearized equations are singular") from None
+
+    def solve(self, residual: Floats, nodes: Integers | slice = slice(None)) -> Floats:
+        out = np.zeros(residual.shape)
+        out[self._free] = (self._inverses[nodes] @ residual[self._free].T[:, :, None])[:, :, 0].T
+        return out
+
+
+def _split(columns: Floats) -> Floats:
+    """The mean of some columns, and then their scatter about it, whose squares add up."""
+    return columns @ _SPLIT
+
+
+_SPLIT = np.linalg.qr(np.tri(LANES))[0] / LANES**0.5
+
+
+def _squares(x: Floats, y: Floats) -> Floats:
+    """The products of the means, and of the rest, of columns that were split."""
+    products = np.abs(np.einsum("ik,ik->k", x, y))
+    return np.array([products[0], products[1:].sum()])
+
+
+class ReducedStages(NodalStages):
+    """Its vectors are coordinates in a basis. It raises Unprofitable if that grows too large.
+
+    The basis may leave an error of some `share` of what a stage changes.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        indices: IndexSet,
+        share: float,
+        samples: Floats | None = None,
+    ) -> None:
+        super().__init__(system, indices, samples)
+        self.model.reduced = self.model.reduced or ReducedModel(self.model, self.shares())
+        self._reduced: ReducedModel = self.model.reduced
+        self._basis, self._share = self._reduced.basis, share
+        self._factors, self._shape = _SmallFactors(self._basis), [0]
+        self._random, self._trust, self._unchecked = np.random.default_rng(0), 0, 0
+        self._data: list[bytes] = []
+        leverage = np.abs(np.einsum("kq,qk->q", self.rule.basis, self.rule.fit))
+        self._odds = leverage / leverage.sum()
+
+    @cached_property
+    def _terms(self) -> Sequence[ReducedTerm]:
+        return [ReducedTerm(each, self.nodes) for each in self._reduced.terms]
+
+    @cached_property
+    def _newton(self) -> ColumnNewton:
+        return ColumnNewton(self._factors, self.rule.chances)
+
+    def begin(self, u: Floats | None) -> tuple[Floats, Floats, Sizes]:
+        basis, initial, chances = self._basis, self.initial(), self.rule.chances
+        x = np.outer(basis.constant, initial) if len(initial) == 1 else basis.absorb(initial)
+        level = basis.constant @ x @ chances * basis.constant
+        first = x if u is None else basis.absorb(u) @ self.rule.basis
+        return self.field(x), first, Sizes(np.ones(len(x)), chances, level, True)
+
+    def values(self, u: Floats) -> Floats:
+        return self._basis.expanded(u)
+
+    def field(self, u: Floats) -> Floats:
+        return self._basis.expanded(u @ self.rule.fit)
+
+    def _range(self, u: Floats) -> tuple[float, float]:
+        found = [e.values @ u[: e.values.shape[1]] for e in self._reduced.terms if e.term.rate]
+        found = [each for each in found if each.size]
+        return min(map(np.min, found), default=0.0), max(map(np.max, found), default=0.0)
+
+    def _some_nodes(self) -> Integers:
+        """Drawn as they count in the fit of the coefficients."""
+        count = min(LANES, int(np.count_nonzero(self._odds)))
+        return np.resize(self._random.choice(len(self._odds), count, False, self._odds), LANES)
+
+    def _whole_terms(self, some: Integers) -> list[NodalTerm]:
+        nodes = replace(self.nodes, germs=self.nodes.germs[:, some])
+        return [NodalTerm(each, nodes) for each in self.model.terms]
+
+    def _learn(self, time: float, x: Floats, some: Integers) -> None:
+        """Interpolate the data as they are at some nodes."""
+        u = self._basis.expanded(x[:, some])
+        for own, whole in zip(self._reduced.terms, self._whole_terms(some)):
+            if own.datum.spatial:
+                own.learn(np.concatenate([*whole.values(time, u)]), self._reduced.misfit)
+
+    def _solve(self, instant: Instant, u: Floats) -> None:
+        if (shape := [len(self._basis), *map(len, self._reduced.terms)]) != self._shape:
+            for each in self._reduced.terms:
+                each.project(self._basis)
+            self._shape = shape
+            self._newton.forget()
+        super()._solve(instant, u)
+
+    def _mean_matrices(self, instant: Instant, x: Floats) -> tuple[csr_array, csr_array]:
+        """That of the stage with its data frozen, and the part of it that ignores a level."""
+        size, scale = self.system.space.size, instant.shift * self.time_dependence.step
+        sums = [csr_array((size, size))] * 2
+        for each in self._terms:
+            if each.term.trial and len(each.own):
+                weights = each.weights(instant.time, x) @ self._odds
+                steep = int(each.own.own.tables.ignores_level)
+                sums[steep] = sums[steep] + each.own.whole(
+                    weights * (scale if each.term.rate else 1)
+                )
+        return sums[0] + sums[1], sums[1]
+
+    def _mend(self, instant: Instant, x: Floats) -> bool:
+        """Check a solution at some nodes. Improve the basis or the data if need be, and say so."""
+        some, basis, reduced = self._some_nodes(), self._basis, self._reduced
+        own = mapped_instant(instant, lambda v: basis.expanded(v[:, some]), self.has_enthalpy)
+        equations = StageEquations(self._whole_terms(some), own, self.time_dependence.step)
+        residual = equations.residual(u := basis.expanded(x[:, some]))
+        matrix, steep = self._mean_matrices(instant, x)
+        tested = basis.tested(residual)
+        inside = _squares(_split(tested), _split(self._factors.solve(tested, some)))
+        residual, change, u = _split(residual), _split(u - own.past), _split(u)
+        reduced.mean_solve(matrix).apply(residual, errors := np.empty_like(residual))
+        age = min(1.0, 1 / (instant.shift * instant.time))
+        allowed = self._share**2 * (
+            _squares(change, matrix @ change) + age * _squares(u, steep @ u)
+        )
+        allowed[1] += _RANDOM_FLOOR**2 * allowed[0]
+        allowed += _ROUNDING**2 * (matrix.diagonal() @ u[:, 0] ** 2) + 1e-200
+        excess, before = _squares(errors, residual) / allowed, [*self._shape]
+        if excess.max() <= 1:
+            return False
+        while (
+            inside > np.maximum(excess / 16, 0.25) * allowed
+        ).any() and reduced.misfit > _LEAST_MISFIT:
+            self._learn(instant.time, x, some)
+            if before[1:] != [*map(len, reduced.terms)]:
+                break
+            reduced.misfit /= _TIGHTER
+        if (excess - inside / allowed).max() > 0.5:
+            errors /= np.sqrt(np.repeat(allowed, [1, LANES - 1]))
+            basis.extend(errors, True, share=_NEGLIGIBLE)
+        if before == [len(basis), *map(len, reduced.terms)]:
+            raise Unprofitable("the basis has stopped growing")
+        return True
+
+    def _is_trusted(self, instant: Instant, fixed: list[tuple[Integers, Floats]]) -> bool:
         """Whether a stage may go unchecked, as the basis has served like ones without growing."""
-        if stage.instant.inner:  # A basis that serves both ends of a step serves its middle.
+        if instant.inner:  # A basis that serves both ends of a step serves its middle.
             return True
-        terms = [(e.prepared, e.term.rate or e.factor) for e in stage.sources + stage.bilinear]
-        data = [terms, values.tobytes(), len(self._basis), stage.instant.final]
-        self._served, self._data = (self._served + 1) * (data == self._data), data
-        return self._served > 1 and self._served % _CHECKED > 0
-
-    def _solved(self, stage: Stage, x: Floats) -> Floats:
-        if (values := stage.prescribed()).size:
-            self._basis.impose(values, x)
-        guessed = self._solve_small(stage, x)
-        if self._is_trusted(stage, values):
-            return x
-        directions, left = self._sketch(stage, x)
-        allowed = self._allowed(stage, x, guessed + left)
-        while (left > allowed).any():
-            rank, self.iterations = len(self._basis), self.iterations + 1
-            directions /= np.sqrt(np.repeat(allowed, [1, LANES - 1]))
-            self._basis.extend(directions, True, _NEGLIGIBLE * self._basis.norms(directions).max())
-            if len(self._basis) == rank:
-                raise Unprofitable("the basis stopped growing before a stage was solved")
-            self._solve_small(stage, x)
-            directions, left = self._sketch(stage, x)
-            self._watch([1.0, _DROP * float(np.sqrt((left / allowed).max()))])
-        return x
+        germs = self.nodes.germs[:, [self._odds.argmax()]]
+        timed = [each.datum for each in self.model.terms if each.datum.timed]
+        data = [values.tobytes() for _, values in fixed]
+        for each in timed:
+            level = np.full((each.points.shape[1], 1), sum(self.system.data.levels) / 2)
+            given = each.given(instant.time, level)
+            data.append(np.asarray(each.function.value(given, germs[:, None])).tobytes())
+        same, self._data = data == self._data, data
+        self._unchecked += 1
+        return same and not instant.final and self._unchecked < self._trust
 
     def __call__(self, instant: Instant, u: Floats) -> Floats:
-        self._last = instant, self._solved(self._with_mean_solve(instant), u)
-        self._state = None
-        self._watch([0.0])
-        if instant.final:  # Fluxes need a smaller residual, which the full solver gets quickly.
-            super().__call__(instant._replace(past=self.field(instant.past)), self.field(u))
+        if fixed := self.prescribed(instant.time):
+            self._basis.impose(fixed, u)
+        if self._shape == [0]:
+            self._learn(instant.time, u, self._some_nodes())
+        self._solve(instant, u)
+        if not self._is_trusted(instant, fixed):
+            self._trust, self._unchecked = min(2 * self._trust or 1, _LONGEST_TRUST), 0
+            for _ in range(_ROUNDS):
+                if not self._mend(instant, u):
+                    break
+                self._trust = 0
+                self._solve(instant, u)
+            else:
+                raise Unprofitable("a stage needs too many new vectors")
+        self._last = instant, u
         return u
-
-    def later(self) -> Callable[[], State]:
-        if state := self._state:
-            return lambda: state
-        instant, x = self._last
-
-        def expanded() -> State:
-            stage = self._stage(instant._replace(past=self.field(instant.past)))
-            return State(stage, self.indices, self.field(x), stage.krylov(self.indices), [_DROP])
-
-        return expanded

@@ -20,10 +20,7 @@ from sgfem.formulas.evaluation import Plan
 from sgfem.formulas.expression import Expression, not_finite
 from sgfem.formulas.graph import ONE, ZERO, Node
 from sgfem.galerkin.operators.operator import Part, ScaledPart
-from sgfem.galerkin.thin_blocks import Spatial
 from sgfem.galerkin.vectors import combine
-
-_ALIKE = 1e-14  # the square of the sine between two matrices that differ by a factor
 
 
 class Prepared:
@@ -36,20 +33,6 @@ class Prepared:
     def part(self) -> Part:
         """Its part of the operator."""
         return self.integral.part(self._indices)
-
-    @cached_property
-    def terms(self) -> list[tuple[Floats, Spatial]]:
-        """That part as a sum of dense G times A, if its datum is separable. Like A are one term."""
-        own, identity = self.integral.separated, np.eye(len(self._indices))
-        assert own
-        entries, moments = own.spatial.values, own.moments(self._indices)
-        products, merged = entries.T @ entries, dict[int, Any]()
-        for t in np.flatnonzero(products.diagonal()).tolist():
-            least = (1 - _ALIKE) * products[t, t] * products.diagonal()
-            first = next((s for s in merged if products[s, t] ** 2 >= least[s]), t)
-            factor = products[first, t] / products[first, first]
-            merged[first] = merged.get(first, 0) + factor * moments[t].whole(identity)
-        return [(g, own.matrices[t]) for t, g in merged.items()]
 
     @cached_property
     def mean_matrix(self) -> csr_array:
@@ -68,25 +51,30 @@ class Prepared:
         return load
 
 
-class Scaled(Integral):
-    """A prepared integral times a number."""
+class Scaled:
+    """A prepared integral times a number, with what a stage and its fluxes ask of an integral."""
 
     def __init__(self, prepared: Prepared, factor: float = 1.0) -> None:
-        vars(self).update(vars(prepared.integral))
-        self.prepared, self.factor = prepared, factor
+        own, self.prepared, self.factor = prepared.integral, prepared, factor
+        self.term, self.datum, self.members = own.term, own.datum, own.members
+        self.degree, self.ignores_level = own.degree, own.ignores_level
 
     def part(self, indices: IndexSet) -> Any:
+        """Its part of the operator."""
         part = self.prepared.part
         return part if self.factor == 1 else ScaledPart(part, self.factor)
 
     def mean_matrix(self) -> csr_array:
+        """The matrix of its datum's mean."""
         matrix = self.prepared.mean_matrix
         return matrix if self.factor == 1 else self.factor * matrix
 
     def add_load(self, load: Floats, indices: IndexSet) -> None:
+        """Add its part of the load."""
         combine(self.factor, self.prepared.load, 1.0, load)
 
     def expander(self, terms: IndexSet) -> Any:
+        """The coefficients of its datum on some terms, as a function of points."""
         expand = self.prepared.integral.expander(terms)
         return lambda points: self.factor * expand(points)
 

@@ -1,13 +1,11 @@
 """A spatial basis that grows during a run, and the coordinates of block vectors in it."""
 
-import weakref
-
 import numpy as np
 
-from sgfem.core.arrays import Array, Floats
+from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.simd import aligned_zeros
 from sgfem.galerkin.solvers.choice import Unprofitable
-from sgfem.galerkin.thin_blocks import Spatial, inner_products, tall_product, widened
+from sgfem.galerkin.thin_blocks import inner_products, tall_product
 
 MOST_VECTORS = 320  # Coordinates have this many rows, so they stay valid as the basis grows.
 _DEPENDENT = 1e-6  # of the largest of some new vectors: what is left of one that adds nothing
@@ -30,7 +28,6 @@ class GrowingBasis:
         self._weights, self._fixed = (weights / weights.sum())[:, None], fixed[:, None]
         self._store = np.empty((MOST_VECTORS, len(weights)))  # Only what is written takes memory.
         self.free = np.empty(0, bool)
-        self._projected: weakref.WeakKeyDictionary[Spatial, Floats] = weakref.WeakKeyDictionary()
         self.constant = self.absorb(np.ones((len(weights), 1)))[:, 0]
 
     def __len__(self) -> int:
@@ -41,14 +38,19 @@ class GrowingBasis:
         """As columns."""
         return self._store[: len(self)].T
 
-    def extend(self, new: Floats, free: bool, least: float = 0.0) -> None:
-        """Add what some columns have outside the basis, but for directions smaller than `least`."""
+    def extend(
+        self, new: Floats, free: bool, least: float = 0.0, share: float = _DEPENDENT
+    ) -> None:
+        """Add what some columns have outside the basis.
+
+        Directions are left out if they are smaller than `least`, or than a share of the largest.
+        """
         for floor in (least, 0.5):  # The second pass removes what rounding left of the first.
             new = new - tall_product(
                 self.vectors, inner_products(self.vectors, self._weights * new)
             )
             squares, turn = np.linalg.eigh(inner_products(new, self._weights * new))
-            kept = squares > max(floor**2, _DEPENDENT**2 * squares.max(initial=0))
+            kept = squares > max(floor**2, share**2 * squares.max(initial=0))
             new = tall_product(new, turn[:, kept] / np.sqrt(squares[kept]))
             if not kept.any():
                 return
@@ -73,12 +75,15 @@ class GrowingBasis:
         x[: len(self)] = inner_products(self.vectors, self._weights * u)
         return x
 
-    def impose(self, values: Floats, x: Floats) -> None:
-        """Give coordinates the values of the fixed rows, in place."""
+    def impose(self, prescribed: list[tuple[Integers, Floats]], x: Floats) -> None:
+        """Give coordinates the values of some fixed rows, in place. Later ones hold."""
         rows = np.flatnonzero(self._fixed)
-        own = self._store[np.flatnonzero(~self.free)[:, None], rows]
-        found = own @ (self._weights[rows] * values)
-        if np.abs(own.T @ found - values).max() > 1e3 * _ROUNDING * np.abs(values).max():
+        values = np.zeros((len(rows), x.shape[1]))
+        for own, given in prescribed:
+            values[np.searchsorted(rows, own)] = given
+        vectors = self._store[np.flatnonzero(~self.free)[:, None], rows]
+        found = vectors @ (self._weights[rows] * values)
+        if np.abs(vectors.T @ found - values).max() > 1e3 * _ROUNDING * np.abs(values).max():
             whole = np.zeros((len(self._fixed), values.shape[1]))
             whole[rows] = values
             found = self.absorb(whole)[np.flatnonzero(~self.free)]
@@ -88,13 +93,6 @@ class GrowingBasis:
         """The block vector with some coordinates."""
         return tall_product(self.vectors, x[: len(self)])
 
-    def projected(self, matrix: Spatial) -> Floats:
-        """A symmetric matrix between the vectors. Only what they have gained is computed."""
-        known = self._projected.get(matrix, np.empty((0, 0)))
-        if old := len(self) - len(known):
-            own = self.vectors[matrix.rows]
-            new = inner_products(own, matrix.image(widened(own[:, -old:])))[:, :old]
-            known = np.pad(known, (0, old))
-            known[:, -old:], known[-old:] = new, new.T
-            self._projected[matrix] = known
-        return known
+    def tested(self, load: Floats) -> Floats:
+        """A load on each vector."""
+        return inner_products(self.vectors, load)

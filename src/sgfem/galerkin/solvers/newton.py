@@ -67,7 +67,7 @@ class Newton(Gmres):
             for part in self.parts:
                 part.add(u, out)
         except DivergenceError as error:
-            fault = error.cause
+            fault = str(error)
         if fault := max(self.processes.gather(fault)):  # All members must turn back together.
             raise DivergenceError(fault)
         return out
@@ -155,7 +155,7 @@ class Newton(Gmres):
             if slow == _PATIENCE:
                 break
         cause = f"the residual stays at {error:.1e} after {number} Newton steps"
-        raise DivergenceError(f"{cause}, and a longer step finds that {fault}" if fault else cause)
+        raise DivergenceError(f"{cause}, and a longer step fails at {fault}" if fault else cause)
 
     def _damped(
         self, u: Floats, change: Floats, load: Floats, residual: Floats, linear: Gmres

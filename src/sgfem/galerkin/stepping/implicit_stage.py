@@ -13,20 +13,31 @@ from sgfem.galerkin.vectors import dot
 # What iterations leave of the error of a guess adds up over the steps, most of all in the random
 # part. At 1e-3 it was measured to equal the error of the scheme.
 STAGE_DROP = 1e-4
+FINAL_DROP = 1e-8  # at a time that is kept, where fluxes are taken from the residual
 _STALE = 2.0  # the factor by which a matrix may differ from the one that was factorized
 _NOTHING = 1e-110
+
+
+class Earlier(NamedTuple):
+    """u at an earlier stage, with its weight in the past of a stage. The weights add up to 1."""
+
+    weight: float
+    time: float
+    u: Floats
 
 
 class Instant(NamedTuple):
     """An implicit stage: the equation at a time, with du/dt = shift * (u - past).
 
-    `usual` is the shift of most stages with steps of this length. A `final` one gives results,
-    and an `inner` one only leads to the next.
+    The past is the weighted sum of some `earlier` values of u, the latest first. `usual` is the
+    shift of most stages with steps of this length. A `final` one gives results, and an `inner` one
+    only leads to the next.
     """
 
     time: float
     shift: float
     past: Floats
+    earlier: tuple[Earlier, ...]
     usual: float
     final: bool
     inner: bool = False

@@ -15,27 +15,41 @@ _ROUNDING, _NOTHING = 1e-11, 1e-55  # of the size of u, and on any scale
 class Sizes:
     """Weighted root mean squares of the mean and of the random part of block vectors.
 
-    The mean counts from a `level`, so that kelvin serves as well as degrees Celsius.
+    The mean of a vector is vector @ `chances`. Its columns are chaos coefficients or, `at_nodes`,
+    values there. The mean counts from a `level`, so that kelvin serves as well as degrees Celsius.
     """
 
-    def __init__(self, weights: Floats, zero: int, level: Floats | float) -> None:
-        self._weights, self._zero, self._level = weights, zero, level
+    def __init__(
+        self, weights: Floats, chances: Floats, level: Floats | float, at_nodes: bool = False
+    ) -> None:
+        self._weights, self._chances, self._level, self._at_nodes = (
+            weights,
+            chances,
+            level,
+            at_nodes,
+        )
+        self._shares = np.abs(chances) if at_nodes else 1 - chances
         self._height = math.sqrt(np.sum(weights * level**2))
 
     def _from(self, level: Floats | float, u: Floats) -> Floats:
-        squares = np.einsum("i,ik,ik->k", self._weights, u, u)
-        mean, squares[self._zero] = self._weights @ (u[:, self._zero] - level) ** 2, 0
-        return np.sqrt([mean, squares.sum()])
+        mean = u @ self._chances
+        squares = (u - mean[:, None] if self._at_nodes else u) ** 2
+        return np.sqrt(
+            [self._weights @ (mean - level) ** 2, self._weights @ squares @ self._shares]
+        )
 
     def __call__(self, u: Floats) -> Floats:
         return self._from(self._level, u)
 
-    def excess(self, error: Floats, skipped: float, tolerance: float, sizes: Floats) -> float:
+    def excess(self, error: Floats, tolerance: float, sizes: Floats) -> float:
         """How many times larger an error is than a tolerance allows, beyond rounding."""
         noise = _ROUNDING * (self._height + sizes.max()) + _NOTHING
-        return float(
-            (np.maximum(self._from(0, error), [skipped, 0]) / (tolerance * sizes + noise)).max()
-        )
+        return float((self._from(0, error) / (tolerance * sizes + noise)).max())
+
+
+def of_coefficients(weights: Floats, initial: Floats, zero: int) -> Sizes:
+    """For chaos coefficients, with the average of an initial state as the level."""
+    return Sizes(weights, 1.0 * (np.arange(initial.shape[1]) == zero), weights @ initial[:, zero])
 
 
 @dataclass(frozen=True)
@@ -50,15 +64,11 @@ class Schedule:
         The times at which the data jump.
     resolves
         Whether a step from one time to another misses nothing in the data.
-    skipped
-        From a time and the vectors before and after a step to it, an error in the mean of u that
-        the stages cannot see.
     """
 
     kept: Sequence[float]
     sudden: frozenset[float] = frozenset()
     resolves: Callable[[float, float], bool] = field(default=lambda start, stop: True)
-    skipped: Callable[[float, Floats, Floats], float] = field(default=lambda time, u, v: 0.0)
 
     @property
     def stops(self) -> list[float]:

@@ -9,43 +9,53 @@ of backward Euler stages, which damp every mode without a change of sign, as Ran
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import DivergenceError
-from sgfem.galerkin.stepping.implicit_stage import Instant, StageSolver
+from sgfem.core.kernels import kernel
+from sgfem.core.simd import LANES, fma, load, splat, store, times
+from sgfem.galerkin.stepping.implicit_stage import Earlier, Instant, StageSolver
 from sgfem.galerkin.stepping.step_control import Schedule, Sizes
-from sgfem.galerkin.vectors import combine, copied
+from sgfem.galerkin.thin_blocks import aligned_empty
 
 STEP_TOLERANCE = 2e-5  # where no accuracy is asked for. It gives about 1e-3 in the outputs.
 
 _GAMMA = 2 - math.sqrt(2)  # where the first stage ends
 _DIAGONAL, _WEIGHT = _GAMMA / 2, math.sqrt(2) / 4
+_BDF = _WEIGHT / _DIAGONAL  # the weight of the first stage in the past of the second
 _EULER_STAGES = 4  # Their matrix is then within 15 % of that of the other stages.
 _BEFORE = 1e-11  # of the end: how much earlier the data are taken at a sudden change
 _FEWEST, _ROUGH = 8, 3  # steps under step control, and for an idea of the size of u
 _CAUTION, _GROWTH, _SHRINKAGE = 0.85, 2.0, 0.2  # factors on the length of the next step
 _SHORTEST = 1e-13  # of the end
+_SMALL = 1 << 14  # numbers in a vector that is not worth aligning
 _FAILURES = 12  # halvings of a step whose stages cannot be solved
 
 
 class Position(NamedTuple):
-    """u at a time, with its first two derivatives if they are known."""
+    """u at a time. After a step it has its first two derivatives, and the stage that gave them."""
 
     time: float
     u: Floats
     slopes: tuple[Floats, Floats] | None = None
+    stage: tuple[float, tuple[Earlier, ...]] = (0.0, ())  # its shift and its earlier values
 
 
-def _mixed(*parts: tuple[float, Floats]) -> Floats:
-    """A linear combination of at least two block vectors."""
-    (factor, first), *others = parts
-    out = copied(first)
-    for weight, vector in others:
-        combine(weight, vector, factor, out)
-        factor = 1.0
+@kernel
+def _mix(a: float, x: Floats, b: float, y: Floats, c: float, z: Floats, out: Floats) -> None:
+    for at in range(0, out.size, LANES):
+        first = fma(splat(b), load(y, at), times(splat(a), load(x, at)))
+        store(out, at, fma(splat(c), load(z, at), first))
+
+
+def _mixed(a: float, x: Floats, b: float, y: Floats, c: float = 0.0, z: Any = None) -> Floats:
+    """a x + b y + c z, for block vectors."""
+    out = aligned_empty(*x.shape) if x.size > _SMALL else np.empty(x.shape)
+    _mix(a, x, b, y, c, y if z is None else z, out)
     return out
 
 
@@ -56,35 +66,30 @@ class Stepper:
         self._solve, self._schedule, self.position = solve, schedule, position
         self._end, self._kept = schedule.kept[-1], set(schedule.kept)
 
-    def _stage(
-        self,
-        time: float,
-        length: float,
-        step: float,
-        past: Floats,
-        rate: Floats,
-        inner: bool = False,
-    ) -> Floats:
-        """The solution of u = past + length * du/dt, from a guess of that rate."""
+    def _instant(
+        self, time: float, length: float, step: float, past: Floats, *earlier: Earlier
+    ) -> Instant:
+        """The stage u = past + length * du/dt."""
         taken = time - _BEFORE * self._end * (time in self._schedule.sudden or time == self._end)
-        instant = Instant(
-            taken, 1 / length, past, 1 / (_DIAGONAL * step), time in self._kept, inner
-        )
+        return Instant(taken, 1 / length, past, earlier, 1 / (_DIAGONAL * step), time in self._kept)
+
+    def _stage(self, instant: Instant, guess: Floats) -> tuple[Floats, Floats]:
+        """u and du/dt."""
         try:
-            return self._solve(instant, _mixed((1, past), (length, rate)))
+            u = self._solve(instant, guess)
         except DivergenceError as error:
-            raise DivergenceError(f"at t = {time:.6g}, {error.cause}", error.key) from None
+            raise type(error)(f"at t = {instant.time:.6g}, {error.cause}", error.key) from None
+        return u, _mixed(instant.shift, u, -instant.shift, instant.past)
 
     def _euler(self, stop: float) -> tuple[Position, Floats]:
-        start, u, _ = self.position
+        start, u = self.position[:2]
         step = stop - start
-        length, rate = step / _EULER_STAGES, _mixed((1, u), (-1, u))
-        for time in np.linspace(start, stop, _EULER_STAGES + 1)[1:].tolist():
-            past, before = u, rate
-            u = self._stage(time, length, step, past, rate)
-            rate = _mixed((1 / length, u), (-1 / length, past))
-        bend = _mixed((1 / length, rate), (-1 / length, before))
-        return Position(stop, u, (rate, bend)), _mixed((step / 2, rate), (-step / 2, before))
+        length, rate = step / _EULER_STAGES, _mixed(0.0, u, 0.0, u)
+        for first, time in pairwise(np.linspace(start, stop, _EULER_STAGES + 1).tolist()):
+            instant, before = self._instant(time, length, step, u, Earlier(1.0, first, u)), rate
+            u, rate = self._stage(instant, _mixed(1.0, u, length, rate))
+        bend, stage = _mixed(1 / length, rate, -1 / length, before), (1 / length, instant.earlier)
+        return Position(stop, u, (rate, bend), stage), _mixed(step / 2, rate, -step / 2, before)
 
     def _restarts(self) -> bool:
         """Whether du/dt is unknown at the position."""
@@ -92,28 +97,31 @@ class Stepper:
 
     def _step(self, stop: float) -> tuple[Position, Floats]:
         """The next position, and an estimate of the error that the step adds."""
-        start, u, slopes = self.position
+        start, u, slopes, (shift, earlier) = self.position
         if self._restarts():
             return self._euler(stop)
         assert slopes
         step, (first, bend) = stop - start, slopes
         length, inner = _DIAGONAL * step, _GAMMA * step
-        past = _mixed((1, u), (length, first))
-        second = self._stage(
-            start + inner, length, step, past, _mixed((1, first), (inner, bend)), True
+        share, past = length * shift, _mixed(1.0, u, length, first)
+        older = [Earlier(-share * weight, time, own) for weight, time, own in earlier]
+        instant = self._instant(
+            start + inner, length, step, past, Earlier(1 + share, start, u), *older
         )
-        combine(-1 / length, past, 1 / length, second)
-        past = _mixed((1, u), (_WEIGHT * step, first), (_WEIGHT * step, second))
-        guess = _mixed((1 / _GAMMA, second), (1 - 1 / _GAMMA, first))
-        u = self._stage(stop, length, step, past, guess)
-        last = _mixed((1 / length, u), (-1 / length, past))
-        bend = _mixed((1 / (step - inner), last), (-1 / (step - inner), second))
-        weights = np.array([1 - 4 * _WEIGHT, 1, -_GAMMA]) * step / 3
-        return Position(stop, u, (last, bend)), _mixed(*zip(weights, (first, second, last)))
+        guess = _mixed(1.0, u, inner, first, length * inner, bend)
+        middle, second = self._stage(instant._replace(inner=True), guess)
+        earlier = Earlier(_BDF, start + inner, middle), Earlier(1 - _BDF, start, u)
+        past = _mixed(_BDF, middle, 1 - _BDF, u)
+        guess = _mixed(1.0, past, length / _GAMMA, second, length - length / _GAMMA, first)
+        u, last = self._stage(self._instant(stop, length, step, past, *earlier), guess)
+        bend = _mixed(1 / (step - inner), last, -1 / (step - inner), second)
+        third = step / 3
+        error = _mixed((1 - 4 * _WEIGHT) * third, first, third, second, -_GAMMA * third, last)
+        return Position(stop, u, (last, bend), (1 / length, earlier)), error
 
-    def through(self, times: Floats) -> Iterator[Position]:
+    def through(self, stops: Floats) -> Iterator[Position]:
         """The positions at the ends of given steps."""
-        for stop in times[times > self.position.time].tolist():
+        for stop in stops[stops > self.position.time].tolist():
             self.position = self._step(stop)[0]
             yield self.position
 
@@ -142,7 +150,6 @@ class Stepper:
                 time = self._next_stop(min(step, longest), stop)
                 try:
                     position, error = self._step(time)
-                    skipped = self._schedule.skipped(time, self.position.u, position.u)
                 except DivergenceError:
                     if (failures := failures + 1) > _FAILURES:
                         raise
@@ -152,7 +159,7 @@ class Stepper:
                 # From rest, the error of a step is a fixed share of the u that it makes, however
                 # short it is. So it is judged against what the longer trials have made.
                 foreseen = np.maximum(reached, foreseen * self._restarts())
-                excess = max(measure.excess(error, skipped, tolerance, foreseen), 1e-9)
+                excess = max(measure.excess(error, tolerance, foreseen), 1e-9)
                 factor = _CAUTION * excess ** (-1 / 3)
                 if excess > 1:
                     step = (time - start) * max(factor, _SHRINKAGE)

@@ -93,7 +93,7 @@ class OfFlux(Source):
             yield mean_carried(system, facets)[:, None], weights[:1]
         matrices = [e.mean_matrix() for e in system.bilinear if e.datum.place.on_boundary]
         for part in cast(Krylov, solver).operator.parts if system.nonlinear else ():
-            if isinstance(part, LinearizedPart) and part.part.matrices.on_boundary:
+            if isinstance(part, LinearizedPart) and part.part.on_boundary:
                 matrices.append(part.mean_matrix())
         ones = self._ones(system)
         yield from (((-ones * (matrix @ ones))[:, None], weights[:1]) for matrix in matrices)

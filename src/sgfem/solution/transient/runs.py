@@ -12,8 +12,11 @@ from sgfem.chaos.indices.index_set import zero_set
 from sgfem.core.arrays import Floats
 from sgfem.core.progress import tick
 from sgfem.discrete.system import System
+from sgfem.discrete.transient.choice import StageChoice
 from sgfem.discrete.transient.stages import Stages
 from sgfem.galerkin.low_rank.block import written
+from sgfem.galerkin.solvers.krylov import Watcher
+from sgfem.galerkin.stepping.implicit_stage import Instant
 from sgfem.galerkin.stepping.tr_bdf2 import Position, Stepper
 from sgfem.solution.from_state import acting_variables, snapshot, start_vector, view
 from sgfem.solution.outputs.requests import Requests
@@ -54,7 +57,8 @@ def _above(floor: float, solution: SolutionData) -> SolutionData:
 class Run:
     """One pass from 0 to the end, on one mesh and one index set.
 
-    It goes on from the checkpoint `earlier`, if that is given.
+    It goes on from the checkpoint `earlier`, if that is given. `watch` is called before each stage,
+    and may raise.
 
     Attributes
     ----------
@@ -65,11 +69,15 @@ class Run:
     """
 
     def __init__(
-        self, stages: Stages, requests: Requests, earlier: SolutionData | None = None
+        self,
+        stages: Stages,
+        requests: Requests,
+        earlier: SolutionData | None = None,
+        watch: Watcher = lambda residuals: None,
     ) -> None:
-        self.stages, self._requests = stages, requests
+        self.stages, self._requests, self._watch = stages, requests, watch
         self.system, self.indices = system, indices = stages.system, stages.indices
-        recorded_run, self.start = earlier and earlier.recorded_run, stages.initial()
+        recorded_run = earlier and earlier.recorded_run
         if earlier and earlier.position and (own := system.data.equation.position):
             own.skeletons.update(earlier.position.skeletons)  # What was recorded is in their terms.
         self._recorder = Recorder(
@@ -78,7 +86,7 @@ class Run:
         self._samples, self._span, self._sizes = _Samples(), (np.inf, -np.inf), np.zeros(2)
         self._tolerance: float | None = None
         self.kept: dict[float, SolutionData] = {}
-        time, u, self._restarts = 0.0, self.start, []
+        time, u, self._restarts = 0.0, None, []
         if earlier and recorded_run:
             time, u = recorded_run.time, written(start_vector(earlier, system, indices))
             self._restarts, self.kept = (
@@ -86,7 +94,7 @@ class Run:
                 dict(earlier.kept),
             )
             self._span, self._sizes = recorded_run.span, np.array(recorded_run.sizes)
-        first, self._measure = stages.begin(self.start, u)
+        self.start, first, self._measure = stages.begin(u)
         self._position = Position(time, first)
         if not recorded_run:
             self._note(self._position)
@@ -116,16 +124,21 @@ class Run:
         end = self.stages.time_dependence.kept[-1]
         for position in positions:
             u = self._note(position)
-            tick(f"step {len(self._recorder.times) - 1}: t = {position.time:.4g} of {end:g}")
             yield Position(position.time, u)
         if 0 in self.stages.time_dependence.kept:
             start = self.start[:, : len(self.indices)]
             self.kept[0.0] = replace(self.kept[end], coefficients=start, fluxes={})
 
+    def _stage(self, instant: Instant, guess: Floats) -> Floats:
+        end = self.stages.time_dependence.kept[-1]
+        tick(f"t = {instant.time:.4g} of {end:g}, in step {len(self._recorder.times)}")
+        self._watch([0.0])
+        return self.stages(instant, guess)
+
     def _stepper(self, restarts: Collection[float] = ()) -> Stepper:
         schedule = self.stages.schedule([*self._restarts, *restarts])
         self._restarts = sorted(schedule.sudden)
-        return Stepper(self.stages, schedule, self._position)
+        return Stepper(self._stage, schedule, self._position)
 
     def repeat(self, times: Floats, restarts: Collection[float]) -> Iterator[Position]:
         """Take given steps, with the restarts of another run."""
@@ -199,11 +212,11 @@ def ordinary_run(system: System, solution: SolutionData) -> SolutionData:
     """The run of a system with nothing random in it, with the steps and outputs of a solution."""
     assert solution.recorded_run
     requests = Requests(solution.probes, dict(solution.quantities), dict(solution.define))
-    run = Run(Stages(system, zero_set(len(solution.variables))), requests)
-    deque(
-        run.repeat(
-            solution.recorded_run.time_series.times, solution.recorded_run.time_series.restarts
-        ),
-        maxlen=0,
-    )
-    return run.solution_data()
+    series = solution.recorded_run.time_series
+
+    def followed(stages: Stages) -> SolutionData:
+        run = Run(stages, requests)
+        deque(run.repeat(series.times, series.restarts), maxlen=0)
+        return run.solution_data()
+
+    return StageChoice().run(followed, system, zero_set(len(solution.variables)), 0.0)

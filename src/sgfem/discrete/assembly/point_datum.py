@@ -1,0 +1,181 @@
+"""A datum evaluated as it was given: at points in x, nodes in y, a time, and values of u."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sgfem.core.arrays import Floats, Integers
+from sgfem.core.errors import DivergenceError, FormulaError
+from sgfem.core.simd import LANES
+from sgfem.discrete.assembly.cells import add_matrices, empty_stack
+from sgfem.discrete.assembly.sampled_term import SampledTerm
+from sgfem.discrete.assembly.shape_values import sample_term
+from sgfem.discrete.radiation import absolute_zero, monotone
+from sgfem.equations.operators import Unknown
+from sgfem.equations.terms import Term
+from sgfem.formulas.clock import TIME, has_time
+from sgfem.formulas.expression import Expression, not_finite
+from sgfem.formulas.graph import Node
+from sgfem.formulas.messages import place as in_words
+from sgfem.formulas.unknown import UNKNOWN, FunctionOfUnknown, has_unknown
+from sgfem.galerkin.operators.point_tables import PointTables
+from sgfem.space.space import Sample, Space
+
+_HUGE = 1e150
+
+Rows = slice | Integers
+
+
+class DatumError(DivergenceError):
+    """A datum has no value, or the wrong sign, for some u. Its key is that of the datum."""
+
+
+class PointDatum:
+    """An expression at points shaped (dimension, members, q).
+
+    Germs have a column for each node. Results have those columns, and a row for each point, or one
+    row for all if they are the same.
+
+    A node may lie far out in a tail, where it has little weight and u is far off. A datum of the
+    wrong sign there would cost all nodes their solution, so it is mended. Nodes that are `actual`
+    realizations are taken as they are, and refused if need be.
+
+    Attributes
+    ----------
+    timed, nonlinear, spatial
+        Whether it depends on t, on u, and on x or u.
+    """
+
+    def __init__(self, expression: Expression, points: Floats, mended: Node | None = None) -> None:
+        self.expression, self._per_member = expression, points.shape[2]
+        self.points = points.reshape(len(points), -1)
+        self.function = self._mended = FunctionOfUnknown(expression.root, TIME)
+        self.table = self.function.table(self.points)
+        if mended:
+            self._mended = FunctionOfUnknown(mended, TIME)
+        self.timed, self.nonlinear = has_time(expression.root), has_unknown(expression.root)
+        self.spatial = self.nonlinear or bool(self.table)
+        self.signed = self.positive = False
+
+    @classmethod
+    def of(cls, term: Term, space: Space, points: Floats) -> "PointDatum":
+        """The true datum of a term."""
+        expression = term.timed or term.datum
+        radiates = term.is_nonlinear and not term.trial and absolute_zero([term], space) is not None
+        own = cls(expression, points, monotone(expression.root) if radiates else None)
+        own.signed = term.is_nonlinear and term.is_square and not term.indefinite
+        own.positive = own.signed and (term.differentiates or term.rate)
+        return own
+
+    def on(self, rows: Rows) -> "PointDatum":
+        """The same at some of the points. If it switches with u, these must be whole members."""
+        other = copy.copy(self)
+        other.points = self.points[:, rows]
+        other.table = {node: column[rows] for node, column in self.table.items()}
+        return other
+
+    def _width(self, u: Floats) -> Any:
+        """About as far as u goes from one point to the next."""
+        if not self.function.switches:
+            return 0.0
+        spread = u.reshape(-1, self._per_member, u.shape[1]).std(axis=1)
+        return np.repeat(spread, self._per_member, axis=0)
+
+    def given(self, time: float, u: Floats | None) -> dict[Node, Any]:
+        """The leaves of its function."""
+        return {**self.table, TIME: np.float64(time), UNKNOWN: u}
+
+    def _filled(self, values: Any, germs: Floats) -> Floats:
+        shape = self.points.shape[1] if self.spatial else 1, germs.shape[1]
+        if np.shape(values) == shape and values.dtype == float and values.flags.carray:
+            return values
+        out = np.empty(shape)
+        out[:] = values
+        return out
+
+    def value(self, germs: Floats, u: Floats | None, time: float, actual: bool = False) -> Floats:
+        """For u with a row for each point."""
+        function, width = (
+            self.function if actual else self._mended,
+            u is not None and self._width(u),
+        )
+        found = function.value(self.given(time, u), germs[:, None], width)
+        return self.checked(self._filled(found, germs), germs, u, time, actual)
+
+    def with_slope(
+        self, germs: Floats, u: Floats, time: float, actual: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The same, and its derivative in u."""
+        function = self.function if actual else self._mended
+        found = function.with_slope(self.given(time, u), germs[:, None], self._width(u))
+        values, slopes = (self._filled(each, germs) for each in found)
+        sound = self.checked(values, germs, u, time, actual)
+        return sound, slopes if sound is values else slopes * np.sign(values)
+
+    def checked(
+        self, values: Floats, germs: Floats, u: Floats | None, time: float, actual: bool
+    ) -> Floats:
+        """Values that were found for some u, once they are known to be sound."""
+        least, strict = values.min(initial=np.inf), actual and self.positive
+        if least > (0 if strict else -_HUGE) and values.max(initial=0) < _HUGE:
+            return np.abs(values) if least < 0 and self.signed and not actual else values
+        sound = (values > (0 if strict else -_HUGE)) & (values < _HUGE)
+        row, node = np.unravel_index(sound.argmin(), values.shape)
+        expression, value = self.expression, values[row, node]
+        chosen = {m: germs[m, node] for m in expression.variables}
+        where = in_words(self.points[:, row], chosen, expression.declared)
+        if u is None:
+            error = not_finite(value, where, expression.key)
+            raise FormulaError(f"at t = {time:.6g}, " * self.timed + error.cause, error.key)
+        fault = "is not positive" if abs(value) < _HUGE else "has no finite value"
+        raise DatumError(f"it {fault} where u = {u[row, node]:.6g}, {where}", expression.key)
+
+
+def _table(parts: list[Floats]) -> Floats:
+    """Of one member, if all have the same."""
+    same = all(each.strides[0] == 0 for each in parts)
+    return np.array(parts[0][:1]) if same else np.concatenate(parts)
+
+
+def tabulated(integral: SampledTerm, space: Space) -> tuple[PointTables, PointDatum]:
+    """A term at the points of its rule."""
+    term, samples = integral.term, [sample for _, sample, _ in integral.samples()]
+    dofs, weights = (np.concatenate(e) for e in zip(*((s.dofs, s.weights) for s in samples)))
+    points = np.concatenate([sample.points for sample in samples], axis=1)
+    values = tests = shapes = _table([sample.shapes for sample in samples])
+    if samples[0].other_tests is not None:
+        tests = _table([sample.tests for sample in samples])
+    if term.is_nonlinear:
+        plain = Term(term.place, term.datum, Unknown(space.mesh.dimension).value)
+        members = integral.members if term.place.on_boundary else integral.members[:1]
+        values = _table([sample_term(plain, space, members, integral.degree).shapes])
+    trials = shapes if term.trial else None
+    tables = PointTables(
+        dofs.astype(np.int64), weights, values, tests, trials, bool(integral.ignores_level)
+    )
+    return tables, PointDatum.of(term, space, points)
+
+
+def assembled(
+    tables: PointTables, pattern: tuple[Integers, Integers], values: Floats, slopes: Any = None
+) -> csr_array:
+    """The matrix of (values * trial of u + slopes * u) . test of v.
+
+    `values` has a number for each point, and `slopes` one for each row of the tests there.
+    """
+    stack = empty_stack(*pattern, 1)
+    for points, own in tables.in_batches(LANES):
+        shape = *own.weights.shape, *own.tests.shape[2:]
+        tests, nowhere = np.broadcast_to(own.tests, shape), np.empty(0)
+        if own.trials is not None:
+            trials, other = np.broadcast_to(own.trials, shape), None if own.is_square else tests
+            sample = Sample(nowhere, own.weights, own.dofs, trials, other_tests=other)
+            add_matrices(stack, sample, values[points, None])
+        if slopes is not None and slopes[points].any():
+            tests = slopes[points].reshape(*shape[:2], 1, -1) @ tests
+            trials = np.broadcast_to(own.values, tests.shape)
+            sample = Sample(nowhere, own.weights, own.dofs, trials, other_tests=tests)
+            add_matrices(stack, sample, np.ones((own.weights.size, 1)))
+    return stack.weighted(np.ones(1))

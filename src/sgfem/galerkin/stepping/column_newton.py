@@ -1,0 +1,207 @@
+"""Newton's method for a stage whose columns are independent problems.
+
+The factors of a Jacobian are kept from stage to stage until the extra iterations have cost as
+much as new ones would. Anderson's acceleration makes up for their age; see Walker and Ni (2011).
+All columns take the same iterations, so that what these leave varies smoothly between columns.
+"""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from sgfem.core.arrays import Floats
+from sgfem.core.errors import DivergenceError
+from sgfem.core.memory import memory_limit
+
+_MOST_ITERATIONS, _MOST_CUTS = 60, 12  # in a stage, and of the length of one step
+_DEPTH = 12  # earlier steps that the acceleration combines
+_OVERSHOOT = 0.5  # of the slope of the energy along a step, that may come back with the other sign
+_SLOW = 0.3  # the share of a correction that the next one may be, without a call for new factors
+_STALE = 4.0  # the factor between two shifts from which factors are renewed at any cost
+_ROUNDING, _STALLED = 1e-13, 1e-9  # of u: a correction that is enough, and one if it falls no more
+
+
+class Equations(Protocol):
+    """Those of one stage.
+
+    Attributes
+    ----------
+    matrix_key
+        If they are linear, what tells whether those of another stage have the same matrix.
+    """
+
+    shift: float
+    matrix_key: float | None
+
+    def residual(self, u: Floats) -> Floats:
+        """The load less the image of u."""
+
+
+class Factors(Protocol):
+    """What solves with the Jacobian of each column, or with a matrix like it.
+
+    Attributes
+    ----------
+    price
+        The cost of `renew`, in iterations.
+    exact
+        Whether each column has its own Jacobian.
+    """
+
+    price: float
+    exact: bool
+
+    @property
+    def name(self) -> str:
+        """How it solves, in words."""
+
+    def renew(self, equations: Any, u: Floats) -> None:
+        """Factorize at u."""
+
+    def solve(self, residual: Floats) -> Floats:
+        """The correction for a residual."""
+
+
+def _dots(x: Floats, y: Floats) -> Floats:
+    return np.einsum("ik,ik->k", x, y)
+
+
+class _Anderson:
+    """The steps so far, with the orthonormal changes that they made in the correction."""
+
+    def __init__(self, like: Floats) -> None:
+        self._pairs: list[tuple[Floats, Floats]] = []
+        self._depth = int(np.clip(memory_limit() / (16 * like.nbytes), 2, _DEPTH))
+
+    def next_step(self, step: Floats, before: Floats, correction: Floats) -> Floats:
+        """From the last step, and the corrections before and after it."""
+        change = before - correction
+        for old_step, old_change in self._pairs:
+            share = _dots(old_change, change)
+            change, step = change - share * old_change, step - share * old_step
+        squares = _dots(change, change)
+        scale = np.where(squares > 1e-12 * _dots(before, before), squares, np.inf) ** -0.5
+        self._pairs = [*self._pairs[1 - self._depth :], (scale * step, scale * change)]
+        found = correction.copy()
+        for old_step, old_change in self._pairs:
+            found += _dots(old_change, correction) * (old_step - old_change)
+        return found
+
+
+def _advance(equations: Equations, u: Floats, step: Floats, residual: Floats) -> Floats | None:
+    """Add a step to u, and give the new residual. The step is cut in place where it overshoots.
+
+    The residual along the step is the slope of an energy, if the problem has one. The secant of
+    that slope gives the cut. It brings u to a peak of the capacity, across which full steps cycle.
+    """
+    slope, fault = _dots(step, residual), None
+    noise = _ROUNDING**2 * _dots(u, u)
+    for _ in range(_MOST_CUTS):
+        try:
+            residual = equations.residual(u + step)
+        except DivergenceError as error:
+            cuts, fault = np.full(len(slope), 0.25), error
+        else:
+            after = _dots(step, residual)
+            over = ~(after >= -_OVERSHOOT * np.abs(slope))
+            if not over.any() or not (over := over & ~(_dots(step, step) <= noise)).any():
+                u += step
+                return residual
+            secant = np.nan_to_num(np.abs(slope) / (np.abs(slope) - after))
+            cuts = np.where(over, np.clip(secant, 0.1, 0.7), 1)
+        step *= cuts
+        slope *= cuts
+    if fault:
+        raise fault
+    return None
+
+
+class ColumnNewton:
+    """Solves the stages of one run, whose columns have some probabilities.
+
+    Attributes
+    ----------
+    iterations
+        Those of all stages so far.
+    """
+
+    def __init__(self, factors: Factors, chances: Floats) -> None:
+        self.factors, self._chances, self.iterations = factors, np.abs(chances), 0
+        self._shift = 0.0  # of the factors
+        self._key: float | None = None
+        self._fewest, self._wasted = 0, 0
+
+    def forget(self) -> None:
+        """Make the next stage renew the factors."""
+        self._shift = 0.0
+
+    def _renew(self, equations: Equations, u: Floats) -> None:
+        self._shift = 0.0
+        self.factors.renew(equations, u)
+        self._shift, self._key, self._wasted = equations.shift, equations.matrix_key, 0
+
+    def _is_current(self, equations: Equations) -> bool:
+        """Whether the factors were made for the matrix of these equations."""
+        same = equations.matrix_key is not None and equations.matrix_key == self._key
+        return same and abs(equations.shift - self._shift) <= 1e-9 * self._shift
+
+    def solve(self, equations: Equations, u: Floats, drop: float) -> None:
+        """Improve a guess in place, until its error has fallen by a factor."""
+        with np.errstate(all="ignore"):
+            renews = not self._is_current(equations) and (
+                self._wasted + 1 >= self.factors.price
+                or not self._shift / _STALE < equations.shift < self._shift * _STALE
+            )
+            if renews:
+                self._renew(equations, u)
+            residual = equations.residual(u)
+            correction = self.factors.solve(residual)
+            if self.factors.exact and self._is_current(equations):
+                u += correction
+                count = 1
+            else:
+                count = self._iterate(equations, u, residual, correction, drop)
+        self._fewest = count if renews else min(count, self._fewest)
+        self._wasted += count - self._fewest
+        self.iterations += count
+
+    def _iterate(
+        self, equations: Equations, u: Floats, residual: Floats, correction: Floats, drop: float
+    ) -> int:
+        squares, factors = _dots(correction, correction), self.factors
+        # A column whose guess happens to be good is held to the average of the others.
+        sizes = _dots(u, u) + 1e-200
+        allowed = drop**2 * np.maximum(squares, squares @ self._chances) + _ROUNDING**2 * sizes
+        floor, step, anderson, age = _STALLED**2 * sizes, correction.copy(), None, 0
+        if (squares <= allowed).all():
+            u += correction
+            return 1
+        for count in range(2, _MOST_ITERATIONS if factors.exact else 10 * _MOST_ITERATIONS):
+            found = _advance(equations, u, step, residual)
+            residual, age = residual if found is None else found, age + 1
+            before, earlier, correction = correction, squares, factors.solve(residual)
+            squares = _dots(correction, correction)
+            rates = np.minimum(np.nan_to_num(4 * squares / earlier, nan=1), 1)
+            unsolved = ~(rates * squares <= allowed + (rates == 1) * floor)
+            if not unsolved.any():
+                u += correction
+                return count
+            slow = found is None or (squares > _SLOW**2 * earlier)[unsolved].any()
+            if found is None or (
+                age >= factors.price * (1 if slow else 2) and not self._is_current(equations)
+            ):
+                if found is None and age == 1 and count > 2:
+                    break
+                self._renew(equations, u)
+                correction = factors.solve(residual)
+                squares, step, anderson, age = (
+                    _dots(correction, correction),
+                    correction.copy(),
+                    None,
+                    0,
+                )
+            else:
+                anderson = anderson or _Anderson(u)
+                step = anderson.next_step(step, before, correction)
+        self.forget()
+        raise DivergenceError(f"Newton's method does not converge in {count} iterations")
