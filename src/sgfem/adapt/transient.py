@@ -49,6 +49,18 @@ class TransientState(State):
     run: Run
 
 
+class TransientAssessment(Assessment):
+    """Its dual problem is that of the steady system. Most runs never need its solvers."""
+
+    def for_duals(self, finer: FinerLevel) -> tuple[State, SolvedCorrection]:
+        state, mesh = super().for_duals(finer)
+        u = prolonged(finer.prolongation, written(state.u))
+        linear = finer.system.krylov(state.indices).linearized(u)
+        return replace(state, krylov=state.system.krylov(state.indices)), replace(
+            mesh, krylov=linear
+        )
+
+
 class Transient(Steady):
     """Solves a problem with time. Its first run goes on from `earlier`, if that is a checkpoint."""
 
@@ -179,13 +191,10 @@ class Transient(Steady):
         size = float(np.linalg.norm(norms_over_time(run)))
         errors = {f"{s}_error": e.norm / (max(size, e.norm) or 1) for s, e in estimates.items()}
         solution_data = with_reruns(solution_data.noting(**errors, inflation=1.0), reruns)
-        if finer and isinstance(run.system.data.problem.chaos, Adapt):  # for the dual problem
-            state = replace(state, krylov=run.system.krylov(run.indices))
-            u = prolonged(finer.prolongation, written(state.u))
-            linear = finer.system.krylov(run.indices).linearized(u)
-            estimates[MESH] = replace(estimates[MESH], krylov=linear)
         time = estimates[TIME] if run.recorded_run.tolerance else None
-        return Assessment(state, solution_data, estimates[CHAOS], estimates.get(MESH), time)
+        return TransientAssessment(
+            state, solution_data, estimates[CHAOS], estimates.get(MESH), time
+        )
 
     def with_mesh_errors(
         self, state: State, solution_data: SolutionData, finer: FinerLevel

@@ -37,6 +37,11 @@ class Assessment:
     mesh: SolvedCorrection | None
     time: SolvedCorrection | None = None
 
+    def for_duals(self, finer: FinerLevel) -> tuple[State, SolvedCorrection]:
+        """The state and the correction on the finer level, with the solvers of a dual problem."""
+        assert self.mesh
+        return self.state, self.mesh
+
     @cached_property
     def step(self) -> Step:
         """Its line in the history of a run."""

@@ -56,7 +56,8 @@ def _next_cells(
     if in_energy := [goal for goal in goals if not goal.aim]:
         marked |= indicators.marked(indicators.for_energy(), share(in_energy))
     if outputs := [goal for goal in goals if goal.aim]:
-        dual = Dual(assessed.state, finer, assessed.mesh)
+        state, correction = assessed.for_duals(finer)
+        dual = Dual(state, finer, correction)
         for goal in outputs:
             goal.aim(dual)  # type: ignore[misc]
         total = sum(goal.mesh for goal in outputs) / SAFETY
