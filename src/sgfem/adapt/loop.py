@@ -13,7 +13,6 @@ from sgfem.adapt.goals.assessment import Assessment, Goals, goals_of
 from sgfem.adapt.goals.goal import EnergyGoal, Goal
 from sgfem.adapt.goals.shortfalls import describe, judged, shortfall
 from sgfem.adapt.goals.stalls import Stalls
-from sgfem.adapt.marking.layers import is_upwinded_throughout
 from sgfem.adapt.marking.refining import NextElements, next_indices
 from sgfem.adapt.steady import Keep, Start, Steady
 from sgfem.adapt.subcell.fitting import Fitter
@@ -83,7 +82,7 @@ class Adaptation:
         self._good: tuple[Assessment, Goals, tuple[Step, ...]] | None = None
         self._search: NeighbourSearch | None = None
         self._finer: FinerLevel | None = None
-        self._stalls, self._refinements = Stalls(), 0
+        self._refinements = 0
         self._abandoned: dict[str, str] = {}  # the reason, for each goal that was only desired
         self._unbounded: dict[str, str] = {}  # and for each quantity that has no finite value
 
@@ -96,6 +95,7 @@ class Adaptation:
         """
         self._unresolved, self._fitter = unresolved, Fitter(system.data, unresolved)
         self._elements = NextElements(self._plan, self._fitter)
+        self._stalls = Stalls(system.space.mesh.dimension)
         gigabytes, reason, exhausted = self._plan.max_memory_gb, "", True
         self._assess(self._solver.solve(system, indices, _tight(system), start))
         try:
@@ -213,18 +213,13 @@ class Adaptation:
         if self._stalls.has_stalled(goal, tiny=energy < _SMALL):
             return f"the estimate for {goal.name} has stopped falling"
         patient = required and isinstance(goal, EnergyGoal) and is_given(self._plan.tolerance)
-        if self._stalls.is_singular(goal) and not patient and not self._is_searching():
+        if self._stalls.is_singular(goal) and not patient:
             return (
-                f"{goal.name} changes as much with each refinement as with the one before, so it "
-                "seems to be infinite, as at a point source or where two prescribed values meet"
+                f"{goal.name} has changed as much with each of {self._stalls.span} refinements as "
+                "with the one before. So it seems to be infinite, as at a point source or where "
+                "two prescribed values meet, or it depends on a far smaller scale than the cells"
             )
         return ""
-
-    def _is_searching(self) -> bool:
-        """Whether the cells have yet to get down to some feature of the data, or to a layer."""
-        assert self._good
-        thin = bool(self._finer and (self._finer.jumps.has_thin_features or self._finer.is_rough))
-        return thin or is_upwinded_throughout(self._good[0].state.system)
 
     def _pursued(self) -> list[Goal]:
         """The goals that the next step works on. None once the run is done."""

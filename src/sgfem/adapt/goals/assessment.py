@@ -110,70 +110,65 @@ class Goals:
         return [goal for goal in goals if goal.excess > 1 and goal.name not in abandoned]
 
 
-def _probabilities(solution_data: SolutionData, judge: OutputGoals) -> Iterator[Goal]:
-    for name, quantity in solution_data.quantities.items():
-        output = Outputs(solution_data).quantity(name)
+def _of_quantity(outputs: Outputs, judge: OutputGoals, name: str, accuracy: float) -> list[Goal]:
+    """Its goal or, while it has no value, those of the quantities that it is made of.
+
+    A rough expansion of a positive quantity may be negative, and have no logarithm. So a formula
+    with no value is refused only once its operands are known well.
+    """
+    try:
+        return [judge.moments(name, outputs.quantity(name), accuracy, True)]
+    except FormulaError:
+        operands, closely = kinds_of(judge.solution)[name].operands, min(accuracy, _OPERANDS)
+        goals = (goal for each in operands for goal in _of_quantity(outputs, judge, each, closely))
+        if not (rough := [replace(goal, mesh=0, time=0) for goal in goals if goal.chaos > 1]):
+            raise
+        return rough
+
+
+def _probabilities(outputs: Outputs, judge: OutputGoals) -> Iterator[Goal]:
+    for name, quantity in judge.solution.quantities.items():
+        output = outputs.quantity(name)
         for thresholds, above in ((quantity.above, True), (quantity.below, False)):
             yield from (judge.probability(name, output, value, above) for value in thresholds)
 
 
 def goals_of(assessed: Assessment, plan: Adapt, refinements: int) -> Goals:
-    """Judge a solution. `refinements` counts the steps so far that refined the mesh.
-
-    A rough expansion of a positive quantity may be negative, and have no logarithm. So a formula
-    with no value is refused only once the other quantities are known well.
-    """
-    try:
-        return _goals(assessed, plan, refinements)
-    except FormulaError:
-        solution_data = assessed.solution_data
-        kinds = kinds_of(solution_data)
-        plain = {n: each for n, each in solution_data.quantities.items() if kinds[n].reads_fields}
-        simpler = replace(assessed, solution_data=replace(solution_data, quantities=plain))
-        goals = _goals(simpler, replace(plan, accuracy=min(plan.accuracy, _OPERANDS)), refinements)
-        if not (
-            rough := [goal for goal in goals.required if goal.name in plain and goal.chaos > 1]
-        ):
-            raise
-        return replace(goals, required=rough, desired=[])
-
-
-def _goals(assessed: Assessment, plan: Adapt, refinements: int) -> Goals:
-    solution_data, accuracy = assessed.solution_data, plan.accuracy
-    outputs, fields = (
-        Outputs(solution_data),
-        Fields(solution_data, assessed.chaos, assessed.mesh, assessed.time),
-    )
-    judge = OutputGoals(solution_data, fields, refinements)
+    """Judge a solution. `refinements` counts the steps so far that improved the elements."""
+    solution, accuracy = assessed.solution_data, plan.accuracy
+    outputs = Outputs(solution)
+    fields = Fields(solution, assessed.chaos, assessed.mesh, assessed.time)
+    judge = OutputGoals(solution, fields, refinements)
     named = [
-        judge.moments(name, outputs.quantity(name), accuracy, True)
-        for name in solution_data.quantities
+        g for name in solution.quantities for g in _of_quantity(outputs, judge, name, accuracy)
     ]
-    if len(solution_data.probes):
+    if len(solution.probes):
         named.append(judge.moments("the probes", outputs.probes(), accuracy, True))
+    error = accuracy * max((goal.excess for goal in named), default=0)
+    required = list(named)
+    if error <= accuracy:  # Tails take longer, and mean little before.
+        required += _probabilities(outputs, judge)
+    energy = energy_goal(assessed.step, assessed.chaos, plan.tolerance)
+    if is_given(plan.tolerance):
+        required.append(energy)
+    if solution.quantities:
+        return Goals(required, [], error)
     # With nothing named, a loose tolerance alone is not to be overruled by the default accuracy.
     only_tolerance = is_given(plan.tolerance) and not is_given(accuracy)
     rough = max(accuracy, plan.tolerance) if only_tolerance else accuracy
 
-    fluxes = {name: outputs.flux(name) for name in solution_data.fluxes}
-    whole: list[Goal] = []
+    fluxes = {name: outputs.flux(name) for name in solution.fluxes}
+    desired = [fields.everywhere(max(accuracy, DEFAULT_ERROR))]
     if not named:
-        whole += fields.in_the_mean_square(rough)
+        whole = list(fields.in_the_mean_square(rough))
         whole += [judge.flux(f"the flux through {n}", flux, rough) for n, flux in fluxes.items()]
-    error = max(goal.excess for goal in named or whole) * (accuracy if named else rough)
-    required = named + ([] if only_tolerance else whole)
-    desired = [fields.everywhere(max(accuracy, DEFAULT_ERROR)), *(whole if only_tolerance else [])]
+        error = rough * max(goal.excess for goal in whole)
+        (desired if only_tolerance else required).extend(whole)
     desired += [
         judge.moments(f"the scatter of the flux through {name}", flux, accuracy, False)
         for name, flux in fluxes.items()
     ]
-    energy = energy_goal(assessed.step, assessed.chaos, plan.tolerance)
-    if is_given(plan.tolerance):
-        required.append(energy)
-    elif solution_data.record.has_energy and not (
-        solution_data.quantities or is_given(accuracy) or poles(solution_data.elements.mesh)
-    ):
+    by_default = not (is_given(plan.tolerance) or is_given(accuracy))
+    if by_default and solution.record.has_energy and not poles(solution.elements.mesh):
         (desired if named else required).append(energy)
-    if all(goal.excess <= 1 for goal in named):  # Tails take longer, and mean little before.
-        required += _probabilities(solution_data, judge)
     return Goals(required, desired, error)

@@ -24,9 +24,9 @@ _PROBABILITY = 0.07  # the relative error from the solution; sampling may take t
 _CENTRED = 0.03  # of the std: a smaller mean is judged against this
 _USUAL = 0.3  # of the relative scatter of the largest flux, for another that has less
 _RAREST = 1e-7  # A smaller probability is judged against this one.
-# A figure that is truly zero, as by symmetry, never gets a relative accuracy. It shows by staying
-# within a few errors of zero through some refinements, and is then judged against a share of the
-# largest figure of its kind.
+# A figure that is truly zero, as by symmetry, never gets a relative accuracy. It shows by being
+# within the noise of the solver, or by staying within a few errors of zero through some
+# refinements. It is then judged against a share of the largest figure of its kind.
 _ZERO_WITHIN, _ZERO_AFTER, _ZERO_SCALE = 3, 4, 1e-2
 
 
@@ -57,13 +57,13 @@ class OutputGoals:
     """Judges the outputs of a solution that has its corrections, after some refinements."""
 
     def __init__(self, solution_data: SolutionData, fields: Fields, refinements: int) -> None:
-        self._solution, self._fields, self._refinements = solution_data, fields, refinements
+        self.solution, self._fields, self._refinements = solution_data, fields, refinements
         self._count = len(solution_data.indices)
 
     @cached_property
     def _largest_flux(self) -> Floats:
         """The largest mean and the largest std."""
-        fluxes = map(self._solution.flux, self._solution.fluxes)
+        fluxes = map(self.solution.flux, self.solution.fluxes)
         return np.abs([(flux.mean(), flux.std()) for flux in fluxes]).max(axis=0)
 
     def _typical(self, slopes: list[Slope]) -> Floats:
@@ -72,7 +72,7 @@ class OutputGoals:
 
         def size(slope: Slope) -> Floats:
             if isinstance(slope.source, OfDerived):  # It may not scatter at all, where u does.
-                largest = self._solution.recovered.largest
+                largest = self.solution.recovered.largest
                 return slope.source.extent * largest * field / (field[0] or 1)
             return self._largest_flux if slope.extent is None else slope.extent * field
 
@@ -80,7 +80,7 @@ class OutputGoals:
 
     def _gains(self, slopes: list[Slope], scales: Any) -> Floats:
         """The squares of the new coefficients. `scales` has an entry per output."""
-        gains = np.zeros(len(self._solution.corrections[CHAOS].indices) - self._count)
+        gains = np.zeros(len(self.solution.corrections[CHAOS].indices) - self._count)
         for each in slopes:
             new = _rows((corrected_of(each.expansion) or {})[CHAOS])[:, self._count :]
             gains += ((each.factor * new * np.reshape(scales, (-1, 1))) ** 2).sum(axis=0)
@@ -109,9 +109,7 @@ class OutputGoals:
             sizes[0] = np.minimum(sizes[0], output.extent * self._fields.range)
         zero = np.abs(figures[0]) <= _ZERO_WITHIN * np.abs(changes[1:]).sum(axis=0)
         zero &= self._refinements >= _ZERO_AFTER
-        if self._solution.derived and not self._solution.unresolved.any():
-            # Where equilibrium alone decides a stress, only a correction's residual scatters it.
-            zero[1] |= figures[0, 1] <= np.ravel(noise_of(own))
+        zero |= np.abs(figures[0]) <= np.ravel(noise_of(own))
         if zero.any():
             floors = _ZERO_SCALE * self._typical(output.slopes())[:, None]
             sizes = np.maximum(sizes, zero * floors)
@@ -127,7 +125,7 @@ class OutputGoals:
 
         def weights() -> Floats:
             """Those of the changes in the mean and in the std, each over what is allowed."""
-            indices, factors = self._solution.indices, short * np.copysign(1 / allowed, changes[1])
+            indices, factors = self.solution.indices, short * np.copysign(1 / allowed, changes[1])
             rows = np.zeros((len(real), self._count))
             add_columns(rows, indices, _rows(own), own.indices)
             rows *= (factors[1] / np.where(figures[0, 1] > 0, figures[0, 1], 1))[:, None]
@@ -158,17 +156,17 @@ class OutputGoals:
 
         def averaged(indices: IndexSet, power: int) -> Floats:
             """A power of each polynomial, averaged near the threshold."""
-            blocks = basis_blocks(indices, self._solution.variables.germs, tail.germs)
+            blocks = basis_blocks(indices, self.solution.variables.germs, tail.germs)
             sums = (basis**power @ tail.weights[some] for some, basis in blocks)
             return sum(sums, np.zeros(len(indices))) if len(tail.germs) else np.ones(len(indices))
 
         def gains() -> Floats:
-            new = self._solution.corrections[CHAOS].indices[self._count :]
+            new = self.solution.corrections[CHAOS].indices[self._count :]
             return np.sqrt(self._gains(output.slopes(), 1.0) * averaged(new, 2))
 
         def weights() -> Floats:
             """Those of the change of the output near the threshold, scaled to the excess."""
-            near = averaged(self._solution.indices, 1)
+            near = averaged(self.solution.indices, 1)
             changes = [
                 each.factor
                 * (_rows((corrected_of(each.expansion) or {})[MESH]) - _rows(each.expansion))

@@ -6,17 +6,19 @@ import numpy as np
 
 from sgfem.adapt.goals.goal import Goal
 
-_SPAN = (
-    20  # steps over which an error must fall. It may stand still while a feature is being found.
-)
+# Steps over which an error must fall. It may stand still while a feature is being found.
+_SPAN = 20
 _SHORT_SPAN = 6  # the same where rounding is near
-_SINGULAR_SPAN, _SINGULAR_FALL = 7, 0.8
+# Refinements, by dimension, in which the changes of an output must begin to fall. Each halves the
+# cells, so this is also the smallest feature that is told from a singularity. 3D affords fewer.
+_SINGULAR_SPAN, _SINGULAR_FALL = {1: 36, 2: 18, 3: 7}, 0.8
 
 
 class Stalls:
     """The course of each goal's error."""
 
-    def __init__(self) -> None:
+    def __init__(self, dimension: int) -> None:
+        self.span = _SINGULAR_SPAN[dimension]
         self._errors: defaultdict[str, list[float]] = defaultdict(list)
         self._mesh_errors: defaultdict[str, list[float]] = defaultdict(list)
 
@@ -35,6 +37,6 @@ class Stalls:
 
     def is_singular(self, goal: Goal) -> bool:
         """Whether each refinement changes it as much as the one before, as if it were infinite."""
-        errors = np.array(self._mesh_errors[goal.name][-_SINGULAR_SPAN:])
+        errors = np.array(self._mesh_errors[goal.name][-self.span :])
         steady = errors >= _SINGULAR_FALL * np.maximum.accumulate(errors)
-        return len(errors) == _SINGULAR_SPAN and bool(steady.all())
+        return len(errors) == self.span and bool(steady.all())

@@ -11,7 +11,6 @@ import numpy as np
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import AccuracyWarning
 from sgfem.discrete.data import Data
-from sgfem.discrete.system import System
 from sgfem.space.mesh.grid import describe_point
 from sgfem.space.mesh.mesh import facet_cells, locator
 from sgfem.space.places import ALL, Place
@@ -54,16 +53,6 @@ def with_layers_resolved(data: Data, space: Space) -> Space:
             break
         space = space.on(refine(space.mesh, np.unique(cells)).mesh)
     return space
-
-
-def is_upwinded_throughout(system: System) -> bool:
-    """Whether even the smallest cells are too large for the layers of a flow."""
-    space = system.space
-    if not (streamlines := system.data.streamlines(space)):
-        return False
-    sizes = np.ptp(space.rays(np.arange(space.mesh.cell_count), np.ones((1, 1))), axis=2)
-    sizes = sizes[..., 0].prod(axis=0)
-    return bool(streamlines.shifts[sizes < 1.5 * sizes.min()].any())
 
 
 def warn_of_flow(data: Data, space: Space) -> None:

@@ -14,9 +14,6 @@ from sgfem.solution.solution_data import MOST_NOISE, Functional, SolutionData
 Change = Callable[[Recovered, Recovered, csr_array], Floats]
 
 _DERIVED_NOISE = 100  # how many times that of u the relative noise of its derivatives may be
-# Halving the cells removes 3/4 of an error of second order, which the stated errors allow for.
-# It removes only 1/2 of one of first order, as that of the derivatives of linear elements is.
-_FIRST_ORDER = 1.5
 
 
 def of_derived(
@@ -24,7 +21,7 @@ def of_derived(
 ) -> Expansion:
     """The outputs that a functional weighs of the derived field.
 
-    `change` gives what a finer mesh does to them, in place of the plain difference.
+    `change` gives what a higher order does to them, in place of the plain difference.
     """
     space, coefficients, _ = solution_data.recovered
     rows = functional(space)
@@ -34,14 +31,9 @@ def of_derived(
     def correct(correction: Correction) -> Floats:
         assert correction.derived
         own, larger = functional(correction.derived.space), correction.derived
-        if correction is not solution_data.corrections.get(MESH):
-            return product(own, larger.coefficients)
-        step = (
-            change(solution_data.recovered, larger, own)
-            if change
-            else product(own, larger.coefficients) - values
-        )
-        return values + (_FIRST_ORDER if solution_data.elements.order == 1 else 1) * step
+        if change and correction is solution_data.corrections.get(MESH):
+            return values + change(solution_data.recovered, larger, own)
+        return product(own, larger.coefficients)
 
     precision = min(_DERIVED_NOISE * solution_data.precision, MOST_NOISE)
     return solution_data.expansion(values, precision * size, correct)

@@ -17,7 +17,7 @@ from sgfem.solution.outputs.derived import of_derived
 from sgfem.solution.outputs.parts import AtPoints
 from sgfem.solution.outputs.point_changes import change_nearby
 from sgfem.solution.solution_data import Functional, SolutionData
-from sgfem.space.refinement.nesting import node_points
+from sgfem.space.refinement.nesting import values_at_nodes
 from sgfem.space.space import Space
 
 
@@ -103,7 +103,7 @@ class OutputField:
             assert correction.derived
             other._hold(correction.derived.space, correction.derived.coefficients)
             return other
-        nodes = self.space.evaluation(node_points(space.scalar, np.arange(space.scalar.size)))
+        nodes = values_at_nodes(self.space, space.scalar, np.arange(space.scalar.size))
         own = mapped(partial(self._partition.product, nodes), self.coefficients)
         other._hold(space, correction.added_to(own, eye_array(space.size, format="csr")))
         return other

@@ -1,8 +1,8 @@
 """Peaks of a stress that coarse cells hide behind a lower one.
 
-Cells that are larger than a notch show only a part of its stress, and so do their halves. The
-maximum then seems to lie elsewhere, where its error may be small. So if the stress at some place
-rises fast enough with refinement to overtake the maximum, that rise counts as the maximum's error.
+Cells that are larger than a notch show only a part of its stress, and a higher order shows only a
+little more. The maximum then seems to lie elsewhere, where its error may be small. So a stress that
+rises steeply with the order is taken to go on rising, and what it may then reach counts as error.
 """
 
 from functools import partial
@@ -23,10 +23,12 @@ from sgfem.solution.outputs.fields import Combined, OutputField, scalar_of
 from sgfem.solution.outputs.parts import AtPoints, nodes_of
 from sgfem.solution.outputs.point_changes import change_nearby
 from sgfem.solution.solution_data import SolutionData
-from sgfem.space.refinement.nesting import node_points
+from sgfem.space.refinement.nesting import node_points, values_at_nodes
 
-_FURTHER = 10  # how many times its rise on the finer mesh a stress may go on to rise
-_NEAR = 0.5  # of the fastest rise: slower ones can wait
+# A stress that rises by this share of itself may go on to rise so many times as far. One that
+# changes by little has converged.
+_STEEP, _FURTHER = 0.1, 10
+_NEAR = 0.5  # of the largest gain: smaller ones can wait
 _MOST = 32  # points that refinement aims at
 
 
@@ -37,7 +39,7 @@ def _heights(solution: SolutionData, field: OutputField, rows: Floats, germs: Fl
 
 
 class HiddenPeaks(NamedTuple):
-    """Their points, and by how much the fastest rise exceeds the change of the maximum."""
+    """Their points, and by how much their gain over the maximum exceeds its own change."""
 
     points: Floats
     excess: float
@@ -50,15 +52,17 @@ def hidden_peaks(
     if not (field.derived and MESH in solution.corrections):
         return None
     finer = field.corrected(MESH)
-    points = node_points(finer.nodes, nodes := nodes_of(finer.nodes, part))
-    before = field.product(field.nodes.evaluation(points), field.coefficients)
+    nodes = nodes_of(finer.nodes, part)
+    before = field.product(values_at_nodes(field.nodes, finer.nodes, nodes), field.coefficients)
     old = sign * _heights(solution, field, before, germs)
-    rises = sign * _heights(solution, finer, finer.at_nodes(nodes, finer.coefficients), germs) - old
-    own = abs(rises[old.argmax()])
-    rises[(_FURTHER * rises < old.max() - old) | (rises <= own)] = 0
-    chosen = np.flatnonzero(rises > _NEAR * rises.max())
-    chosen = chosen[np.argsort(-rises[chosen])[:_MOST]]
-    return HiddenPeaks(points[:, chosen], float(rises.max() - own)) if len(chosen) else None
+    new = sign * _heights(solution, finer, finer.at_nodes(nodes, finer.coefficients), germs)
+    rises, own = new - old, abs(new - old)[old.argmax()]
+    steepness = np.minimum(np.abs(rises) / (_STEEP * np.abs(new) + np.finfo(float).tiny), 1)
+    gains = np.minimum(rises, new + _FURTHER * steepness**2 * rises - old.max())
+    chosen = np.flatnonzero(gains > max(own, _NEAR * gains.max()))
+    if not len(chosen := chosen[np.argsort(-gains[chosen])[:_MOST]]):
+        return None
+    return HiddenPeaks(node_points(finer.nodes, nodes[chosen]), float(gains.max() - own))
 
 
 def _widened(
@@ -81,7 +85,7 @@ def with_hidden_peaks(
     germs: Floats,
     excess: float,
 ) -> Expansion:
-    """`OutputField.linear` at the points of an extreme, which a finer mesh moves further."""
+    """`OutputField.linear` at the points of an extreme, which a higher order moves further."""
     plain = field.linear(AtPoints(points))
     before, after = (
         sign * (sign * scalar_of(at_germs(each, germs), field.norm)).max(axis=1).mean()

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from sgfem.core.arrays import Floats
 from sgfem.discrete.derived.recovered import Recovered
 from sgfem.galerkin.low_rank.block import product
-from sgfem.space.refinement.nesting import node_points
+from sgfem.space.refinement.nesting import values_at_nodes
 
 _LEAST = 0.4  # of the changes around a point: about the most that the higher order leaves
 
@@ -19,7 +19,7 @@ def change_nearby(own: Recovered, finer: Recovered, rows: csr_array) -> Floats:
     """rows @ the change or, if that is small by chance, a share of the changes nearby."""
     count, entries = finer.space.components, rows.tocoo()
     nodes, places = np.unique(entries.col // count, return_inverse=True)
-    before = product(own.space.evaluation(node_points(finer.space.scalar, nodes)), own.coefficients)
+    before = product(values_at_nodes(own.space, finer.space.scalar, nodes), own.coefficients)
     changes = finer.coefficients[finer.space.dofs_of(nodes[None])[0]] - before
     pairs, numbers = np.unique(
         entries.row.astype(np.int64) * len(nodes) + places, return_inverse=True

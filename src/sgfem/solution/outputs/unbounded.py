@@ -13,9 +13,9 @@ from sgfem.solution.outputs.kinds.base import Kind
 from sgfem.solution.outputs.kinds.choice import kinds_of
 from sgfem.solution.solution_data import SolutionData
 from sgfem.space.mesh.grid import describe_point
-from sgfem.space.refinement.nesting import node_points
+from sgfem.space.refinement.nesting import values_at_nodes
 
-_CHANGE = 0.005  # with a halving of the cells. That at a clamped right angle tends to 0.2.
+_CHANGE = 0.005  # with a higher order. That at a clamped right angle is about 0.2.
 _FAINT = 1e-6  # of the largest value of the field: less counts as zero
 _SPREAD = 3  # standard deviations within which a value may have either sign
 
@@ -31,13 +31,13 @@ def _sizes(values: Floats) -> Floats:
 def _growing(solution: SolutionData, field: OutputField, nodes: Integers, sign: int) -> Integers:
     """Those corners at which the load does make the field infinite, with that sign unless 0.
 
-    Without a finer mesh to tell, it does wherever the field is not uniform around the corner.
+    Without a correction to tell, it does wherever the field is not uniform around the corner.
     """
     space, values = field.nodes, field.at_nodes(nodes, field.coefficients)
-    faint, sizes = _FAINT * np.abs(field.coefficients).max(), _sizes(values)
+    faint, sizes = _FAINT * solution.recovered.largest, _sizes(values)
     if MESH in solution.corrections:
         finer = field.corrected(MESH)
-        matrix = finer.nodes.evaluation(node_points(space, nodes))
+        matrix = values_at_nodes(finer.nodes, space, nodes)
         grows = _sizes(finer.product(matrix, finer.coefficients) - values) > _CHANGE * sizes + faint
     else:
         around = np.unique(space.cell_nodes[np.isin(space.cell_nodes, nodes).any(axis=1)])

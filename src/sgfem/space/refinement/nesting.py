@@ -1,12 +1,13 @@
 """Relate a mesh to a refinement of it, where the steps between them are not known."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Floats, Integers
 from sgfem.space.mesh.mesh import Mesh, cell_centres, facet_centres, features_of
 from sgfem.space.mesh.topology import first_places
 from sgfem.space.search.location import Locator
-from sgfem.space.space import Space
+from sgfem.space.space import Space, sparse_rows
 
 _INWARD = 1e-10  # of the way to the centre
 _ON_FACET = 1e-6  # in the reference cell
@@ -22,6 +23,15 @@ def node_points(space: Space, dofs: Integers) -> Floats:
     cells, local = np.divmod(first_places(space.cell_dofs)[dofs], space.element.size)
     nodes = inward(space, space.element.nodes)
     return space.mesh._grid.map_each(cells, nodes[..., None], local)[..., 0]
+
+
+def values_at_nodes(space: Space, other: Space, nodes: Integers) -> csr_array:
+    """The matrix from the unknowns of a space to its components at nodes of another, scalar one."""
+    if other.mesh._grid is not space.mesh._grid:
+        return space.evaluation(node_points(other, nodes))
+    cells, local = np.divmod(first_places(other.cell_nodes)[nodes], other.element.size)
+    values = space.element.values(other.element.nodes)[local]
+    return space.by_component(sparse_rows(values, space.cell_nodes[cells], space.scalar.size))
 
 
 def _coarse_facets(coarse: Mesh, locator: Locator, fine: Mesh, facets: Integers) -> Integers:
