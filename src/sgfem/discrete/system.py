@@ -21,6 +21,7 @@ from sgfem.discrete.solvers.preconditioning import Preconditioners, addition
 from sgfem.discrete.solvers.separable import inseparable, separable_load, separable_operator
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.galerkin.distributed import TransposedPreconditioner
+from sgfem.galerkin.low_rank.basis import SpatialBasis
 from sgfem.galerkin.low_rank.block import Block, LowRank, compact, written
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.low_rank.solver import LowRankSolver
@@ -100,6 +101,10 @@ class System(Discretization):
         if isinstance(self.processes, MpiTeam):
             return TransposedPreconditioner(whole, self.partition, self.processes)
         return whole
+
+    @cached_property
+    def _basis(self) -> SpatialBasis:
+        return SpatialBasis(self.space.size)
 
     @cached_property
     def _choices(self) -> Preconditioners:
@@ -182,6 +187,7 @@ class System(Discretization):
             partial(self.krylov, indices),
             lambda: (self._mean_solver, self._preconditioner),
             partial(self._first_guess, indices),
+            self._basis,
         )
         return Driver(system, self.data.problem.max_iterations, progress)
 

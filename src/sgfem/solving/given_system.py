@@ -13,8 +13,11 @@ from sgfem.chaos.moments.join import Couplings
 from sgfem.chaos.moments.matrices import couplings
 from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.communicator import Communicator
+from sgfem.galerkin.low_rank.basis import SpatialBasis
 from sgfem.galerkin.low_rank.block import LowRank
-from sgfem.galerkin.low_rank.solver import LowRankSolver, require_chance
+from sgfem.galerkin.low_rank.prospects import Prospects, require_size
+from sgfem.galerkin.low_rank.sketch import MeanSolve
+from sgfem.galerkin.low_rank.solver import LowRankSolver
 from sgfem.galerkin.operators.expanded import ExpandedPart
 from sgfem.galerkin.operators.kronecker import KroneckerSum, stochastic_matrices
 from sgfem.galerkin.operators.operator import Operator
@@ -63,7 +66,7 @@ class GivenSystem:
         """Raise Unprofitable unless the low-rank solver applies, and has a chance."""
         if not self.symmetric:
             raise Unprofitable("the matrices are not symmetric")
-        require_chance(self.size, len(self.indices), len(self.matrices))
+        require_size(self.size, len(self.indices))
 
     def monomials(self, terms: sp.csr_array, indices: IndexSet) -> sp.csr_array:
         """E[y^mu Phi_alpha], with a row per term."""
@@ -142,9 +145,13 @@ class Loaded:
     def low_rank_solver(self) -> LowRankSolver:
         system, plain = self.system, self.mean_solver
         system.require_low_rank()
-        require_chance(system.size, len(system.indices), len(self.weights))
-        terms, parts = system.kronecker, (sp.csr_array(system.mean.shape), system.mean)
-        return LowRankSolver.of(terms, parts, plain, plain, terms.cost)
+        terms = system.kronecker
+        nonzeros = sum(matrix.nnz for matrix in system.matrices)
+        summands = max(len(system.matrices), len(self.weights))
+        prospects = Prospects(system.size, terms.count, summands, nonzeros, terms.cost, plain)
+        prospects.require_gain()
+        mean = MeanSolve.of([Spatial(system.mean)], plain, plain)
+        return LowRankSolver(terms, mean, prospects, SpatialBasis(system.size))
 
     def load(self) -> Floats:
         block = self.imposed()

@@ -1,5 +1,6 @@
 """A discretization on one index set, as the driver of the solvers takes it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,15 +16,20 @@ from sgfem.discrete.solvers.separable import (
     separable_load,
     separable_operator,
 )
+from sgfem.galerkin.low_rank.basis import SpatialBasis
 from sgfem.galerkin.low_rank.block import LowRank
-from sgfem.galerkin.low_rank.solver import LowRankSolver, require_chance
+from sgfem.galerkin.low_rank.prospects import Prospects, require_size
+from sgfem.galerkin.low_rank.sketch import MeanSolve
+from sgfem.galerkin.low_rank.solver import LowRankSolver
 from sgfem.galerkin.operators.operator import LinearMap
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.solvers.choice import Unprofitable, is_by_cost
 from sgfem.galerkin.solvers.krylov import Krylov, full_size, require_room
 from sgfem.galerkin.solvers.newton import Newton
+from sgfem.galerkin.thin_blocks import Spatial
 
 _WIDE = 2e4  # a contrast from which the preconditioners of the full solver make it the faster
+_NO_SUM = "{} is no short sum of functions of x times functions of the random variables"
 
 
 def _require_low_rank(system: Discretization, count: int) -> None:
@@ -32,13 +38,13 @@ def _require_low_rank(system: Discretization, count: int) -> None:
         raise Unprofitable("the run has several ranks")
     if not system.data.equation.has_energy:
         raise Unprofitable("the equation is not linear and symmetric")
-    require_chance(system.free_count, count, 1)
+    require_size(system.free_count, count)
     if system.real_average:
         raise Unprofitable("the level of u is that of an average over a random shape")
     _ = system.limits  # Unsound data are to be refused before they are assembled.
-    require_chance(system.free_count, count, sum(each.term_count for each in system.bilinear))
-    if key := inseparable(system):
-        raise Unprofitable(f"{key} is no short sum of functions of x times functions of y")
+    for each in system.bilinear:
+        if each.term_count == math.inf:
+            raise Unprofitable(_NO_SUM.format(each.datum.key))
 
 
 def require_room_to_solve(system: Discretization, count: int, key: str = "") -> None:
@@ -67,6 +73,7 @@ class OnIndices:
     full_solver: Callable[[], Krylov]
     mean_solves: Callable[[], tuple[MeanPreconditioner, LinearMap]]
     first_guess: Callable[[Newton], Floats]
+    basis: SpatialBasis
 
     @property
     def zero(self) -> int:
@@ -92,13 +99,24 @@ class OnIndices:
         _require_low_rank(system, len(indices))
         system.require(indices)
         self._require_narrow_data()
-        parts = system.variation_norm
-        return LowRankSolver.of(
-            separable_operator(system, indices),
-            (parts.diffusion, parts.reaction + parts.transfer),
-            *self.mean_solves(),
-            sum(each.cost(indices) for each in system.bilinear),
+        for each in (each for each in system.bilinear if each.term_count == 1):
+            _ = each.separated  # The mean matrix is then made of this one.
+        plain, constrained = self.mean_solves()
+        prospects = Prospects(
+            rows=system.space.size,
+            count=len(indices),
+            terms=sum(each.term_count for each in system.bilinear),
+            nonzeros=sum(each.term_count * len(each.pattern[1]) for each in system.bilinear),
+            product=sum(each.cost(indices) for each in system.bilinear),
+            mean=plain,
         )
+        prospects.require_gain()
+        if key := inseparable(system):
+            raise Unprofitable(_NO_SUM.format(key))
+        norm = system.variation_norm
+        parts = Spatial(norm.diffusion, True), Spatial(norm.reaction + norm.transfer)
+        mean = MeanSolve.of(parts, plain, constrained)
+        return LowRankSolver(separable_operator(system, indices), mean, prospects, self.basis)
 
     def load(self) -> Floats:
         return self.system.load(self.indices)

@@ -11,29 +11,34 @@ from dataclasses import replace
 import numpy as np
 
 from sgfem.core.arrays import Floats
-from sgfem.core.simd import LANES
+from sgfem.core.simd import LANES, padded
+from sgfem.galerkin.low_rank.basis import SpatialBasis
 from sgfem.galerkin.low_rank.block import LowRank
 from sgfem.galerkin.low_rank.reduced import ReducedSystem
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.low_rank.sketch import INNER, MeanSolve, Sketch
+from sgfem.galerkin.solvers.budget import allowed_residual
 from sgfem.galerkin.solvers.choice import Unprofitable
 from sgfem.galerkin.solvers.krylov import INFLATED, Stop
+from sgfem.galerkin.thin_blocks import tall_product
 
-_WIDTH = 2 * LANES  # columns of a sketch, which the mean solve takes in one pass
-_WIDER = 96  # With each this many vectors in the basis, a sketch gets as many columns again.
+_WIDER = 96  # With each this many vectors in the basis, a sketch gets 16 columns more.
 _REDUCED = (0.01, 0.1)  # the drop of the small system's residual in a step, between these
 _AHEAD = 0.25  # that drop, over the one that the last step made in all
 _NEGLIGIBLE = 0.05  # of a residual: a direction that adds less is left out
-_SCATTER = 100  # how many times the tolerance the random part may miss by, against its own size
-_LEAST = 1e-3  # of the tolerance, below which that demand ends
+_SMALL_ITERATIONS, _DEEP = 30, 1e-4  # about the iterations of the small system for that drop
+_ROUGH = 1e-8  # the drop after which its residual is formed anew
 _SPAN = 3  # steps over which progress is measured
 _STALLED = 0.1  # the logarithm of a drop over those steps that counts as none
-_CALLS = 1.5e6  # processor cycles that the interpreter takes for a term in a step
+CALLS = 1.5e6  # processor cycles that the interpreter takes for a term in a step
 _PICK = 12  # those for an entry of the basis, where a term uses only some rows
 _LEAD = 1.3  # how many times faster the last steps must have been, since the next cost more
 _HANDOVER = 3  # iterations that it costs the full solver to take over
 _WASTE = 1.5  # how many times its rank the basis may hold, where multigrid leaves it inexact
+_SCALES = (1e-100, 1e100)  # The full solver judges a load outside these.
+_OUT_OF_SCALE = "the load is near the limits of double precision"
 
+Aim = Callable[[float], float]  # the tolerance, for a first residual of some norm
 Watch = Callable[[LowRank, list[float]], None]
 Size = Callable[[Floats], float]  # of a block vector with the mean in its first column
 
@@ -45,47 +50,66 @@ class Enrichment:
     `rival` is that of an iteration of the full solver.
     """
 
-    def __init__(self, residual: Residual, start: LowRank, mean: MeanSolve, rival: float) -> None:
+    def __init__(
+        self, residual: Residual, start: LowRank, basis: SpatialBasis, mean: MeanSolve, rival: float
+    ) -> None:
         self._residual, self._start, self._mean, self._rival = residual, start, mean, rival
-        self._reduced, self._allowed = ReducedSystem(residual), 0.0
-        self._work, self._cycles = 0.0, 0
+        self._reduced, self._allowed = ReducedSystem(residual, basis), 0.0
+        self._work, self._cycles, self._added = 0.0, 0, 0
 
-    def _now(self) -> LowRank:
-        start, (vectors, coefficients) = self._start, self._reduced.factors
-        weights = np.vstack([start.weights, coefficients.T])
-        return LowRank.of((start.basis, vectors), weights, start.zero)
+    def _plus_start(self, vectors: Floats, coefficients: Floats) -> LowRank:
+        weights = np.vstack([self._start.weights, coefficients.T])
+        return LowRank.of((self._start.basis, vectors), weights, self._start.zero)
 
     def _result(self) -> LowRank:
         """The corrected block vector, without what is far below the tolerance."""
-        reduced = self._reduced
-        reduced.restrict(reduced.leading(_NEGLIGIBLE * self._allowed / reduced.condition))
-        operator, start = self._residual.operator, self._start.factors
-        square = operator.between(start, start) + reduced.energy_squared()
-        square += 2 * operator.between(reduced.factors, start)
-        return replace(self._now(), energy=math.sqrt(max(square, 0)))
+        reduced, operator, start = self._reduced, self._residual.operator, self._start.factors
+        turn = reduced.leading(_NEGLIGIBLE * self._allowed / reduced.condition)
+        vectors = tall_product(reduced.basis.vectors, reduced.basis.mixing @ turn)
+        own, square = (vectors, reduced.coefficients @ turn), reduced.energy_squared(turn)
+        if start[0].any():
+            square += operator.between(start, start) + 2 * operator.between(own, start)
+        return replace(self._plus_start(*own), energy=math.sqrt(max(square, 0)))
 
     def _sketch(self, step: int) -> Sketch:
         vectors, coefficients = self._reduced.factors
         rank, terms = vectors.shape[1], self._residual.operator.terms
-        width = _WIDTH * (1 + rank // _WIDER)
+        width = LANES if self._added < 2 * LANES else 2 * LANES * (1 + rank // _WIDER)
+        width = min(width, padded(len(coefficients)))
         residual = self._residual.less(vectors, coefficients) if rank else self._residual
         rank += sum(basis.shape[1] for basis, _ in self._residual.products)
         products = sum(a.size * (rank / 3 + 8) + a.nonzeros for _, a in terms)
         self._work += width * (products + (self._cycles + 1) * self._mean.cost)
         picked = sum(a.size for _, a in terms if not isinstance(a.rows, slice))
-        self._work += _PICK * picked * rank + len(terms) * (_CALLS + rank**3 / 3)
-        return Sketch(residual, self._mean, width, step)
+        self._work += _PICK * picked * rank + len(terms) * (CALLS + rank**3 / 3)
+        return Sketch(residual, self._mean, width, len(self._reduced.basis) + step)
 
     def _grow(self, sketch: Sketch, last_drop: float) -> None:
         reduced, negligible = self._reduced, _NEGLIGIBLE * self._allowed
-        if reduced.vectors.shape[1] > (self._start.shape[1] if self._mean.exact else 2 * _WIDTH):
+        many = max(self._start.shape[1], _WIDER) if self._mean.exact else 4 * LANES
+        if self._added > max(many, len(reduced.basis) / 2):  # not those that earlier solves need
             turn = reduced.leading(_NEGLIGIBLE * sketch.norm / reduced.condition)
-            if _WASTE * turn.shape[1] < reduced.vectors.shape[1]:
+            if _WASTE * turn.shape[1] < len(reduced.basis):
                 reduced.restrict(turn)
         new, self._cycles = sketch.directions(negligible)
         if new.size:
             reduced.extend(new)
-            reduced.solve(float(np.clip(_AHEAD * last_drop, *_REDUCED)), negligible)
+            self._added += new.shape[1]
+        # Where the small system costs little, its residual is not to cost a step.
+        cheap = _SMALL_ITERATIONS * reduced.cost < sketch.probe.shape[1] * self._mean.cost
+        reduced.solve(_DEEP if cheap else float(np.clip(_AHEAD * last_drop, *_REDUCED)), negligible)
+
+    def _warm_start(self, aim: Aim) -> tuple[float, float]:
+        """Solve on the basis as it is. Gives the norms of the first residual and its random part."""
+        norms = self._reduced.load_norms
+        whole, random = (
+            float(np.linalg.norm(n)) for n in (norms, np.delete(norms, self._start.zero))
+        )
+        if whole:
+            allowed = allowed_residual(aim(whole), whole, random)
+            for drop in (_ROUGH, 0.0):  # The second solve starts from a residual without drift.
+                self._reduced.solve(drop, _NEGLIGIBLE * allowed)
+        return whole, random
 
     def _is_slow(self, norms: list[float], works: list[float]) -> bool:
         """Whether the full solver would finish sooner than further steps like the last ones."""
@@ -103,38 +127,45 @@ class Enrichment:
     def run(
         self,
         stop: Stop,
+        aim: Aim | None = None,
         size: Size | None = None,
         watch: Watch | None = None,
         before: Sequence[float] = (),
     ) -> tuple[LowRank, list[float]]:
         """The corrected vector and the residuals, which start with those of the norms `before`.
 
-        The residuals are against the `size` of the vector, where the reference proves far larger.
+        `aim` gives the tolerance in place of `stop`. The residuals are against the `size` of the
+        vector, where the reference proves far larger.
         """
-        sketch, norms, works = self._sketch(0), list(before), []
-        reference, scatter = stop.reference or sketch.bound or 1.0, sketch.random
+        aim = aim or (lambda _: stop.tolerance)
+        seen, seen_random = self._warm_start(aim)
+        sketch, norms, works = self._sketch(0), list(before or [seen] * (seen > 0)), []
+        first, scatter = math.hypot(seen, sketch.bound), math.hypot(seen_random, sketch.random)
+        reference, wanted = stop.reference or first or 1.0, aim(first)
+        if not _SCALES[0] < reference < _SCALES[1]:
+            raise Unprofitable(_OUT_OF_SCALE)
         while math.isfinite(sketch.bound):
             norms.append(sketch.bound)
             works.append(self._work + self._reduced.work)
-            settled = (stop.energy or math.inf) / math.sqrt(self._reduced.condition)
-            tolerance = min(stop.tolerance, settled)
+            tolerance = min(wanted, (stop.energy or math.inf) / math.sqrt(self._reduced.condition))
             if size and (len(works) == 2 or sketch.bound <= tolerance * reference):
                 vectors, coefficients = self._reduced.factors
                 sample = self._start @ sketch.probe + vectors @ (coefficients.T @ sketch.probe)
                 if 0 < (smaller := size(sample)) < reference / INFLATED:
                     reference = smaller
             residuals = [norm / reference for norm in norms]
-            self._allowed = tolerance * np.clip(_SCATTER * scatter, _LEAST * reference, reference)
+            self._allowed = allowed_residual(tolerance, reference, scatter)
             met = residuals[-1] <= tolerance
             if (met and sketch.random <= self._allowed) or len(residuals) > stop.max_iterations:
                 return self._result(), residuals
             if self._is_slow(norms, works):
                 if met:
                     return self._result(), residuals
-                raise Unprofitable("the rank of the solution proved high", self._now())
+                reached = self._plus_start(*self._reduced.factors)
+                raise Unprofitable("the rank of the solution proved high", reached)
             stop.watch(residuals)
             if watch:
-                watch(self._now(), residuals)
+                watch(self._plus_start(*self._reduced.factors), residuals)
             self._grow(sketch, norms[-1] / norms[-2] if len(works) > 1 else 0.1)
             sketch = self._sketch(len(works))
-        raise Unprofitable("its residual was not finite")
+        raise Unprofitable(_OUT_OF_SCALE)

@@ -6,13 +6,13 @@ import numpy as np
 
 from sgfem.core.arrays import Floats
 from sgfem.core.communicator import Communicator
-from sgfem.core.memory import require_memory
+from sgfem.galerkin.low_rank.basis import SpatialBasis
+from sgfem.galerkin.low_rank.block import Factors
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.operators.operator import Operator
 from sgfem.galerkin.solvers.krylov import Krylov, Stop
 from sgfem.galerkin.thin_blocks import widened
 
-_NEW = 1e-3  # the least share of its energy that a new direction must have outside the basis
 _MOST_ITERATIONS = 300  # of one solve
 
 
@@ -22,10 +22,9 @@ class _Identity:
 
 
 class ReducedSystem:
-    """The system for a correction vectors @ mixing @ coefficients.T
+    """The system for a correction basis.vectors @ basis.mixing @ coefficients.T
 
-    The columns of vectors @ mixing are orthonormal under the mean matrix, so the identity is the
-    mean preconditioner. They are never formed: orthogonalizing changes the small matrix alone.
+    Those vectors are orthonormal under the mean matrix, so the identity is the mean preconditioner.
 
     Attributes
     ----------
@@ -35,53 +34,30 @@ class ReducedSystem:
         About how many processor cycles the solves have taken.
     """
 
-    def __init__(self, residual: Residual) -> None:
-        self._residual, self._terms = residual, residual.operator.terms
-        size, count = residual.load.shape
-        self._store, self._mixing = np.empty((0, size)), np.empty((0, 0))
-        self._projected = np.empty((len(self._terms), 0, 0))  # on the vectors
-        self._matrices = self._projected  # on the orthonormal basis
-        self._tested, self.coefficients = np.empty((count, 0)), np.empty((count, 0))
+    def __init__(self, residual: Residual, basis: SpatialBasis) -> None:
+        self._residual, self._terms, self.basis = residual, residual.operator.terms, basis
+        count = residual.load.shape[1]
+        self._tested = residual.tested(basis.vectors) if len(basis) else np.empty((count, 0))
+        self.coefficients = np.zeros((count, basis.mixing.shape[1]))
         self.condition, self.work = 1.0, 0.0
 
     @property
-    def vectors(self) -> Floats:
-        """The spatial vectors, as columns."""
-        return self._store[: len(self._mixing)].T
+    def factors(self) -> Factors:
+        """The vectors, and their coefficients with a row per index."""
+        return self.basis.vectors, self.coefficients @ self.basis.mixing.T
 
     @property
-    def factors(self) -> tuple[Floats, Floats]:
-        """The vectors, and their coefficients with a row per index."""
-        return self.vectors, self.coefficients @ self._mixing.T
+    def load_norms(self) -> Floats:
+        """For each index, the norm of the part of the first residual that the basis sees."""
+        return np.linalg.norm(self._tested @ self.basis.mixing, axis=1)
 
-    def _append(self, new: Floats) -> Floats:
-        old, total = len(self._mixing), len(self._mixing) + new.shape[1]
-        if total > len(self._store):
-            require_memory(8.0 * len(new) * (old + total), f"a basis of {total:,} vectors")
-            store = np.empty((2 * total + 32, len(new)))  # Only what is written takes memory.
-            store[:old], self._store = self._store[:old], store
-        for first in range(0, len(new), 1024):  # A transpose by pieces stays in the cache.
-            self._store[old:total, first : first + 1024] = new[first : first + 1024].T
-        return self._store[:total].T
-
-    def extend(self, new: Floats) -> int:
-        """Add columns of about unit energy. Returns how many directions that adds to the basis."""
-        old, count = len(self._mixing), new.shape[1]
-        vectors, wide = self._append(new), widened(new)
-        self._projected = np.pad(self._projected, ((0, 0), (0, count), (0, count)))
-        self._projected[:, :, old:] = self._residual.operator.projected(vectors, wide)[..., :count]
-        for small in self._projected:
-            small[old:] = small[:, old:].T.copy()
-            small[old:, old:] = (small[old:, old:] + small[old:, old:].T) / 2
-        self._tested = np.hstack([self._tested, self._residual.tested(wide)[:, :count]])
-        gram = np.tensordot([g.mean for g, _ in self._terms], self._projected, 1)
-        known, added = np.pad(self._mixing, ((0, count), (0, 0))), np.eye(old + count)[:, old:]
-        added -= known @ (known.T @ gram[:, old:])
-        values, turn = np.linalg.eigh(added.T @ gram @ added)
-        kept = values > _NEW
-        self._mixing = np.hstack([known, added @ (turn[:, kept] / np.sqrt(values[kept]))])
-        self.coefficients = np.pad(self.coefficients, ((0, 0), (0, kept.sum())))
-        return int(kept.sum())
+    def extend(self, new: Floats) -> None:
+        """Add columns of about unit energy to the basis."""
+        residual = self._residual
+        projected = self.basis.extend(new, residual.operator, [v for v, _ in residual.products])
+        self._tested = np.hstack([self._tested, residual.tested(new, projected)])
+        more = self.basis.mixing.shape[1] - self.coefficients.shape[1]
+        self.coefficients = np.pad(self.coefficients, ((0, 0), (0, more)))
 
     @property
     def cost(self) -> float:
@@ -96,9 +72,9 @@ class ReducedSystem:
 
     def solve(self, drop: float, floor: float) -> None:
         """Improve the coefficients until the residual has dropped so far, or is below the floor."""
-        rank = self._mixing.shape[1]
-        mixing, x = widened(self._mixing), widened(self.coefficients)
-        self._matrices = mixing.T @ self._projected @ mixing
+        rank = self.basis.mixing.shape[1]
+        mixing, x = widened(self.basis.mixing), widened(self.coefficients)
+        self._matrices = mixing.T @ self.basis.projected(self._residual.operator) @ mixing
         krylov = Krylov(Operator((self,)), _Identity(), Communicator())
         residual = krylov.subtract_image(x, widened(self._tested @ mixing))
         if (first := float(np.linalg.norm(residual))) > floor:
@@ -109,10 +85,10 @@ class ReducedSystem:
             self.work += len(residuals) * self.cost
         self.coefficients = x[:, :rank]
 
-    def energy_squared(self) -> float:
-        """That of the correction."""
-        x, matrices = self.coefficients, self._mixing.T @ self._projected @ self._mixing
-        pairs = zip(matrices, self._terms)
+    def energy_squared(self, turn: Floats) -> float:
+        """That of the correction's part in some orthonormal combinations of the basis."""
+        x, mixing = self.coefficients @ turn, self.basis.mixing @ turn
+        pairs = zip(mixing.T @ self.basis.projected(self._residual.operator) @ mixing, self._terms)
         return sum(float(np.vdot(x[g.rows] @ small, g.times(x[g.rows]))) for small, (g, _) in pairs)
 
     def leading(self, negligible: float) -> Floats:
@@ -122,9 +98,6 @@ class ReducedSystem:
 
     def restrict(self, turn: Floats) -> None:
         """Keep only some orthonormal combinations of the basis."""
-        mixing, old = self._mixing @ turn, len(self._mixing)
-        for first in range(0, self._store.shape[1], 4096):
-            piece = self._store[:, first : first + 4096]
-            piece[: turn.shape[1]] = mixing.T @ piece[:old]
-        self._projected, self._tested = mixing.T @ self._projected @ mixing, self._tested @ mixing
-        self._mixing, self.coefficients = np.eye(turn.shape[1]), self.coefficients @ turn
+        self._tested = self._tested @ (self.basis.mixing @ turn)
+        self.coefficients = self.coefficients @ turn
+        self.basis.restrict(turn)

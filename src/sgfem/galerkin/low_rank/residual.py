@@ -1,5 +1,6 @@
 """The residual of a low-rank block vector. Its own rank is high, so it is never formed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,12 +26,15 @@ class Residual:
     @classmethod
     def of(cls, operator: KroneckerSum, load: LowRank, u: LowRank) -> "Residual":
         """The image of the mean is taken off at once, so that its level rounds nothing later."""
+        products = ((u.basis[:, 1:], u.weights[1:].T),) if u.rank > 1 else ()
+        if not u.basis[:, 0].any():
+            return cls(operator, load, products)
         images, weights = np.zeros((len(operator.terms), len(u))), [load.weights]
         for image, (g, a) in zip(images, operator.terms):
             image[a.rows] = a.times(u.basis[a.rows, 0])
             weights.append(-g.whole(u.weights[:1].T).T)
         rest = LowRank.of((load.basis, images.T), np.vstack(weights), u.zero)
-        return cls(operator, rest, ((u.basis[:, 1:], u.weights[1:].T),) if u.rank > 1 else ())
+        return cls(operator, rest, products)
 
     def less(self, basis: Floats, coefficients: Floats) -> "Residual":
         """The residual after a correction by basis @ coefficients.T"""
@@ -44,13 +48,24 @@ class Residual:
             self.operator.add_sketch(self.products, -wide, out)
         return out[:, : probe.shape[1]]
 
-    def tested(self, tests: Floats) -> Floats:
-        """The transpose times some spatial vectors: a row per index, and a column for each."""
+    def tested(self, tests: Floats, projected: Sequence[Floats] | None = None) -> Floats:
+        """The transpose times some spatial vectors: a row per index, and a column for each.
+
+        `projected` has the matrices between the basis of each product and those, if they are known.
+        """
         out = self.load.weights.T @ inner_products(self.load.basis, tests)
-        for basis, x in self.products:
-            for small, (g, _) in zip(self.operator.projected(basis, tests), self.operator.terms):
+        if projected is None:
+            projected = [self._between(basis, tests) for basis, _ in self.products]
+        for smalls, (_, x) in zip(projected, self.products):
+            for small, (g, _) in zip(smalls, self.operator.terms):
                 out[g.rows] -= g.times(x[g.rows] @ small)
         return out
+
+    def _between(self, left: Floats, right: Floats) -> Floats:
+        """The matrices are symmetric, so they are applied to the side with fewer columns."""
+        if left.shape[1] < right.shape[1]:
+            return self.operator.projected(right, left).transpose(0, 2, 1)
+        return self.operator.projected(left, right)
 
     def __rmatmul__(self, weights: Array) -> Floats:
         """A combination of the rows. It is quick where the weights are constant but for a few."""

@@ -1,15 +1,19 @@
 """A residual times a few random columns: its norm, and the directions that reduce it most."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sgfem.core.arrays import Floats
+from sgfem.core.communicator import Communicator
 from sgfem.core.simd import aligned_zeros
 from sgfem.galerkin.low_rank.residual import Residual
-from sgfem.galerkin.solvers.krylov import Krylov, Stop
-from sgfem.galerkin.thin_blocks import inner_products, tall_product, widened
+from sgfem.galerkin.operators.operator import LinearMap, Operator
+from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
+from sgfem.galerkin.solvers.krylov import VECTOR_CYCLES, Krylov, Stop
+from sgfem.galerkin.thin_blocks import MeanOperator, Spatial, inner_products, tall_product, widened
 
 INNER = 0.02  # the drop to which multigrid solves for new directions
 _DOUBT = 3  # standard errors that are added to the square of a sampled norm
@@ -19,10 +23,28 @@ _INDEPENDENT = 1e-12  # the least eigenvalue of the columns' Gram matrix that is
 class MeanSolve(NamedTuple):
     """The mean matrix with its preconditioner, and about the processor cycles for a column."""
 
-    krylov: Krylov
+    solver: Krylov
     exact: bool
     cost: float
-    rows: int
+
+    @classmethod
+    def of(
+        cls, parts: Sequence[Spatial], plain: MeanPreconditioner, constrained: LinearMap
+    ) -> "MeanSolve":
+        """From the parts of the matrix, its `plain` solve, and that solve with any constraints."""
+        operator = MeanOperator(*parts)
+        iteration = operator.cost + VECTOR_CYCLES * max(part.size for part in parts)
+        solver = Krylov(Operator((operator,)), constrained, Communicator())
+        return cls(solver, plain.exact, plain.cost + (0 if plain.exact else iteration))
+
+
+def _probe(count: int, zero: int, width: int, seed: int) -> Floats:
+    """The first column picks the mean. The others pick an index each, if there are enough."""
+    if count <= width:
+        return np.insert(np.eye(count - 1, width, 1), zero, np.arange(width) == 0, axis=0)
+    probe = np.random.default_rng(seed).standard_normal((count, width)) / math.sqrt(width - 1)
+    probe[:, 0], probe[zero] = 0, np.arange(width) == 0
+    return probe
 
 
 class Sketch:
@@ -36,18 +58,16 @@ class Sketch:
 
     def __init__(self, residual: Residual, mean: MeanSolve, width: int, seed: int) -> None:
         count, zero = residual.load.shape[1], residual.load.zero
-        self.probe = np.random.default_rng(seed).standard_normal((count, width))
-        self.probe /= math.sqrt(width - 1)
-        self.probe[:, 0], self.probe[zero] = 0, np.arange(width) == 0
+        self.probe = _probe(count, zero, width, seed)
         self._mean, self._columns = mean, residual @ self.probe
         self._solved = aligned_zeros(*self._columns.shape)
-        mean.krylov.preconditioner.apply(self._columns, self._solved)
+        mean.solver.preconditioner.apply(self._columns, self._solved)
         self._gram = inner_products(self._columns, self._solved)
         squares = np.maximum(self._gram.diagonal(), 0)
         self.random = math.sqrt(squares[1:].sum())
         self.norm = math.hypot(math.sqrt(squares[0]), self.random)
         spread = np.std(squares[1:] / (self.norm**2 or 1), ddof=1) * math.sqrt(width - 1)
-        self.bound = self.norm * math.sqrt(1 + _DOUBT * spread)
+        self.bound = self.norm * math.sqrt(1 + _DOUBT * spread * (count > width))
 
     def directions(self, negligible: float) -> tuple[Floats, int]:
         """Solutions of about unit energy for the combinations that count, and the cycles taken."""
@@ -61,5 +81,5 @@ class Sketch:
         loads = tall_product(self._columns, widened(turn))
         del self._columns, self._solved
         new, stop = aligned_zeros(*loads.shape), Stop(INNER, 1000, watch=lambda _: None)
-        cycles = len(self._mean.krylov.improve(new, loads, stop))
+        cycles = len(self._mean.solver.improve(new, loads, stop))
         return new[:, : turn.shape[1]], cycles

@@ -79,14 +79,20 @@ class KroneckerSum:
         if columns.shape[1] == 1:
             found = [a.times(columns[a.rows, 0]) @ basis[a.rows] for _, a in self.terms]
             return np.array(found)[:, :, None]
-        wide, found = widened(columns), []
+        return self.projected_on([basis], columns)[0]
+
+    def projected_on(self, bases: Sequence[Floats], columns: Floats) -> list[Floats]:
+        """The same for several bases, from one product with each A."""
+        found: list[list[Floats]] = [[] for _ in bases]
+        wide = widened(columns)
         for rows, terms in self._runs(wide.shape[1]):
             own = wide[rows]
             images = aligned_empty(len(terms), *own.shape)
             for (_, a), image in zip(terms, images):
                 a.image(own, image)
-            found.extend(inner_products(basis[rows], images))
-        return np.array(found)[:, :, : columns.shape[1]]
+            for basis, smalls in zip(bases, found):
+                smalls.extend(inner_products(basis[rows], images))
+        return [np.array(smalls)[:, :, : columns.shape[1]] for smalls in found]
 
     def add_sketch(self, products: Sequence[Factors], probe: Floats, out: Floats) -> None:
         """Add the image of a sum of products, times a probe. Both have the width of a block."""

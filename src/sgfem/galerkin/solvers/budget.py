@@ -13,6 +13,14 @@ _COSTLY, _NEGLIGIBLE = 2e7, 1e-7
 _DROP_AFTER_LIFT = 1e-3  # New boundary values start as a steep layer, which must be relaxed.
 _DROP_WITH_PENALTY = 1e-6  # A penalty magnifies the first residual, and what a solve leaves.
 _TIGHTER = 0.1  # What a basis lacks is smooth, so it moves an output more than its norm suggests.
+_SCATTER, _LOOSEST = 100, 0.03  # The random part may drop so many times less, but at least so far.
+_LEAST, _FAINT = 1e-3, 1e-9  # That demand ends below this share of the tolerance, and of the whole.
+
+
+def allowed_residual(tolerance: float, whole: float, random: float) -> float:
+    """What may be left of the `random` part of a first residual, so that a small scatter counts."""
+    drop = max(tolerance, min(_SCATTER * tolerance, _LOOSEST))
+    return float(np.clip(drop * random, min(_LEAST * tolerance, _FAINT) * whole, tolerance * whole))
 
 
 @dataclass(frozen=True)

@@ -183,12 +183,12 @@ class Driver:
         system, solver = self.system, self.system.low_rank_solver()
         load, lift = system.load_in_factors(), _lift(system.imposed_in_factors(), u, system.fixed)
         residual = Residual.of(solver.terms, load, u if lift is None else u.plus(lift))
-        drop = (
-            budget.low_rank_drop(solver.residual_norm(residual), lift is not None)
-            if isinstance(budget, Budget)
-            else budget
-        )
-        change = solver.correct(residual, Stop(drop, 0, None, self.progress, _SETTLED), lift)
+
+        def aim(first: float) -> float:
+            lifted = lift is not None
+            return budget.low_rank_drop(first, lifted) if isinstance(budget, Budget) else budget
+
+        change = solver.correct(residual, Stop(0, 0, None, self.progress, _SETTLED), lift, aim)
         u = u.plus(change)
         return Corrected(change, u, Residual.of(solver.terms, load, u), solver)
 
@@ -236,9 +236,9 @@ class Driver:
                 raise Unprofitable(_WRITTEN_OUT)
             if len(factored) < len(loads):
                 raise Unprofitable(_WRITTEN_OUT)
-            load = LowRank(np.zeros((len(z), 1)), z.weights[:1]).plus(*factored)
+            load = LowRank.zeros(*z.shape, z.zero).plus(*factored)
             residual = Residual.of(solver.terms, load, z)
-            return solver.correct(residual, Stop(drop, 0, watch=self.progress))
+            return solver.for_other_loads().correct(residual, Stop(drop, 0, watch=self.progress))
 
         def full(*_: object) -> Block:
             own = self.system.full_solver() if isinstance(solver, LowRankSolver) else solver

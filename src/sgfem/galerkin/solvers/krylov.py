@@ -18,6 +18,7 @@ from sgfem.galerkin.operators.operator import LinearMap, Operator
 from sgfem.galerkin.vectors import combine, dot
 
 _VECTORS = 4  # the solution, the residual, the direction and one for products
+VECTOR_CYCLES = 12  # processor cycles of an iteration for each entry of a block vector
 INFLATED = 30  # how many times the size of the solution the first residual may be
 _TINY = 1e-140  # Below this, squares of small entries are lost.
 
