@@ -30,7 +30,7 @@ class DomainRule:
     """A quadrature rule over the mesh of a problem."""
 
     def __init__(self, data: Data) -> None:
-        self._data, space = data, data.space
+        self._problem, space = data, data.space
         sample = space.sample(np.arange(space.mesh.cell_count), 2 * space.order + 2)
         self._points = sample.points.reshape(space.mesh.dimension, -1)
         self._weights = sample.weights.ravel()
@@ -68,7 +68,7 @@ class DomainRule:
 
     def exact(self, given: Any) -> Moments:
         """Those of a function u(x, y), or of a dictionary with its "mean" and its "variance"."""
-        scope = self._data.scope
+        scope = self._problem.scope
         if not isinstance(given, Mapping):
             return self._integrated(scope.read(given, "study.exact"))
         if set(given) != set(Moments._fields):
@@ -77,7 +77,7 @@ class DomainRule:
         for name in Moments._fields:
             if (expression := scope.read(given[name], f"study.exact.{name}")).variables:
                 raise InputError("it must not depend on the variables", f"study.exact.{name}")
-            found = evaluate(expression, self._points, np.zeros(len(self._data.variables)))
+            found = evaluate(expression, self._points, np.zeros(len(self._problem.variables)))
             values.append(np.broadcast_to(found, self._weights.shape))
         return Moments(*values)
 
@@ -98,7 +98,7 @@ class DomainRule:
         )
 
     def _by_rule(self, expression: Expression, nodes: int) -> Moments:
-        germs, used = self._data.variables.germs, sorted(expression.variables)
+        germs, used = self._problem.variables.germs, sorted(expression.variables)
         rules = [gauss_rule(germs[m], nodes) for m in used]
         weights = np.array(list(itertools.product(*(rule[1] for rule in rules)))).prod(axis=1)
         grid = np.zeros((len(germs), len(weights), 1))

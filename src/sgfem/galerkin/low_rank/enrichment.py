@@ -100,11 +100,10 @@ class Enrichment:
         reduced.solve(_DEEP if cheap else float(np.clip(_AHEAD * last_drop, *_REDUCED)), negligible)
 
     def _warm_start(self, aim: Aim) -> tuple[float, float]:
-        """Solve on the basis as it is. Gives the norms of the first residual and its random part."""
+        """Solve on the basis as it is. Gives the first residual's norm, and its random part's."""
         norms = self._reduced.load_norms
-        whole, random = (
-            float(np.linalg.norm(n)) for n in (norms, np.delete(norms, self._start.zero))
-        )
+        whole = float(np.linalg.norm(norms))
+        random = float(np.linalg.norm(np.delete(norms, self._start.zero)))
         if whole:
             allowed = allowed_residual(aim(whole), whole, random)
             for drop in (_ROUGH, 0.0):  # The second solve starts from a residual without drift.

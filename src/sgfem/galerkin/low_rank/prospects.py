@@ -20,6 +20,7 @@ _PER_DIGIT_AND_MATRIX = 3
 _PER_NONZERO = 0.8  # processor cycles for a column, in a sketch and again on the basis
 _OWN_CALLS = 4  # What the interpreter takes for a step is as much as for this many terms.
 _RISK = 1.6  # how many times slower than the full solver a try may prove
+_LASTING = 4  # solves and corrections that a basis is to serve, where spatial solves are dear
 
 
 def require_size(rows: int, count: int) -> None:
@@ -53,7 +54,7 @@ class Prospects:
     mean: MeanPreconditioner
 
     @property
-    def rival(self) -> float:
+    def _iteration(self) -> float:
         """The cycles of an iteration of the full solver. Infinite if that is not to be taken."""
         if not is_by_cost() or full_size(self.rows, self.count) > memory_limit():
             return math.inf
@@ -64,7 +65,12 @@ class Prospects:
         """Whether little is lost even at full rank, as where the spatial solves take the time."""
         column = self.mean.cost + _PER_NONZERO * self.nonzeros
         calls = CALLS * (self.terms + _OWN_CALLS) / LANES
-        return padded(self.count) * (column + calls) <= _RISK * self.rival
+        return padded(self.count) * (column + calls) <= _RISK * self._iteration
+
+    @property
+    def rival(self) -> float:
+        """The cycles that the low-rank solver may spend in place of such an iteration."""
+        return self._iteration * (_LASTING if self._is_safe else 1)
 
     def require_gain(self) -> None:
         """Raise Unprofitable if there are too few indices to repay a basis."""
