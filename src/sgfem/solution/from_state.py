@@ -47,7 +47,7 @@ def _data(state: State, requests: Requests, notes: dict[str, Any], **more: Any) 
         "residuals": tuple(state.residuals),
         "iterations": len(state.residuals) - 1,
         "method": system.method(state.krylov),
-        "stopped": shortfall(state.residuals, data.problem.tolerance),
+        "stopped": shortfall(state.residuals, data.problem.tolerance, data.problem.max_iterations),
         "has_energy": data.equation.has_energy,
         "ranks": system.processes.size,
         "projection_error": data.projection_error,

@@ -177,7 +177,7 @@ class GalerkinSystem:
             residuals=tuple(residuals),
             iterations=len(residuals) - 1,
             method=f"{method}, {loaded.mean_solver.name}",
-            stopped=shortfall(residuals, tolerance),
+            stopped=shortfall(residuals, tolerance, most),
             seconds=perf_counter() - began,
         )
         warn_if_stopped(record)

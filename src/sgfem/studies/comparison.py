@@ -53,7 +53,8 @@ class _Runner:
         """The moments, and a trial that lacks only its errors."""
         began = time.perf_counter()
         state = self._system.solve(indices, _TOLERANCE, functools.partial(self._start, indices))
-        if stopped := shortfall(state.residuals, self._system.data.problem.tolerance):
+        problem = self._system.data.problem
+        if stopped := shortfall(state.residuals, problem.tolerance, problem.max_iterations):
             raise InputError(stopped, "solver.max_iterations")
         self._last, seconds = state, time.perf_counter() - began
         trial = functools.partial(

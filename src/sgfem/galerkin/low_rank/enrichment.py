@@ -28,6 +28,7 @@ _AHEAD = 0.25  # that drop, over the one that the last step made in all
 _NEGLIGIBLE = 0.05  # of a residual: a direction that adds less is left out
 _SMALL_ITERATIONS, _DEEP = 30, 1e-4  # about the iterations of the small system for that drop
 _ROUGH = 1e-8  # the drop after which its residual is formed anew
+_ROUNDING, _NOISY = 1e-7, 0.3  # Below this drop, a residual with this share of rounding is final.
 _SPAN = 3  # steps over which progress is measured
 _STALLED = 0.1  # the logarithm of a drop over those steps that counts as none
 CALLS = 1.5e6  # processor cycles that the interpreter takes for a term in a step
@@ -110,6 +111,13 @@ class Enrichment:
                 self._reduced.solve(drop, _NEGLIGIBLE * allowed)
         return whole, random
 
+    def _is_rounding(self, sketch: Sketch) -> bool:
+        """Whether much of a residual is the rounding of its own computation, as in a slender solid.
+
+        Conjugate gradients never form the residual anew, so they only seem to get further.
+        """
+        return self._reduced.rounding(sketch.columns, sketch.probe) > _NOISY * sketch.norm
+
     def _is_slow(self, norms: list[float], works: list[float]) -> bool:
         """Whether the full solver would finish sooner than further steps like the last ones."""
         if len(works) <= _SPAN + 1:
@@ -156,6 +164,8 @@ class Enrichment:
             self._allowed = allowed_residual(tolerance, reference, scatter)
             met = residuals[-1] <= tolerance
             if (met and sketch.random <= self._allowed) or len(residuals) > stop.max_iterations:
+                return self._result(), residuals
+            if residuals[-1] < _ROUNDING and self._is_rounding(sketch):
                 return self._result(), residuals
             if self._is_slow(norms, works):
                 if met:

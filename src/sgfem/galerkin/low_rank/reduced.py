@@ -11,7 +11,7 @@ from sgfem.galerkin.low_rank.block import Factors
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.operators.operator import Operator
 from sgfem.galerkin.solvers.krylov import Krylov, Stop
-from sgfem.galerkin.thin_blocks import widened
+from sgfem.galerkin.thin_blocks import inner_products, widened
 
 _MOST_ITERATIONS = 300  # of one solve
 
@@ -70,20 +70,32 @@ class ReducedSystem:
         for small, (g, _) in zip(self._matrices, self._terms):
             out[g.rows] += g.times(u[g.rows] @ small)
 
+    @property
+    def _solver(self) -> Krylov:
+        return Krylov(Operator((self,)), _Identity(), Communicator())
+
+    def _subtract_image(self, x: Floats) -> Floats:
+        mixing = widened(self.basis.mixing)
+        self._matrices = mixing.T @ self.basis.projected(self._residual.operator) @ mixing
+        return self._solver.subtract_image(x, widened(self._tested @ mixing))
+
     def solve(self, drop: float, floor: float) -> None:
         """Improve the coefficients until the residual has dropped so far, or is below the floor."""
-        rank = self.basis.mixing.shape[1]
-        mixing, x = widened(self.basis.mixing), widened(self.coefficients)
-        self._matrices = mixing.T @ self.basis.projected(self._residual.operator) @ mixing
-        krylov = Krylov(Operator((self,)), _Identity(), Communicator())
-        residual = krylov.subtract_image(x, widened(self._tested @ mixing))
+        rank, x = self.basis.mixing.shape[1], widened(self.coefficients)
+        residual = self._subtract_image(x)
         if (first := float(np.linalg.norm(residual))) > floor:
             stop = Stop(max(drop, floor / first), _MOST_ITERATIONS, watch=lambda _: None)
-            residuals = krylov.improve(x, residual, stop)
+            residuals = self._solver.improve(x, residual, stop)
             rate = math.log(2 / np.clip(residuals[-1], 1e-16, 1)) / (len(residuals) - 1 or 1)
             self.condition = max(math.tanh(rate / 2) ** -2, 0.5 * self.condition)
             self.work += len(residuals) * self.cost
         self.coefficients = x[:, :rank]
+
+    def rounding(self, columns: Floats, probe: Floats) -> float:
+        """How far the basis sees a sketch of the residual differ from this system's own."""
+        seen = self.basis.mixing.T @ inner_products(self.basis.vectors, columns)
+        left = self._subtract_image(widened(self.coefficients))[:, : len(seen)]
+        return float(np.linalg.norm(seen - left.T @ probe))
 
     def energy_squared(self, turn: Floats) -> float:
         """That of the correction's part in some orthonormal combinations of the basis."""

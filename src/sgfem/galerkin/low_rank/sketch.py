@@ -52,6 +52,8 @@ class Sketch:
 
     Attributes
     ----------
+    columns
+        The residual times the `probe`.
     norm, random, bound
         In the norm of the preconditioner: the whole, its random part, and the whole with a margin.
     """
@@ -59,10 +61,10 @@ class Sketch:
     def __init__(self, residual: Residual, mean: MeanSolve, width: int, seed: int) -> None:
         count, zero = residual.load.shape[1], residual.load.zero
         self.probe = _probe(count, zero, width, seed)
-        self._mean, self._columns = mean, residual @ self.probe
-        self._solved = aligned_zeros(*self._columns.shape)
-        mean.solver.preconditioner.apply(self._columns, self._solved)
-        self._gram = inner_products(self._columns, self._solved)
+        self._mean, self.columns = mean, residual @ self.probe
+        self._solved = aligned_zeros(*self.columns.shape)
+        mean.solver.preconditioner.apply(self.columns, self._solved)
+        self._gram = inner_products(self.columns, self._solved)
         squares = np.maximum(self._gram.diagonal(), 0)
         self.random = math.sqrt(squares[1:].sum())
         self.norm = math.hypot(math.sqrt(squares[0]), self.random)
@@ -78,8 +80,8 @@ class Sketch:
         turn = turn[:, real] / np.sqrt(values[real])
         if self._mean.exact or not real.any():
             return tall_product(self._solved, turn), 0
-        loads = tall_product(self._columns, widened(turn))
-        del self._columns, self._solved
+        loads = tall_product(self.columns, widened(turn))
+        del self.columns, self._solved
         new, stop = aligned_zeros(*loads.shape), Stop(INNER, 1000, watch=lambda _: None)
         cycles = len(self._mean.solver.improve(new, loads, stop))
         return new[:, : turn.shape[1]], cycles

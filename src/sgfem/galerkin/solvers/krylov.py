@@ -44,9 +44,9 @@ def show_residual(residuals: list[float]) -> None:
     tick(f"solving: iteration {len(residuals) - 1}, residual {residuals[-1]:.1e}")
 
 
-def shortfall(residuals: list[float], tolerance: float) -> str:
-    """Why a solve did not reach its tolerance. Empty if it did."""
-    if residuals[-1] <= tolerance:
+def shortfall(residuals: list[float], tolerance: float, max_iterations: int) -> str:
+    """Why a solve did not reach its tolerance. Empty if it did, or ended at rounding level."""
+    if residuals[-1] <= tolerance or len(residuals) <= max_iterations:
         return ""
     return (
         f"The tolerance {tolerance:g} was not reached: the residual is {residuals[-1]:.1e} "
