@@ -211,3 +211,39 @@ def test_a_name_of_both_a_region_and_a_boundary_is_told_apart():
         sg.solve(problem.replace(quantities={"either": Q(average="left")}))
     with pytest.raises(sg.MeshError, match="right"):
         solution.average("region.right")
+
+
+def test_an_input_that_only_scales_a_flux_is_resolved():
+    """The flux is exp(g[1]) over the integral of the rest of 1 / a, and u is free of g[1]."""
+    coefficient = "exp(0.95 * g[1] + 0.83 * g[2] * cos(pi * x) + 0.48 * g[3] * cos(2 * pi * x))"
+    problem = sg.Problem(
+        mesh=sg.interval(0, 1, 10),
+        random={"g": [sg.Normal(0, 1)] * 3},
+        coefficient=coefficient,
+        boundary={"left": sg.Value(1), "right": sg.Value(0)},
+        quantities={"flow": Q(flux="left")},
+    )
+    y, weights = np.polynomial.hermite_e.hermegauss(20)
+    x, weights = np.pi * (np.arange(40) + 0.5) / 40, weights / weights.sum()
+    rest = 1 / np.exp(0.83 * y[:, None, None] * np.cos(x) + 0.48 * y[:, None] * np.cos(2 * x)).mean(
+        2
+    )
+    mean, square = (weights @ rest**n @ weights * np.exp((0.95 * n) ** 2 / 2) for n in (1, 2))
+    flow = sg.solve(problem).quantity("flow")
+    assert abs(flow.std() - np.sqrt(square - mean**2)) <= 2 * flow.std_error() < 0.02 * flow.std()
+
+
+def test_an_input_that_only_scales_a_stress_is_resolved():
+    """In pure bending by a prescribed turn, the stress at the top is E h, whatever the ratio."""
+    problem = sg.Problem(
+        mesh=sg.rectangle([0, 0], [1, 1], 2),
+        random={"g": sg.Normal(0, 1), "h": sg.Normal(1, 0.3), "n": sg.Uniform(0.1, 0.3)},
+        elasticity=sg.Elasticity(young="exp(g)", poisson="n", plane="stress"),
+        boundary={
+            "left": sg.Support(u1=0, u2="-n * h * y * (y - 1)"),
+            "right": sg.Support(u1="h * (2 * y - 1)"),
+        },
+        quantities={"top": Q(at=[0.5, 1], of="stress11")},
+    )
+    top = sg.solve(problem).quantity("top")
+    assert top.std() == pytest.approx(np.sqrt(1.09 * np.exp(2) - np.exp(1)), rel=0.01)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from sgfem.chaos.expansions.variances import stds
 from sgfem.core.arrays import Floats, batches
-from sgfem.galerkin.low_rank.block import product
+from sgfem.galerkin.low_rank.block import compact
 from sgfem.galerkin.vectors import BATCH
 from sgfem.solution.field_figures import field_moments
 from sgfem.solution.outputs.fields import OutputField
@@ -35,16 +36,17 @@ def solid_fields(
     solution: SolutionData, grid: PlotGrid, of_u: dict[str, Floats]
 ) -> dict[str, Floats]:
     """Those of the displacement, from its figures by unknown, and those of the stress."""
-    (space, stress, _), zero = solution.recovered, solution.indices.zero
-    matrix, means, stds = grid.matrix(space.scalar), [], []
-    for some in batches(len(grid.points), BATCH // (space.components * stress.shape[1])):
-        rows = product(space.by_component(matrix[some]), stress)
-        means.append(rows[:, zero].copy())
-        stds.append(np.linalg.norm(np.delete(rows, zero, axis=1), axis=1))
+    space, stress, _ = solution.recovered
+    matrix, (columns, zero) = grid.matrix(space.scalar), compact(stress, solution.indices.zero)
+    moments = np.empty((2, len(grid.points), space.components))
+    for some in batches(len(grid.points), BATCH // (space.components * columns.shape[1])):
+        rows = matrix[some] @ columns.reshape(space.scalar.size, -1)
+        rows = rows.reshape(len(rows), space.components, -1)
+        moments[:, some] = rows[..., zero], stds(rows, zero)
     mean, std = field_moments(solution, OutputField(solution, "von-mises"), matrix)[..., 0]
     return _displacement(of_u, solution.elements.components) | {
-        "stress_mean": _padded(np.concatenate(means), space.components, 6),
-        "stress_std": _padded(np.concatenate(stds), space.components, 6),
+        "stress_mean": _padded(moments[0], space.components, 6),
+        "stress_std": _padded(moments[1], space.components, 6),
         "von_mises_mean": mean,
         "von_mises_std": std,
     }

@@ -12,16 +12,18 @@ from sgfem.adapt.estimators.estimate import FinerLevel, chaos_estimate, relative
 from sgfem.adapt.goals.goal import Fields, Goal, energy_goal
 from sgfem.adapt.goals.outputs import OutputGoals
 from sgfem.chaos.expansions.operations import varies
+from sgfem.chaos.expansions.variances import stds
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import FormulaError
 from sgfem.discrete.system import State
+from sgfem.galerkin.low_rank.block import column_squares
 from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 from sgfem.problem.plans import DEFAULT_ERROR, Adapt, is_given
 from sgfem.solution.corrections import CHAOS, MESH
 from sgfem.solution.outputs.evaluation import Outputs
 from sgfem.solution.outputs.kinds.choice import kinds_of
 from sgfem.solution.record import Step
-from sgfem.solution.solution_data import SolutionData
+from sgfem.solution.solution_data import MOST_NOISE, SolutionData
 from sgfem.space.search.singularities import poles
 
 _OPERANDS = 1e-4  # the accuracy at which a formula without a value is no fault of the expansion
@@ -59,16 +61,21 @@ class Assessment:
 
 
 def _emphasis(solution_data: SolutionData) -> Floats:
-    """For each index, the root of its largest share in the variance of a probe or a flux."""
+    """For each index, the root of its largest share in the variance of a probe, flux or stress."""
     outputs = [*map(solution_data.flux, solution_data.fluxes)]
     if len(solution_data.probes):
         outputs.append(Outputs(solution_data).probes().expansion)
     shares = np.zeros(len(solution_data.indices))
     for each in outputs:
-        rows, stds = np.atleast_2d(each.coefficients), np.ravel(each.std())
+        rows, sizes = np.atleast_2d(each.coefficients), np.ravel(each.std())
         real = np.ravel(varies(each))
-        shares = np.maximum(shares, np.abs(rows[real] / stds[real, None]).max(axis=0, initial=0))
-    shares[solution_data.indices.zero] = 0
+        shares = np.maximum(shares, np.abs(rows[real] / sizes[real, None]).max(axis=0, initial=0))
+    shares[zero := solution_data.indices.zero] = 0
+    if derived := solution_data.derived:
+        sizes = np.sqrt(column_squares(derived.coefficients, np.ones(derived.space.size)))
+        if (std := stds(sizes, zero)) > MOST_NOISE * sizes[zero]:
+            sizes[zero] = 0
+            shares = np.maximum(shares, sizes / std)
     return shares
 
 

@@ -10,8 +10,9 @@ from sgfem.adapt.goals.goal import Fields, Goal
 from sgfem.adapt.marking.duals import Dual
 from sgfem.chaos.expansions.basis import basis_blocks
 from sgfem.chaos.expansions.errors import SAFETY
-from sgfem.chaos.expansions.expansion import Expansion
+from sgfem.chaos.expansions.expansion import Expansion, series_of
 from sgfem.chaos.expansions.operations import at_germs, corrected_of, noise_of, tail_of
+from sgfem.chaos.expansions.sensitivity import polynomial_shares
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.galerkin.vectors import add_columns
@@ -36,10 +37,7 @@ def _rows(expansion: Expansion) -> Floats:
 
 def _sobol(expansion: Expansion) -> Floats:
     """The total and the first-order indices of its polynomial, with a row per output."""
-    uses, squares = expansion.indices.sparse.sign(), _rows(expansion) ** 2
-    alone = np.diff(uses.indptr) == 1
-    variances = np.maximum(np.reshape(expansion.variance(), (-1, 1)), np.finfo(float).tiny)
-    return np.hstack([squares @ uses, (squares * alone) @ uses]) / variances
+    return np.hstack([polynomial_shares(series_of(expansion), alone) for alone in (False, True)])
 
 
 def _over_gap(expansion: Expansion, germs: Floats, threshold: float) -> float:
