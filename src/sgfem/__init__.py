@@ -7,7 +7,9 @@ that moment matrices cost no finite element library, and `sgfem --help` costs no
 import importlib
 from typing import Any
 
-__version__ = "0.1.0"
+from sgfem.core.version import VERSION
+
+__version__ = VERSION
 
 _EXPORTS = {
     "core.errors": [

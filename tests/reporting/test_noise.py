@@ -33,7 +33,7 @@ def test_correlated_inputs_share_a_curve(warming, tmp_path):
     assert axes.get_ylabel() == "Total Sobol index of k with f in u"
     assert axes.get_ylim() == pytest.approx((0, 1), abs=0.03)
     sg.write_results(warming, tmp_path)
-    histories = (tmp_path / "report.html").read_text("utf-8").split("<h2>")[2]
+    histories = (tmp_path / "report.html").read_text("utf-8").split("<h2>")[3]
     assert ">k with f<" in histories and ">f<" not in histories
 
 

@@ -1,4 +1,5 @@
 import csv
+import datetime
 import json
 import math
 import re
@@ -32,8 +33,10 @@ def test_the_files_hold_the_closed_form(tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text())["indices"] == 91
     page = (tmp_path / "report.html").read_text("utf-8")
     assert not re.search(r"https?:|src=|url\(|@import", page)
-    assert re.findall("<h2>(.*?)</h2>", page) == ["Answers", "Fields", "Problem", "Solver"]
-    assert "<h3>flux in through left" in page
+    shown, folded = page.split("<details>", 1)
+    assert re.findall("<h2>(.*?)</h2>", shown) == ["Summary", "Answers", "Fields", "Inputs"]
+    assert "flux in through" not in shown and "flux in through left" in folded
+    assert f"{datetime.date.today():%Y} · sgfem {sg.__version__}" in shown
     assert re.search("through all</th>(<td[^>]*>[^<]+</td>){2}(<td></td>){4}", page)
 
 

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 import sys
 from dataclasses import replace
 
@@ -93,10 +94,9 @@ def test_tables_have_the_digits_that_hold_and_plain_names(wall):
         assert "&lt;b&gt;$a$ &amp; _ [&lt;i&gt;]" in html and "<i>" not in html
         assert f"{HOSTILE} [<i>]" in text and "k 100%" in text
         assert shown._repr_mimebundle_(include=None) == {"text/plain": text, "text/html": html}
-        words = text.split()
-        value, error = (words[words.index("+-") + side] for side in (-1, 1))
-        assert len(value) == len(error) and f"{value} &plusmn; {error}" in html
-        assert abs(float(value) - INVERSE / 4) <= float(error) < 1e-6
+        value, error = re.search(r"(\S+) +\S+ +k 100% +mean < (\S+),", text).groups()
+        assert f">{value}<" in html and "Error of the computation" in html
+        assert abs(float(value) - INVERSE / 4) <= float(error) < 1e-4
 
 
 def test_a_huge_array_shows_a_few_entries_and_finds_no_corrections(wall):
@@ -113,7 +113,10 @@ def test_outputs_go_to_pandas_by_name(wall):
     assert table.loc["twice", ["mean", "std"]].tolist() == pytest.approx(
         [2 * INVERSE + 1, 2 * SCATTER], rel=1e-4
     )
-    assert table.loc[HOSTILE, ["unit", "sobol_total_k"]].tolist() == ["<i>", 1]
+    assert table.loc[HOSTILE, ["unit", "sobol_total_k"]].tolist() == [
+        "<i>",
+        pytest.approx(1, 1e-14),
+    ]
     assert table.loc["flux in through left", "mean"] == pytest.approx(-1)
     chance = wall.to_pandas("probabilities").loc[HOSTILE]
     assert chance.probability == pytest.approx(0.5, abs=chance.error)

@@ -1,21 +1,27 @@
 """Print the summary of a solve."""
 
+import shutil
+import textwrap
 from typing import Any
 
 from sgfem.cli.options import print_table
 from sgfem.display.numbers import Row
-from sgfem.solution.presentation.answers import answer_rows, caveats, probability_rows
+from sgfem.solution.presentation.answers import answer_rows, asked_for, caveats, probability_rows
+from sgfem.solution.presentation.sentences import answers
 from sgfem.solution.presentation.summary_text import summary_lines
 
-_SHOWN = 12  # probes, and fluxes
+_SHOWN = 12  # sentences, probes, and fluxes
+_WIDEST = 100
 
 
 def print_summary(summary: dict[str, Any]) -> None:
     """The answers first, and then how they were found."""
+    width = min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
     blocks: list[list[Row]] = [
-        answer_rows(summary, _SHOWN),
+        *([(line,) for line in textwrap.wrap(text, width)] for text in answers(summary)[:_SHOWN]),
+        answer_rows(asked_for(summary), _SHOWN),
         probability_rows(summary),
-        [(text,) for text in caveats(summary, _SHOWN)],
+        [(text,) for text in caveats(summary, _SHOWN, fluxes=False)],
     ]
     for rows in filter(None, blocks):
         print_table([*rows, [""] * len(rows[0])])

@@ -28,22 +28,6 @@ def with_error(value: float, error: float | None) -> str:
     return f"({shown[0]} +- {shown[1]})e{power}" if power else f"{shown[0]} +- {shown[1]}"
 
 
-def moment_texts(entry: Mapping[str, Any]) -> tuple[str, str]:
-    """The mean and the std of an output, which has the keys that it has in a summary.
-
-    Without an estimate, a figure within the solver's noise gets that as its error, and the mean
-    has the digits that it takes to see the scatter.
-    """
-    mean, std, noise = entry["mean"], entry["std"], entry["noise"]
-    if entry["mean_error"] is not None:
-        return with_error(mean, entry["mean_error"]), with_error(std, entry["std_error"])
-    first, second = (with_error(x, noise if abs(x) <= noise else None) for x in (mean, std))
-    if noise < std < abs(mean) < math.inf:
-        digits = math.floor(math.log10(abs(mean))) - math.floor(math.log10(std)) + 2
-        first = f"{mean:#.{digits}g}".rstrip(".") if digits > _UNKNOWN_DIGITS else first
-    return first, second
-
-
 def counted(count: int, one: str, several: str = "") -> str:
     """A count with its noun."""
     return f"{count:,} {one if count == 1 else several or one + 's'}"

@@ -9,18 +9,21 @@ from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.chaos.expansions.operations import varies
 from sgfem.chaos.expansions.tables import BAND
 from sgfem.core.arrays import Floats
-from sgfem.display.numbers import Row, joint_names, moment_texts, with_error
+from sgfem.display.figures import figure, moments, scatters
+from sgfem.display.numbers import Row
 from sgfem.reporting.histograms import histogram
-from sgfem.reporting.pages import element, headed_table, notes, signed, table
+from sgfem.reporting.pages import element, folded, headed_table, notes, table
 from sgfem.reporting.postprocessing import Postprocessed
 from sgfem.solution.presentation.answers import (
     answer_rows,
+    asked_for,
     caveats,
     flux_label,
     outputs,
     probability_rows,
-    scatters,
+    shares_of,
 )
+from sgfem.solution.presentation.sentences import answer, errors_in_words, questions
 from sgfem.solution.presentation.summary import statistics
 from sgfem.solution.solution_data import SolutionData
 
@@ -40,7 +43,7 @@ class Answer(NamedTuple):
 
 
 def leading_answers(solution: SolutionData, processed: Postprocessed) -> list[Answer]:
-    """All quantities and the first probes, or else the average. Then some fluxes that vary."""
+    """All quantities and the first probes or, if there are none, the average and some fluxes."""
     summary, probes, parts = processed.summary, processed.probes, processed.parts
     quantities = dict(zip(summary["quantities"], processed.quantities))
     found = [
@@ -50,9 +53,8 @@ def leading_answers(solution: SolutionData, processed: Postprocessed) -> list[An
     for n, entry in enumerate(summary["probes"][:_CARDS]):
         found.append(Answer(probes.labels[n], None, entry, probes.values[n], probes.quantiles[n]))
     entries = {} if found else {parts.labels[0]: statistics(parts.values[:1])[0]}
-    asked = {(each.entry["mean"], each.entry["std"]) for each in found}
-    for name, entry in summary["fluxes"].items():
-        if scatters(entry) and (entry["mean"], entry["std"]) not in asked:
+    for name, entry in asked_for(summary)["fluxes"].items():
+        if scatters(entry):
             entries[flux_label(name, entry)] = entry
     shown = [(n, label) for n, label in enumerate(parts.labels) if label in entries][:_CARDS]
     return found + [
@@ -61,24 +63,16 @@ def leading_answers(solution: SolutionData, processed: Postprocessed) -> list[An
     ]
 
 
-def _shares(summary: dict[str, Any], entry: dict[str, Any]) -> dict[str, tuple[float, float]]:
-    """First-order and total indices. Many variables go by their declared names, if they can."""
-    grouped = len(summary["variables"]) > _BARS and len(summary["groups"]) > 1
-    grouped = grouped or not any(entry["sobol_total"])
-    names, prefix = (summary["groups"], "group_") if grouped else (summary["variables"], "")
-    joint = joint_names(summary["correlated"])
-    pairs = zip(entry[f"{prefix}sobol_first"], entry[f"{prefix}sobol_total"])
-    return {joint.get(name, name): pair for name, pair in zip(names, pairs) if None not in pair}
-
-
 def _causes(summary: dict[str, Any], entry: dict[str, Any]) -> str:
-    shares = {name: pair for name, pair in _shares(summary, entry).items() if pair[1] > _FAINT}
+    """Many variables go by their declared names, if they can."""
+    grouped = len(summary["variables"]) > _BARS and len(summary["groups"]) > 1
+    shares = {n: pair for n, pair in shares_of(summary, entry, grouped).items() if pair[1] > _FAINT}
     rows = []
     for name in sorted(shares, key=lambda name: -shares[name][1])[:_BARS]:
         first, total = np.clip(shares[name], 0, 1)
         bars = f'<i class="total" style="width:{total:.1%}"></i><i style="width:{first:.1%}"></i>'
-        figure = element("span", f"{100 * total:.0f} %" if total > 0.005 else "< 1 %")
-        rows.append(f'{element("span", name)}<span class="track">{bars}</span>{figure}')
+        share = element("span", f"{100 * total:.0f} %" if total > 0.005 else "< 1 %")
+        rows.append(f'{element("span", name)}<span class="track">{bars}</span>{share}')
     keys = element("span", "alone", "key bars s0") + element("span", "with others", "key band s0")
     return (
         f"<figure><figcaption><b>Causes</b>{keys}</figcaption>"
@@ -91,62 +85,98 @@ def _quantiles(entry: dict[str, Any], quantiles: Floats) -> list[str]:
     if not (scatters(entry) and np.isfinite(quantiles).all()):
         return [""] * len(quantiles)
     error = max(entry["std"] / 25, (entry["mean_error"] or 0) + (entry["std_error"] or 0))
-    texts = (with_error(value, error) for value in quantiles)
-    values = (text.lstrip("(").split(" ")[0] + text.partition(")")[2] for text in texts)
-    return [value if float(value) else "0" for value in values]
+    return [figure(value, error, 0).value for value in quantiles]
 
 
-def _figures(answer: Answer) -> Iterator[Row]:
-    entry = answer.entry
-    yield "Standard deviation", moment_texts(entry)[1]
-    low, median, high = _quantiles(entry, answer.quantiles)
+def _figures(own: Answer) -> Iterator[Row]:
+    entry = own.entry
+    if scatters(entry):
+        yield "Scatter (std)", moments(entry)[1].value
+    low, median, high = _quantiles(entry, own.quantiles)
     if median:
         yield "Median", median
         yield f"{100 * BAND[0]:g} % to {100 * BAND[-1]:g} %", f"{low} to {high}"
 
 
-def _mean(entry: dict[str, Any]) -> str:
-    """The value stands out from its error, unless the two share a power of ten."""
-    text = signed(moment_texts(entry)[0])
-    value, *error = [text] if "(" in text else text.split(" ", 1)
-    after = element("span", " ".join([*error, entry.get("unit", "")]))
-    return f'<p class="mean">Mean {element("b", value)} {after}</p>'
-
-
-def _truncation(entry: dict[str, Any]) -> str:
+def _truncation(entry: dict[str, Any]) -> list[str]:
     if not any((effect := entry.get("truncation", {})).values()):
-        return ""
-    mean, std = (signed(with_error(effect[key], effect[f"{key}_noise"])) for key in ("mean", "std"))
-    return notes([f"The truncated modes would add {mean} to the mean, and {std} to the std."])
+        return []
+    mean, std = (figure(effect[key], effect[f"{key}_noise"], 0) for key in ("mean", "std"))
+    return [
+        f"The truncated modes would add {mean.value} to the mean and {std.value} to the scatter, "
+        f"to within {mean.error} and {std.error}."
+    ]
 
 
-def _card(summary: dict[str, Any], answer: Answer, count: int) -> str:
-    entry = answer.entry
-    chances = probability_rows({"quantities": {answer.name: entry}})[1:] if answer.name else []
+def _card(summary: dict[str, Any], own: Answer, count: int) -> str:
+    entry = own.entry
+    rows = probability_rows(summary | {"quantities": {own.name: entry}}) if own.name else []
+    value = element("b", moments(entry)[0].value) + " " + element("span", entry.get("unit", ""))
     figures = [
-        element("h3", answer.label),
-        _mean(entry),
-        table(_figures(answer)),
+        element("h3", own.label),
+        f'<p class="mean">{"Mean " * scatters(entry)}{value}</p>',
+        table(_figures(own)),
         *(
-            f'<p class="chance">{element("span", f"P({event})")} {element("b", signed(chance))}</p>'
-            for event, chance in chances
+            f'<p class="chance">{element("span", f"P({event})")} {element("b", chance)}</p>'
+            for event, chance, *_ in rows[1:]
         ),
     ]
-    if varies(answer.values):
+    if varies(own.values):
         thresholds = (
             [each["value"] for each in entry.get(side, ())] for side in ("above", "below")
         )
-        charts = histogram(answer.values.sample(count), *thresholds)
+        charts = histogram(own.values.sample(count), *thresholds)
         charts += _causes(summary, entry) if scatters(entry) else ""
     else:
         charts = element("div", "It does not vary, as far as the solver can tell.", "note")
+    errors = notes([errors_in_words(entry), *_truncation(entry)], "note error")
+    return f'<article class="card"><div>{"".join(figures)}</div>{charts}{errors}</article>'
+
+
+def _rows(processed: Postprocessed, listed: dict[str, Any], answers: Sequence[Answer]) -> list[Row]:
+    """The outputs of a summary that have no card, with their quantiles."""
+    quantiles = {
+        label: row
+        for each in (processed.probes, processed.parts)
+        for label, row in zip(each.labels, each.quantiles)
+    }
+    entries, carded = dict(outputs(listed, _ROWS)), {each.label for each in answers}
+    header, *rows = answer_rows(listed, _ROWS) or [()]
+    found = [(*header[:3], *(f"{100 * level:g} %" for level in BAND), *header[3:])]
+    for label, mean, std, *rest in rows:
+        if label in entries and label not in carded:
+            own = _quantiles(entries[label], quantiles.get(label, np.full(len(BAND), np.nan)))
+            found.append((label, mean, std, *own, *rest))
+    return found
+
+
+def summary_section(summary: dict[str, Any], answers: Sequence[Answer]) -> str:
+    """A paragraph for each question or, if the problem has none, for its first output."""
+    asked = [*questions(summary)] or [(f"The {each.label}", each.entry) for each in answers[:1]]
+    items = "".join(element("li", answer(summary, *each)) for each in asked)
+    lines = caveats(summary, _ROWS, fluxes=False)
+    return f'<h2>Summary</h2><ul class="summary">{items}</ul>{notes(lines, "caveat")}'
+
+
+def answer_section(processed: Postprocessed, answers: Sequence[Answer]) -> str:
+    """The cards, and the probes that have none."""
+    summary, count = processed.summary, min(processed.sample_count, _SAMPLES)
+    reading = [
+        "The scatter comes from the random inputs, and is a property of the thing itself.",
+        "The error of the computation says how well each figure is known.",
+        "The causes are shares of the variance: Sobol indices, of first order and total.",
+        f"Quantiles come from {processed.sample_count:,} seeded samples of the expansion.",
+    ] * bool(summary["variables"])
+    reading += ["An answer that names no time is that at the end."] * ("time" in summary)
+    probes = summary | {"quantities": {}, "fluxes": {}}
+    cards = "\n".join(_card(summary, own, count) for own in answers)
     return (
-        f'<article class="card"><div>{"".join(figures)}</div>{charts}{_truncation(entry)}</article>'
+        f"<h2>Answers</h2>{cards}{headed_table(_rows(processed, probes, answers))}{notes(reading)}"
     )
 
 
-def _other_rows(processed: Postprocessed, answers: Sequence[Answer]) -> list[Row]:
-    """The probes and fluxes that have no card, and the averages."""
+def other_results(processed: Postprocessed, answers: Sequence[Answer], about: str) -> str:
+    """The averages and the fluxes that have no card, folded away with a sentence `about` them."""
     summary, parts = processed.summary, processed.parts
     fluxes = {flux_label(name, entry) for name, entry in summary["fluxes"].items()}
     averages = {
@@ -154,38 +184,9 @@ def _other_rows(processed: Postprocessed, answers: Sequence[Answer]) -> list[Row
         for label, entry in zip(parts.labels, statistics(parts.values))
         if label not in fluxes
     }
-    listed = summary | {"quantities": averages}
-    quantiles = {
-        label: row
-        for each in (processed.probes, parts)
-        for label, row in zip(each.labels, each.quantiles)
-    }
-    header, *rows = answer_rows(listed, _ROWS)
-    entries, carded = dict(outputs(listed, _ROWS)), {each.label for each in answers}
-    found = [(*header[:3], *(f"{100 * level:g} %" for level in BAND), header[3])]
-    for label, mean, std, causes in rows:
-        if label in entries and label not in carded:
-            own = _quantiles(entries[label], quantiles.get(label, np.full(len(BAND), np.nan)))
-            found.append((label, mean, std, *own, causes))
-    return found
-
-
-def answer_section(processed: Postprocessed, answers: Sequence[Answer], about: str) -> str:
-    """With a sentence `about` the fluxes."""
-    summary, count = processed.summary, min(processed.sample_count, _SAMPLES)
-    reading = [
-        "A figure after ± is the estimated error of the computation, and not the scatter.",
-        "The causes are shares of the variance: Sobol indices, of first order and total.",
-        f"Quantiles come from {processed.sample_count:,} seeded samples of the expansion.",
-        about,
-        *["An answer that names no time is that at the end."] * ("time" in summary),
-    ]
-    return "\n".join(
-        [
-            "<h2>Answers</h2>",
-            notes(caveats(summary, _ROWS), "caveat"),
-            *(_card(summary, answer, count) for answer in answers),
-            headed_table(_other_rows(processed, answers)),
-            notes(reading[not summary["error_sources"] :]),
-        ]
-    )
+    listed = summary | {"quantities": averages, "probes": []}
+    lines = ["These were not asked for, so their errors may be larger than those above.", about]
+    if (more := len(summary["fluxes"]) - _ROWS) > 0:
+        lines.append(f"{more:,} more fluxes are in the JSON summary.")
+    rows = headed_table(_rows(processed, listed, answers))
+    return rows and folded("Other results", rows + notes(lines))

@@ -1,11 +1,13 @@
 """The parts of a self-contained HTML page. All text goes through `element`, which escapes it."""
 
+import datetime
 import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 from typing import Any
 
+from sgfem.core.version import VERSION
 from sgfem.display.numbers import Row
 from sgfem.reporting.browser.packing import packed
 
@@ -14,7 +16,7 @@ SCRIPTS = (
     *("unpacking", "numbers", "elements", "expansions", "recipes"),
     *("raster", "cutting", "camera", "painting", "curves", "views", "scene", "main"),
 )
-_FIGURE = re.compile(r"([-+().\de ]|to)+")  # a cell that must stay on one line
+_FIGURE = re.compile(r"([-+<>().\de ]|to)+")  # a cell that must stay on one line
 _DATA = '<script type="application/json" id="data">'
 
 
@@ -58,6 +60,11 @@ def headed_table(rows: Sequence[Row]) -> str:
     return table(rows[1:], rows[0]) if rows[1:] else ""
 
 
+def folded(title: str, content: str) -> str:
+    """A section that shows only its title until it is opened."""
+    return f"<details><summary>{element('h2', title)}</summary>{content}</details>"
+
+
 def side_by_side(figures: Iterable[str], across: int = 2) -> str:
     """Figures in rows, or nothing."""
     joined = "".join(figures)
@@ -74,8 +81,9 @@ def drawn_by_script(data: dict[str, Any]) -> str:
 
 
 def page(title: str, about: str, sections: Iterable[str]) -> str:
-    """The whole document, under a title and a line about it."""
-    body = "\n".join(filter(None, sections))
+    """The whole document, under a title, a line about it, the date and the version."""
+    today, body = datetime.date.today(), "\n".join(filter(None, sections))
+    stamp = f"{today.day} {today:%B %Y} · sgfem {VERSION}"
     if _DATA in body:
         code = "\n".join(asset(f"{name}.js") for name in SCRIPTS)
         body += f'\n<script type="module">\n{code}</script>'
@@ -84,5 +92,6 @@ def page(title: str, about: str, sections: Iterable[str]) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<link rel="icon" href="data:,">{element("title", title)}'
         f"<style>\n{asset('page.css')}</style></head><body>\n"
-        f"<header>{element('h1', title)}{element('p', about)}</header>\n{body}\n</body></html>\n"
+        f"<header>{element('h1', title)}{element('p', about)}{element('p', stamp)}</header>\n"
+        f"{body}\n</body></html>\n"
     )

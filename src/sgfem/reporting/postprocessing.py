@@ -9,11 +9,12 @@ from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.chaos.expansions.operations import stack
 from sgfem.chaos.expansions.tables import BAND
 from sgfem.core.arrays import Floats, Integers
+from sgfem.display.figures import scatters
 from sgfem.display.numbers import point_text
 from sgfem.reporting.solid_fields import solid_fields
 from sgfem.solution.outputs.evaluation import Outputs
 from sgfem.solution.outputs.fields import components_of
-from sgfem.solution.presentation.answers import flux_label, probe_label, scatters
+from sgfem.solution.presentation.answers import flux_label, probe_label
 from sgfem.solution.presentation.summary import statistics, summarize
 from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.histories import recorded

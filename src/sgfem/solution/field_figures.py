@@ -13,26 +13,15 @@ from sgfem.chaos.expansions.variances import stds, variances
 from sgfem.core.arrays import Floats, batches
 from sgfem.galerkin.low_rank.block import LowRank, compact
 from sgfem.galerkin.vectors import BATCH
-from sgfem.solution.outputs.fields import OutputField
+from sgfem.solution.outputs.fields import OutputField, sampled_norms
 from sgfem.solution.solution_data import SolutionData
 
 _SAMPLES = 512  # of a norm at each point
-_FEW = 24  # columns up to which a squared norm is cheaper as a quadratic form
 
 
 def _pieces(field: OutputField, matrix: csr_array, width: int) -> Iterator[csr_array]:
     size = BATCH // (field.space.components * width)
     return (matrix[some] for some in batches(matrix.shape[0], size))
-
-
-def _sampled_squares(rows: Floats, basis: Floats) -> Floats:
-    """The squared norms of rows shaped (points, rows, columns), at samples of their polynomials."""
-    count = len(basis)
-    if count > _FEW:
-        return np.square(rows @ basis).sum(axis=1)
-    first, second = np.triu_indices(count)
-    grams = (rows.transpose(0, 2, 1) @ rows)[:, first, second] * (1 + (first < second))
-    return np.maximum(grams @ (basis[first] * basis[second]), 0)
 
 
 def _norm_moments(rows: Floats, zero: int, basis: Floats) -> Floats:
@@ -44,7 +33,7 @@ def _norm_moments(rows: Floats, zero: int, basis: Floats) -> Floats:
     exact, centred = variances(rows, zero).sum(axis=1), basis - basis.mean(axis=1, keepdims=True)
     flat = rows.reshape(-1, len(basis))
     sampled = (flat @ (centred @ centred.T / basis.shape[1]) * flat).reshape(len(rows), -1).sum(1)
-    spread = np.sqrt(_sampled_squares(rows, basis)).var(axis=1)
+    spread = sampled_norms(rows, basis).var(axis=1)
     spread *= exact / np.where(sampled > 0, sampled, 1)
     return np.sqrt([np.maximum(np.square(rows[..., zero]).sum(axis=1) + exact - spread, 0), spread])
 

@@ -14,7 +14,8 @@ from sgfem.chaos.expansions.series import Series
 from sgfem.chaos.expansions.statistics import Statistics
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.checks import number_array
-from sgfem.display.numbers import Row, causes, moment_texts
+from sgfem.display.figures import CAUSES_HEADER, ERROR_HEADER, MOMENTS_HEADER, errors_text, moments
+from sgfem.display.numbers import Row, causes
 from sgfem.display.tables import MOST_ROWS, Sheet
 
 BAND = (0.05, 0.5, 0.95)  # quantiles
@@ -52,10 +53,14 @@ def _figures(series: Series) -> list[Row]:
     own, shares = Statistics(series), resolved_shares(series)
     errors = [[None] * len(series) if e is None else e for e in (own.mean_error(), own.std_error())]
     keys = ("mean", "std", "noise", "mean_error", "std_error")
-    return [
-        (*moment_texts(dict(zip(keys, row))), causes(shares, [each[n] for each in shares.values()]))
-        for n, row in enumerate(zip(series.mean, series.std, series.floor, *errors))
-    ]
+    rows = []
+    for n, row in enumerate(zip(series.mean, series.std, series.floor, *errors)):
+        mean, std = moments(dict(zip(keys, row)))
+        blame = causes(shares, [each[n] for each in shares.values()])
+        rows.append(
+            (mean.value, std.value, blame, *[errors_text(mean, std)] * bool(series.corrected))
+        )
+    return rows
 
 
 def _shown(count: int) -> Integers:
@@ -76,7 +81,7 @@ def sheet(series: Series, labels: Labels) -> Sheet:
         notes.insert(0, f"These are {len(entries)} of its {len(series):,} entries.")
     places = [tuple(map(int, np.unravel_index(entry, series.shape))) for entry in entries]
     figures = _figures(take(series, entries) if series.shape else replace(series, shape=(1,)))
-    header = ("Mean", "Std", "Causes (total Sobol indices)")
+    header = (*MOMENTS_HEADER, CAUSES_HEADER, *[ERROR_HEADER] * bool(series.corrected))
     if not series.shape:
         title = " at ".join(filter(None, [labels.name or "Expansion", entry_text(columns, ())]))
         return Sheet(title, [[header, *figures]], notes)

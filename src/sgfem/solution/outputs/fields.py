@@ -20,6 +20,8 @@ from sgfem.solution.solution_data import Functional, SolutionData
 from sgfem.space.refinement.nesting import values_at_nodes
 from sgfem.space.space import Space
 
+_FEW = 20  # columns up to which a squared norm is cheaper as a quadratic form
+
 
 def readout_of(readouts: Readouts, of: str, scalar: bool = False) -> Readout:
     """The one of that name. With `scalar`, it must be one number at each point."""
@@ -71,6 +73,17 @@ def scalar_of(values: Floats, norm: bool, axis: int = -1) -> Floats:
     """A readout that is one number, from the values of its rows along an axis."""
     values = np.moveaxis(values, axis, -1)
     return np.sqrt(np.einsum("...r,...r->...", values, values)) if norm else values[..., 0]
+
+
+def sampled_norms(rows: Floats, basis: Floats) -> Floats:
+    """The norms of coefficients shaped (places, rows, columns), at samples of their polynomials."""
+    if (count := len(basis)) > _FEW:
+        values = (rows.reshape(-1, count) @ basis).reshape(*rows.shape[:2], -1)
+        return scalar_of(values, norm=True, axis=1)
+    first, second = np.triu_indices(count)
+    grams = (rows.transpose(0, 2, 1) @ rows)[:, first, second] * (1 + (first < second))
+    squares = grams @ (basis[first] * basis[second])
+    return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
 
 
 class OutputField:

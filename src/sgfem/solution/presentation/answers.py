@@ -1,18 +1,20 @@
-"""The outputs of a summary as rows of text, each figure with its error."""
+"""The outputs of a summary as rows of text, with the errors of the computation set apart."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from sgfem.discrete.fluxes.boundary_flux import flux_name
-from sgfem.display.numbers import (
-    Row,
-    causes,
-    joint_names,
-    moment_texts,
-    point_text,
-    with_error,
-    with_unit,
+from sgfem.display.figures import (
+    CAUSES_HEADER,
+    ERROR_HEADER,
+    MOMENTS_HEADER,
+    errors_text,
+    figure,
+    moments,
+    probability,
+    scatters,
 )
+from sgfem.display.numbers import Row, causes, joint_names, point_text, with_unit
 
 _NEARLY_ALL = 0.9975  # of the variance of a field
 
@@ -29,9 +31,20 @@ def flux_label(name: str, entry: dict[str, Any]) -> str:
     return f"force on {entry['boundary']} along x{entry['of'].removeprefix('u')}"
 
 
-def scatters(entry: dict[str, Any]) -> bool:
-    """Whether an output varies by more than the solver's noise and its own error."""
-    return bool(entry["std"] > max(entry["noise"], entry["std_error"] or 0))
+def shares_of(
+    summary: dict[str, Any], entry: dict[str, Any], grouped: bool
+) -> dict[str, tuple[float, float]]:
+    """The first-order and the total Sobol indices, by variable or by declared name."""
+    grouped = grouped or not any(entry["sobol_total"])
+    names, prefix = (summary["groups"], "group_") if grouped else (summary["variables"], "")
+    joint = joint_names(summary["correlated"])
+    pairs = zip(entry[f"{prefix}sobol_first"], entry[f"{prefix}sobol_total"])
+    return {joint.get(name, name): pair for name, pair in zip(names, pairs) if None not in pair}
+
+
+def asked_for(summary: dict[str, Any]) -> dict[str, Any]:
+    """The summary without its fluxes, unless the problem names no other output."""
+    return summary | {"fluxes": {}} if summary["quantities"] or summary["probes"] else summary
 
 
 def _is_nil(entry: dict[str, Any]) -> bool:
@@ -55,35 +68,40 @@ def outputs(summary: dict[str, Any], most: int) -> Iterator[tuple[str, dict[str,
         yield flux_label(name, entry), entry
 
 
+def _known(summary: dict[str, Any], rows: list[Row]) -> list[Row]:
+    """Without the last column, which has the errors, if no estimate was made."""
+    return [row[: None if summary["error_sources"] else -1] for row in rows] if rows[1:] else []
+
+
 def answer_rows(summary: dict[str, Any], most: int) -> list[Row]:
-    """A header, and the mean, the std and the leading causes of each output."""
-    rows: list[Row] = [("", "Mean", "Std", "Causes (total Sobol indices)")]
-    joint = joint_names(summary["correlated"])
-    names = [joint.get(name, name) for name in summary["variables"]]
+    """A header, and the mean, the std, the leading causes and the errors of each output."""
+    rows: list[Row] = [("", *MOMENTS_HEADER, CAUSES_HEADER, ERROR_HEADER)]
     for label, entry in outputs(summary, most):
-        figures = moment_texts(entry)
-        blame = causes(names, entry["sobol_total"])
-        blame = blame or causes(summary["groups"], entry["group_sobol_total"])
-        rows.append((label, *figures, blame if scatters(entry) else ""))
+        (mean, std), shares = moments(entry), shares_of(summary, entry, grouped=False)
+        blame = causes(shares, [total for _, total in shares.values()]) * scatters(entry)
+        rows.append((label, mean.value, std.value, blame, errors_text(mean, std)))
         if any((effect := entry.get("truncation", {})).values()):
-            changes = [with_error(effect[key], effect[f"{key}_noise"]) for key in ("mean", "std")]
-            rows.append(("  truncated modes would add", *changes, ""))
-    return rows if rows[1:] else []
+            mean, std = (figure(effect[key], effect[f"{key}_noise"], 0) for key in ("mean", "std"))
+            label = "  truncated modes would add"
+            rows.append((label, mean.value, std.value, "", errors_text(mean, std)))
+    return _known(summary, rows)
 
 
 def probability_rows(summary: dict[str, Any]) -> list[Row]:
     """A header, and each probability that was asked for."""
-    rows: list[Row] = [("", "Probability")]
+    rows: list[Row] = [("", "Probability", ERROR_HEADER)]
     for name, entry in summary["quantities"].items():
         for side, sign in (("above", ">"), ("below", "<")):
             for each in entry[side]:
                 label = f"{name} {sign} {each['value']:.10g} {entry['unit']}".rstrip()
-                rows.append((label, with_error(each["probability"], each["error"])))
-    return rows if rows[1:] else []
+                rows.append((label, *probability(each["probability"], each["error"])))
+    return _known(summary, rows)
 
 
-def caveats(summary: dict[str, Any], most: int) -> Iterator[str]:
-    """What the rows leave out, and what their errors do not cover."""
+def caveats(summary: dict[str, Any], most: int, fluxes: bool = True) -> Iterator[str]:
+    """What the rows leave out, and what their errors do not cover. They may have no `fluxes`."""
+    estimated = any("truncation" in entry for entry in summary["fluxes"].values())
+    summary = summary if fluxes else asked_for(summary)
     for kind in ("probes", "fluxes"):
         if (more := len(summary[kind]) - most) > 0:
             yield f"{more:,} more {kind} are in the JSON summary."
@@ -94,7 +112,6 @@ def caveats(summary: dict[str, Any], most: int) -> Iterator[str]:
     elif "mesh" not in summary["error_sources"]:
         covered = "and the steps in time" if "time" in summary else "alone"
         yield f"The errors cover the polynomials {covered}. That of the mesh is unknown."
-    estimated = any("truncation" in entry for entry in summary["fluxes"].values())
     for name, kept in summary["fields"].items():
         if not estimated and kept["variance_fraction"] < _NEARLY_ALL:
             yield f"The effect of the truncated modes of the field {name} is unknown."

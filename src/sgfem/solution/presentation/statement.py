@@ -36,32 +36,33 @@ def _settings(value: Any) -> str:
     given = {key: own for key, own in given.items() if _is_set(own)}
     if given.get("of") == "u":
         del given["of"]
-    listed = ", ".join(f"{key} = {_text(own)}" for key, own in given.items())
+    listed = ", ".join(f"{key} = {described(own)}" for key, own in given.items())
     named = isinstance(value, Distribution | RandomField | Adapt) or not given
     return f"{_kind(value)}: {listed}".removesuffix(": ") if named else listed
 
 
-def _text(value: Any) -> str:
+def described(value: Any) -> str:
+    """Any part of a problem, in words."""
     if isinstance(value, np.ndarray | np.generic):
         value = f"an array of {value.size:,} values" if value.size > _LISTED else value.tolist()
     if isinstance(value, str | int | float):
         return f"{value:.12g}" if isinstance(value, float) else str(value)
     if isinstance(value, list | tuple):
         if len(value) > 1 and _is_repeated(value):
-            return f"{len(value)} x {_text(value[0])}"
+            return f"{len(value)} x {described(value[0])}"
         more = f" and {len(value) - _LISTED:,} more" if value[_LISTED:] else ""
-        return f"[{', '.join(map(_text, value[:_LISTED]))}{more}]"
+        return f"[{', '.join(map(described, value[:_LISTED]))}{more}]"
     if isinstance(value, Mapping):
-        return "; ".join(f"{name}: {_text(own)}" for name, own in value.items())
+        return "; ".join(f"{name}: {described(own)}" for name, own in value.items())
     if type(value).__module__.startswith("scipy.stats"):
-        return _text(as_distribution(value))
+        return described(as_distribution(value))
     if is_dataclass(value) and not isinstance(value, Adopted):
         return _settings(value)
     if callable(value) and not isinstance(value, Map):
         name = getattr(value, "__name__", type(value).__name__)
         return f"Python function {name}" if name.isidentifier() else "a Python function"
-    described = str(value).strip("<>").replace(type(value).__name__, _kind(value), 1)
-    return re.sub(r"^([\w ]+)\((.*)\)$", r"\1: \2", described).removesuffix(": ")
+    shown = str(value).strip("<>").replace(type(value).__name__, _kind(value), 1)
+    return re.sub(r"^([\w ]+)\((.*)\)$", r"\1: \2", shown).removesuffix(": ")
 
 
 def _is_set(value: Any) -> bool:
@@ -75,15 +76,15 @@ def statement(problem: Problem) -> dict[str, str]:
     if problem.axisymmetric:
         lines["mesh"] += ", axisymmetric"
     if problem.position is not None:
-        lines["mesh.position"] = _text(problem.position)
+        lines["mesh.position"] = described(problem.position)
     stated = {key: getattr(problem, key) for key in _INPUTS} | problem.equation.statement()
     for key, value in (stated | {key: getattr(problem, key) for key in _OTHERS}).items():
         if isinstance(value, Mapping):
             for name, entry in value.items():
                 name = ".".join(name) if isinstance(name, tuple) else name
-                lines[f"{key}.{name}"] = _text(entry)
+                lines[f"{key}.{name}"] = described(entry)
         elif value is not None:
-            lines[key] = _text(value)
+            lines[key] = described(value)
     if all(type(each) in (Boundary, Contact) for each in problem.boundary.values()):
         lines["boundary"] = "u = 0 on the whole boundary"
     return lines

@@ -46,6 +46,8 @@ def _quantity(solution: SolutionData, name: str) -> dict[str, Any]:
     quantity, expansion = solution.quantities[name], Outputs(solution).quantity(name).expansion
     entry = statistics(expansion[None])[0] | {"unit": quantity.unit}
     entry |= kinds_of(solution)[name].described()
+    if (location := Outputs(solution).location(name)) is not None:
+        entry["location"] = location
     if solution.recorded_run:
         entry["time"] = quantity.time
     known = bool(solution.corrections)

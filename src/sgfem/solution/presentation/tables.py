@@ -9,7 +9,13 @@ from sgfem.core.errors import InputError, unknown
 from sgfem.display.frames import frame
 from sgfem.display.tables import MOST_ROWS, Sheet
 from sgfem.solution.nodal import coordinates, moments
-from sgfem.solution.presentation.answers import answer_rows, caveats, outputs, probability_rows
+from sgfem.solution.presentation.answers import (
+    answer_rows,
+    asked_for,
+    caveats,
+    outputs,
+    probability_rows,
+)
 from sgfem.solution.presentation.summary import summarize
 from sgfem.solution.solution_data import SolutionData
 
@@ -22,9 +28,9 @@ def sheet(solution: SolutionData, title: str) -> Sheet:
     summary = summarize(solution)
     notes = [
         text.replace("--estimate", "estimate=True").replace("the JSON summary", "summary()")
-        for text in caveats(summary, MOST_ROWS)
+        for text in caveats(summary, MOST_ROWS, fluxes=False)
     ]
-    if not (answers := answer_rows(summary, MOST_ROWS)):
+    if not (answers := answer_rows(asked_for(summary), MOST_ROWS)):
         means, variances = moments(solution)
         notes = [
             f"The means of the unknowns run from {means.min():.4g} to {means.max():.4g}, and the "

@@ -168,6 +168,14 @@ class Histories:
         extent = slopes()[0].extent if self._kinds[name].reads_fields else None
         return Output(self._composed(name, times, sign), slopes, extent)
 
+    def place_of_peak(self, name: str, sign: int) -> Floats | None:
+        """Where a quantity that was read at varying places has its peak, in one realization."""
+        time_series = course_of(self.solution_data).time_series
+        if (places := time_series.rows.get(f"place.{name}")) is None:
+            return None
+        (time,) = self._peak_times(name, sign, searched_germs(self.solution_data.variables)[:1])
+        return places[np.abs(time_series.times - time).argmin(), 0]
+
     def _slopes(self, name: str, times: Floats, germs: Floats) -> list[Slope]:
         """The linearization of a quantity in some realizations, each at its own time."""
         time_series, own = course_of(self.solution_data).time_series, np.arange(len(germs))

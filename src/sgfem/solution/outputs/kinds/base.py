@@ -97,6 +97,8 @@ class Kind(ABC):
         Whether its rows may be interpolated in time by splines.
     has_initial_value
         Whether it can be read at t = 0, where no equation holds.
+    unit_of
+        The readout that has the same unit, if any.
     reads_together
         Whether many time steps cost little more to read than one.
     """
@@ -104,6 +106,7 @@ class Kind(ABC):
     operands: tuple[str, ...] = ()
     reads_fields = is_smooth = has_initial_value = True
     reads_together = False
+    unit_of = ""
 
     @abstractmethod
     def require(self, data: Data) -> None:
@@ -149,7 +152,7 @@ class Kind(ABC):
         return None
 
     def location(self, solution: SolutionData) -> Floats | None:
-        """The point to mark in a drawing, if it has one."""
+        """Where it is typically reached, if that has to be found."""
         return None
 
     def described(self) -> dict[str, Any]:

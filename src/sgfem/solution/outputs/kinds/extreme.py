@@ -1,6 +1,6 @@
 """The maximum or the minimum of a field over a region or a boundary, in each realization."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from sgfem.core.arrays import Floats, Integers
 from sgfem.discrete.data import Data
 from sgfem.equations.readouts import Readouts
 from sgfem.formulas.expression import evaluate
-from sgfem.solution.outputs.fields import OutputField, scalar_of
+from sgfem.galerkin.low_rank.block import LowRank, compact
+from sgfem.solution.outputs.fields import OutputField, sampled_norms, scalar_of
 from sgfem.solution.outputs.hidden_peaks import hidden_peaks, with_hidden_peaks
 from sgfem.solution.outputs.kinds.base import Pointwise, Reading, Reduction
 from sgfem.solution.outputs.kinds.of_field import OfField
@@ -66,16 +67,19 @@ class Extreme(OfField):
 
         return self._once("search", nodes, make)
 
-    def _points(self, solution: SolutionData, field: OutputField, germs: Floats) -> Floats:
-        """Those among which each of some realizations has its extreme."""
+    def _heights(
+        self, solution: SolutionData, field: OutputField, germs: Floats
+    ) -> Callable[[Integers], Floats]:
+        """The signed field at some nodes, with a column for each of some realizations."""
+        columns, u = compact(field.coefficients)[0], field.coefficients
+        weights = u.weights if isinstance(u, LowRank) else np.eye(u.shape[1])
+        basis = values_at(solution.indices, solution.variables.germs, weights, germs).T
 
         def heights(nodes: Integers) -> Floats:
-            rows = field.at_nodes(nodes, field.coefficients)
-            flat = rows.reshape(-1, rows.shape[2])
-            values = values_at(solution.indices, solution.variables.germs, flat, germs).T
-            return self._sign * scalar_of(values.reshape(*rows.shape[:2], -1), field.norm, axis=1)
+            rows = field.at_nodes(nodes, columns)
+            return self._sign * (sampled_norms(rows, basis) if field.norm else rows[:, 0] @ basis)
 
-        return self._search(field.nodes).candidates(heights)
+        return heights
 
     def of_solution(
         self, solution: SolutionData, accuracy: float, operands: Sequence[Output] = ()
@@ -83,7 +87,8 @@ class Extreme(OfField):
         field, sign = OutputField(solution, self.of), self._sign
         space, place = field.nodes, named_part(solution.elements.mesh, self._name)
         require_one_side(space.mesh, place, self.of)
-        points = self._points(solution, field, germs := searched_germs(solution.variables))
+        germs = searched_germs(solution.variables)
+        points = self._search(space).candidates(self._heights(solution, field, germs))
         for source, pole in poles_in(space.mesh, place):
             beside = (space.evaluation(points) @ space.evaluation(pole[:, None]).T).nnz
             if beside or solution.elements.components > 1:
@@ -150,11 +155,8 @@ class Extreme(OfField):
         return Pointwise(self.of, nodes, self._sign)
 
     def location(self, solution: SolutionData) -> Floats:
-        """Where the mean field has it."""
+        """Where the average over some realizations has it."""
         field = OutputField(solution, self.of)
-        mean = np.asarray(field.coefficients[:, solution.indices.zero]).reshape(-1, 1)
-
-        def heights(nodes: Integers) -> Floats:
-            return self._sign * scalar_of(field.at_nodes(nodes, mean), field.norm, axis=1)
-
-        return self._search(field.nodes).peaks(heights).points[:, 0]
+        heights = self._heights(solution, field, searched_germs(solution.variables)[:SLOPES])
+        peaks = self._search(field.nodes).peaks(lambda own: heights(own).mean(1, keepdims=True))
+        return peaks.points[:, 0]

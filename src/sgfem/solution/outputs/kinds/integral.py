@@ -53,6 +53,7 @@ class Integral(OfField):
     ) -> None:
         super().__init__(readouts, of, scalar)
         self._name, self._averaged, self._prefer_region = part, averaged, prefer_region
+        self.unit_of = of * averaged
 
     def _part(self, space: Space, position: CoordinateMap | None) -> MappedIntegral:
         def make() -> MappedIntegral:

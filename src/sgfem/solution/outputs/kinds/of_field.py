@@ -28,6 +28,7 @@ class OfField(Kind):
 
     def __init__(self, readouts: Readouts, of: str, scalar: bool) -> None:
         self.of, self.readout = of, readout_of(readouts, of, scalar)
+        self.unit_of = of
         self.rows = np.array(self.readout.rows)
         self._made: dict[str, tuple[Space, Any]] = {}
 

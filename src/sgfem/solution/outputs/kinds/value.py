@@ -70,6 +70,3 @@ class Value(OfField):
         weights = abs(self._at(space.scalar))
         weights = weights[weights.sum(axis=1) - weights[:, corners].sum(axis=1) < _ON_NODE]
         return Pointwise(self.of, np.unique(weights.indices[weights.data > _ON_NODE]), 0)
-
-    def location(self, solution: SolutionData) -> Floats:
-        return self._at.points[:, 0]

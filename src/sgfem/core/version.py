@@ -1,0 +1,3 @@
+"""The version of sgfem."""
+
+VERSION = "0.1.0"
