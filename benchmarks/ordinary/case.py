@@ -22,6 +22,10 @@ class Draw:
         self.laws: dict[str, Law] = {}
         self.constants: dict[str, float] = {}
         self.notes: list[str] = []
+        self.most_inputs = 4
+        self.fields: dict[str, dict[str, Any]] = {}
+        self.modes: list[str] = []  # The names of the laws that are the variables of a field.
+        self.correlated: tuple[str, str, float] | None = None  # By their normal scores.
 
     def between(self, low: float, high: float) -> float:
         """Three digits of a number whose logarithm is uniform."""
@@ -36,9 +40,23 @@ class Draw:
         self.notes += [note] * chosen
         return chosen
 
-    def shape(self) -> str:
+    def features(self, given: str, *optional: str) -> set[str]:
+        """The given features, and enough optional ones to make three or more."""
+        chosen = given.split()
+        count = max(3 - len(chosen), self.rng.binomial(len(optional), 0.35))
+        chosen += self.rng.permutation(optional)[:count].tolist()
+        self.notes += chosen
+        return set(chosen)
+
+    def thinness(self, least: float = 1e-6) -> float:
+        """The width of a layer over the size of the body."""
+        ratio = self.between(*self.pick([(0.1, 1), (least, 0.1)]))
+        self.notes.append(f"layer {ratio:g}")
+        return ratio
+
+    def rectangle(self, low: list[float], high: list[float], cells: Any) -> dict[str, Any]:
         self.notes.append(self.pick(["quad", "triangle"]))
-        return self.notes[-1]
+        return {"rectangle": [low, high], "cells": cells, "shape": self.notes[-1]}
 
     def zero(self) -> float:
         """The temperature at which water freezes."""
@@ -65,8 +83,20 @@ class Draw:
         std = span * min(self.scatter, 0.15) * self.rng.uniform(0.1, 1)
         self._declare(name, mean, self.pick([laws.normal, laws.normal, laws.uniform])(mean, std))
 
+    def stretch(self) -> str:
+        """Declare a factor on a dimension, which is random whatever the count of inputs."""
+        law = self.pick([laws.uniform, laws.normal, laws.beta])
+        self.laws["s"] = law(1, min(self.scatter, 0.05) * self.rng.uniform(0.3, 1))
+        return "s"
+
+    def correlate(self) -> None:
+        """Join two of the inputs that have been declared."""
+        first, second = self.rng.permutation([n for n in self.laws if n not in self.modes])[:2]
+        self.correlated = str(first), str(second), self.pick([-0.6, -0.3, 0.4, 0.7])
+
     def _declare(self, name: str, mean: float, law: Law) -> None:
-        if len(self.laws) < 2 or (len(self.laws) < 4 and self.rng.random() < 0.6):
+        count = len(self.laws)
+        if count < self.most_inputs and (count < 2 or self.rng.random() < 0.6):
             self.laws[name] = law
         else:
             self.constants[name] = mean
@@ -76,12 +106,16 @@ class Draw:
 class Case:
     """A problem but for its inputs, with its exact outputs.
 
-    `outputs` has the arguments of a Quantity for each name. `exact(v, fine)` gives them all for
-    arrays of inputs `v`; with `fine` false it is cruder, if it approximates at all.
-    `monotone` names the outputs that are monotone in each input, for probabilities.
+    `problem` has the tables of its file, and `outputs` the keys of a quantity for each name.
+    `exact(v, fine)` gives them all for arrays of inputs `v`; with `fine` false it is cruder, if it
+    approximates at all. With `most_samples`, it is called on one such grid, and interpolated.
+    `monotone` names the outputs that are monotone in each input, for probabilities. `span` is the
+    range of u, where the last field does not show it.
     """
 
     problem: dict[str, Any]
     outputs: dict[str, dict[str, Any]]
     exact: Callable[[SimpleNamespace, bool], dict[str, np.ndarray]]
     monotone: Sequence[str] = ()
+    most_samples: int | None = None
+    span: float = 0

@@ -9,7 +9,6 @@ from scipy import linalg
 from scipy.sparse.linalg import splu
 from skfem.models import laplace, unit_load
 
-import sgfem as sg
 from ordinary.case import Case, Draw
 from ordinary.lines import Outputs
 
@@ -36,9 +35,9 @@ def inclusion(draw: Draw) -> Case:
 
     (x0, x1), (y0, y1) = side * box
     problem = {
-        "mesh": sg.rectangle([0, 0], [side, side], cells, draw.shape()),
-        "coefficient": f"where({x0} < x < {x1} and {y0} < y < {y1}, k2, k1)",
-        "boundary": {"left": sg.Value("T"), "right": sg.Value(zero + 20)},
+        "mesh": draw.rectangle([0, 0], [side, side], cells),
+        "equation": {"coefficient": f"where({x0} < x < {x1} and {y0} < y < {y1}, k2, k1)"},
+        "boundary": {"left": {"value": "T"}, "right": {"value": zero + 20}},
     }
     outputs = {
         "inside": {"at": (side * point).tolist()},

@@ -2,28 +2,32 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import linalg, special, stats
-
-import sgfem as sg
 
 Rule = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Law:
-    """`declared` goes into the problem; the rest describes it a second time, for the truth.
+    """`table` goes into the problem file; the rest describes it a second time, for the truth.
 
-    The larger the `scatter`, the more points a rule is given.
+    The larger the `scatter`, the more points a rule is given. Outputs are interpolated by
+    polynomials in `smooth(value)`.
     """
 
-    declared: Any
+    table: dict[str, Any]
     scatter: float
     rule: Callable[[int], Rule]
     from_normal: Callable[[np.ndarray], np.ndarray]
+    smooth: Callable[[np.ndarray], np.ndarray] = np.asarray
+
+
+def _table(distribution: str, **parameters: float) -> dict[str, Any]:
+    return {"distribution": distribution, **parameters}
 
 
 def _moved(rule: Rule, move: Callable[[np.ndarray], np.ndarray]) -> Rule:
@@ -34,25 +38,27 @@ def _quantiles(frozen: Any) -> Callable[[np.ndarray], np.ndarray]:
     return lambda z: frozen.ppf(special.ndtr(np.clip(z, -8, 8)))
 
 
-def _gaussian(declared: Any, scatter: float, move: Callable[[np.ndarray], np.ndarray]) -> Law:
-    return Law(declared, scatter, lambda n: _moved(special.roots_hermitenorm(n), move), move)
+def _gaussian(table: Any, scatter: float, move: Callable[[np.ndarray], np.ndarray]) -> Law:
+    return Law(table, scatter, lambda n: _moved(special.roots_hermitenorm(n), move), move)
 
 
 def normal(mean: float, std: float, scatter: float = 0) -> Law:
-    return _gaussian(sg.Normal(mean, std), scatter, lambda z: mean + std * z)
+    return _gaussian(_table("normal", mean=mean, std=std), scatter, lambda z: mean + std * z)
 
 
 def lognormal(mean: float, sigma: float) -> Law:
     """With the standard deviation `sigma` of its logarithm."""
-    declared = sg.Lognormal(mean, mean * math.sqrt(math.expm1(sigma**2)))
-    return _gaussian(declared, sigma, lambda z: mean * np.exp(sigma * z - sigma**2 / 2))
+    table = _table("lognormal", mean=mean, std=mean * math.sqrt(math.expm1(sigma**2)))
+    law = _gaussian(table, sigma, lambda z: mean * np.exp(sigma * z - sigma**2 / 2))
+    return replace(law, smooth=np.log)
 
 
 def beta(mean: float, std: float, a: float = 2, b: float = 4) -> Law:
     width = std / stats.beta(a, b).std()
     low = mean - width * a / (a + b)
+    table = _table("uniform") if a == b == 1 else _table("beta", alpha=a, beta=b)
     return Law(
-        sg.Uniform(low, low + width) if a == b == 1 else sg.Beta(a, b, low, low + width),
+        table | {"low": low, "high": low + width},
         2 * std / max(abs(mean), std),
         lambda n: _moved(
             special.roots_jacobi(n, b - 1, a - 1), lambda t: low + width * (t + 1) / 2
@@ -76,7 +82,8 @@ def gamma(mean: float, std: float) -> Law:
         return mean / 2 + scale * nodes, vectors[0] ** 2
 
     frozen = stats.gamma(shape, mean / 2, scale)
-    return Law(sg.Gamma(shape, scale, mean / 2), 3 * std / mean, rule, _quantiles(frozen))
+    table = _table("gamma", shape=shape, scale=scale, low=mean / 2)
+    return Law(table, 3 * std / mean, rule, _quantiles(frozen))
 
 
 def truncated_normal(mean: float, std: float) -> Law:
@@ -87,7 +94,7 @@ def truncated_normal(mean: float, std: float) -> Law:
         return _moved((nodes, weights * np.exp(-2 * nodes**2)), lambda t: mean + 2 * std * t)
 
     return Law(
-        sg.TruncatedNormal(mean, std, mean - 2 * std, mean + 2 * std),
+        _table("truncated-normal", mean=mean, std=std, low=mean - 2 * std, high=mean + 2 * std),
         2 * std / abs(mean),
         rule,
         _quantiles(stats.truncnorm(-2, 2, mean, std)),

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-import sgfem as sg
 from ordinary import laws
 from ordinary.case import Case, Draw
 
@@ -55,11 +54,11 @@ def wall(draw: Draw) -> Case:
             "U": 1 / resistance,
         }
 
-    left = sg.Value("Ti") if hot else sg.Transfer(1 / inner, "Ti")
+    left = {"value": "Ti"} if hot else {"transfer": 1 / inner, "ambient": "Ti"}
     problem = {
-        "mesh": sg.interval(0, length, cells),
-        "coefficient": layered(edges, names),
-        "boundary": {"left": left, "right": sg.Transfer("h", "Te")},
+        "mesh": {"interval": [0, length], "cells": cells},
+        "equation": {"coefficient": layered(edges, names)},
+        "boundary": {"left": left, "right": {"transfer": "h", "ambient": "Te"}},
     }
     outputs = {
         "inside": {"at": [point]},
@@ -93,11 +92,9 @@ def fin(draw: Draw) -> Case:
         }
 
     problem = {
-        "mesh": sg.interval(0, length, draw.pick([4, 8])),
-        "coefficient": "k",
-        "reaction": "h",
-        "load": "h * Ta",
-        "boundary": {"left": sg.Value("Tb")},
+        "mesh": {"interval": [0, length], "cells": draw.pick([4, 8])},
+        "equation": {"coefficient": "k", "reaction": "h", "load": "h * Ta"},
+        "boundary": {"left": {"value": "Tb"}},
     }
     outputs = {
         "inside": {"at": [point]},
@@ -134,10 +131,9 @@ def slab(draw: Draw) -> Case:
         }
 
     problem = {
-        "mesh": sg.interval(0, length, draw.pick([3, 4, 8])),
-        "coefficient": "k",
-        "load": "q",
-        "boundary": {"left": sg.Value("T"), "right": sg.Value(zero + 20)},
+        "mesh": {"interval": [0, length], "cells": draw.pick([3, 4, 8])},
+        "equation": {"coefficient": "k", "load": "q"},
+        "boundary": {"left": {"value": "T"}, "right": {"value": zero + 20}},
     }
     outputs = {
         "peak": {"maximum": "all"},
@@ -165,10 +161,9 @@ def aquifer(draw: Draw) -> Case:
         return {"head": head, "flow": flow, "outflow": -flow - v.R * length}
 
     problem = {
-        "mesh": sg.interval(0, length, cells),
-        "coefficient": layered(edges, names),
-        "load": "R",
-        "boundary": {"left": sg.Value("H"), "right": sg.Value(low)},
+        "mesh": {"interval": [0, length], "cells": cells},
+        "equation": {"coefficient": layered(edges, names), "load": "R"},
+        "boundary": {"left": {"value": "H"}, "right": {"value": low}},
     }
     outputs = {"head": {"at": [point]}, "flow": {"flux": "left"}, "outflow": {"flux": "right"}}
     return Case(problem, outputs, exact)
@@ -196,9 +191,9 @@ def sediment(draw: Draw) -> Case:
 
     waves = [f"g{m} * cos({m} * pi * x / {length} + {phases[m - 1]})" for m in (1, 2, 3)]
     problem = {
-        "mesh": sg.interval(0, length, 8),
-        "coefficient": f"{typical} * exp({' + '.join(waves)})",
-        "boundary": {"left": sg.Value(12), "right": sg.Value(10)},
+        "mesh": {"interval": [0, length], "cells": 8},
+        "equation": {"coefficient": f"{typical} * exp({' + '.join(waves)})"},
+        "boundary": {"left": {"value": 12}, "right": {"value": 10}},
     }
     return Case(problem, {"head": {"at": [point * length]}, "flow": {"flux": "left"}}, exact)
 
@@ -222,10 +217,9 @@ def decay(draw: Draw) -> Case:
         }
 
     problem = {
-        "mesh": sg.interval(0, length, draw.pick([5, 10])),
-        "coefficient": "D",
-        "reaction": "rate",
-        "boundary": {"left": sg.Value("c0"), "right": sg.Value(0)},
+        "mesh": {"interval": [0, length], "cells": draw.pick([5, 10])},
+        "equation": {"coefficient": "D", "reaction": "rate"},
+        "boundary": {"left": {"value": "c0"}, "right": {"value": 0}},
     }
     outputs = {
         "inside": {"at": [point * length]},

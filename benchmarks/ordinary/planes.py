@@ -4,7 +4,6 @@ from types import SimpleNamespace
 
 import numpy as np
 
-import sgfem as sg
 from ordinary.case import Case, Draw
 from ordinary.lines import Outputs, cosh_ratio, layered
 
@@ -46,9 +45,9 @@ def plate(draw: Draw) -> Case:
         }
 
     problem = {
-        "mesh": sg.rectangle([0, 0], [aspect * height, height], [4 * aspect, 4], draw.shape()),
-        "coefficient": "k",
-        "boundary": {"left": sg.Value("Tb"), "top": sg.Transfer("h", "Ta")},
+        "mesh": draw.rectangle([0, 0], [aspect * height, height], [4 * aspect, 4]),
+        "equation": {"coefficient": "k"},
+        "boundary": {"left": {"value": "Tb"}, "top": {"transfer": "h", "ambient": "Ta"}},
     }
     outputs = {
         "inside": {"at": [x * height, y * height]},
@@ -85,10 +84,9 @@ def basin(draw: Draw) -> Case:
         return {"head": head, "flow": width * flow, "outflow": -width * (flow + v.R * length)}
 
     problem = {
-        "mesh": sg.rectangle([0, 0], [length, width], cells, draw.shape()),
-        "coefficient": layered(np.array([0, cut]), ["T1", "T2"]),
-        "load": "R",
-        "boundary": {"left": sg.Value(f"H + 2 * cos(pi * y / {width})"), "right": sg.Value(low)},
+        "mesh": draw.rectangle([0, 0], [length, width], cells),
+        "equation": {"coefficient": layered(np.array([0, cut]), ["T1", "T2"]), "load": "R"},
+        "boundary": {"left": {"value": f"H + 2 * cos(pi * y / {width})"}, "right": {"value": low}},
     }
     outputs = {"head": {"at": [x, y]}, "flow": {"flux": "left"}, "outflow": {"flux": "right"}}
     return Case(problem, outputs, exact)
@@ -123,10 +121,9 @@ def pellet(draw: Draw) -> Case:
         }
 
     problem = {
-        "mesh": sg.rectangle([0, 0], [aspect * side, side], draw.pick([4, 6]), draw.shape()),
-        "coefficient": "D",
-        "reaction": "rate",
-        "boundary": {"right": sg.Value("c0"), "top": sg.Value("c0")},
+        "mesh": draw.rectangle([0, 0], [aspect * side, side], draw.pick([4, 6])),
+        "equation": {"coefficient": "D", "reaction": "rate"},
+        "boundary": {"right": {"value": "c0"}, "top": {"value": "c0"}},
     }
     outputs = {
         "inside": {"at": [x * side, y * side]},
@@ -157,10 +154,12 @@ def heater(draw: Draw) -> Case:
         }
 
     problem = {
-        "mesh": sg.rectangle([0, 0], [side, side], draw.pick([4, 5, 8]), draw.shape()),
-        "coefficient": "k",
-        "load": f"q * sin(pi * x / {side}) * sin(pi * y / {side})",
-        "boundary": {"all": sg.Value(f"T + {tilt} * x / {side}")},
+        "mesh": draw.rectangle([0, 0], [side, side], draw.pick([4, 5, 8])),
+        "equation": {
+            "coefficient": "k",
+            "load": f"q * sin(pi * x / {side}) * sin(pi * y / {side})",
+        },
+        "boundary": {"all": {"value": f"T + {tilt} * x / {side}"}},
     }
     outputs = {
         "peak": {"maximum": "all"},
@@ -188,9 +187,9 @@ def disc(draw: Draw) -> Case:
     size = radius * side
     rim = f"{zero} + G * x / {side} * (1 + (k1 - k2) / (k1 + k2) * {size**2} / (x^2 + y^2))"
     problem = {
-        "mesh": sg.rectangle([-side, -side], [side, side], 8, draw.shape()),
-        "coefficient": f"where(hypot(x, y) < {size}, k2, k1)",
-        "boundary": {"all": sg.Value(rim)},
+        "mesh": draw.rectangle([-side, -side], [side, side], 8),
+        "equation": {"coefficient": f"where(hypot(x, y) < {size}, k2, k1)"},
+        "boundary": {"all": {"value": rim}},
     }
     outputs = {
         "inside": {"at": [0.15 * side, 0.1 * side]},

@@ -25,7 +25,10 @@ def soils(number: int) -> tuple[Any, list[float], dict[str, tuple[float, float]]
     names = [f"k{layer}" for layer in range(count)]
     problem = sg.Problem(
         mesh=sg.interval(0, LENGTH, CELLS),
-        random={name: law.declared for name, law in zip(names, layers)},
+        random={
+            name: sg.Lognormal(law.table["mean"], law.table["std"])
+            for name, law in zip(names, layers)
+        },
         coefficient=layered(edges, names),
         boundary={"left": sg.Value(HEADS[0]), "right": sg.Value(HEADS[1])},
         probes=[[point]],
