@@ -17,8 +17,9 @@ _WIDEST = 100
 def print_summary(summary: dict[str, Any]) -> None:
     """The answers first, and then how they were found."""
     width = min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
+    for text in answers(summary)[:_SHOWN]:
+        print_table([(line,) for line in [*textwrap.wrap(text, width), ""]])
     blocks: list[list[Row]] = [
-        *([(line,) for line in textwrap.wrap(text, width)] for text in answers(summary)[:_SHOWN]),
         answer_rows(asked_for(summary), _SHOWN),
         probability_rows(summary),
         [(text,) for text in caveats(summary, _SHOWN, fluxes=False)],

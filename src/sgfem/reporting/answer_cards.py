@@ -168,7 +168,7 @@ def answer_section(processed: Postprocessed, answers: Sequence[Answer]) -> str:
         f"Quantiles come from {processed.sample_count:,} seeded samples of the expansion.",
     ] * bool(summary["variables"])
     reading += ["An answer that names no time is that at the end."] * ("time" in summary)
-    probes = summary | {"quantities": {}, "fluxes": {}}
+    probes: dict[str, Any] = summary | {"quantities": {}, "fluxes": {}}
     cards = "\n".join(_card(summary, own, count) for own in answers)
     return (
         f"<h2>Answers</h2>{cards}{headed_table(_rows(processed, probes, answers))}{notes(reading)}"

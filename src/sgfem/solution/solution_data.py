@@ -1,6 +1,6 @@
 """What a solution consists of. The packages of sgfem share this; users see a Solution."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -19,6 +19,7 @@ from sgfem.equations.readouts import Readouts, readouts_of_u
 from sgfem.galerkin.distributed import Partition
 from sgfem.galerkin.low_rank.block import Block, compact, mapped
 from sgfem.galerkin.vectors import BATCH
+from sgfem.problem.marks import Mark
 from sgfem.problem.quantities import Quantity
 from sgfem.solution.corrections import Correction
 from sgfem.solution.record import Record
@@ -32,6 +33,7 @@ Functional = Callable[["Space"], csr_array]  # weights on the unknowns of a spac
 
 _NOISE = 10  # how far the error of a coefficient may exceed the solver's residual, at least
 MOST_NOISE = 1e-3
+_IN_OUTPUTS = ("accuracy", "residuals", "noise_floor")  # what outputs use of a record
 
 
 class FieldSpectrum(NamedTuple):
@@ -63,6 +65,8 @@ class SolutionData:
         The definitions that the formulas of the quantities use.
     statement, typed
         The problem in words, by key, and the text of its file if it has one.
+    marks
+        Its supports and loads, for drawing.
     origin
         A digest of the mesh that the problem gave.
     norms
@@ -89,6 +93,7 @@ class SolutionData:
     define: Mapping[str, Any] = field(default_factory=dict)
     statement: Mapping[str, str] = field(default_factory=dict)
     typed: str = ""
+    marks: Sequence[Mark] = ()
     origin: str = ""
     norms: Floats | None = None
     recorded_run: RecordedRun | None = None
@@ -100,7 +105,16 @@ class SolutionData:
 
     def noting(self, **notes: Any) -> "SolutionData":
         """The same, with some entries of the record changed."""
-        return replace(self, record=replace(self.record, **notes))
+        record = replace(self.record, **notes)
+        if any(getattr(record, name) != getattr(self.record, name) for name in _IN_OUTPUTS):
+            return replace(self, record=record)
+        return self.relabelled(record=record)
+
+    def relabelled(self, **changes: Any) -> "SolutionData":
+        """With changes that no output depends on. Those that were evaluated are kept."""
+        other = replace(self, **changes)
+        vars(other).update(evaluated=self.evaluated, kinds=self.kinds)
+        return other
 
     def at_time(self, time: float) -> "SolutionData":
         """The solution at a time that was kept, with the same requests."""

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from sgfem.chaos.distributions.variables import Variables
-from sgfem.chaos.expansions.arithmetic import affine
 from sgfem.chaos.expansions.composition import ACCURACY, composed
 from sgfem.chaos.expansions.entries import joined
 from sgfem.chaos.expansions.expansion import Expansion, from_series, series_of
 from sgfem.chaos.expansions.labels import Labels
-from sgfem.chaos.expansions.rare_events.tails import Tail, upper_tail
+from sgfem.chaos.expansions.probabilities import tail_beyond
+from sgfem.chaos.expansions.rare_events.tails import Tail
 from sgfem.chaos.expansions.series import constant
 from sgfem.core.arrays import Array, Floats
 
@@ -108,5 +108,4 @@ def at_germs(expansion: Expansion, germs: Floats) -> Floats:
 
 def tail_of(expansion: Expansion, threshold: float, above: bool = True) -> Tail:
     """The probability of a single quantity above or below a threshold. This never warns."""
-    sign = 1 if above else -1
-    return upper_tail(affine(series_of(expansion), sign), sign * threshold)
+    return tail_beyond(series_of(expansion), threshold, 1 if above else -1)

@@ -51,6 +51,14 @@ def _entry(series: Series, entry: int, sign: float) -> Series:
     return affine(take(series, np.array(entry)), sign)
 
 
+def tail_beyond(series: Series, threshold: float, sign: float, entry: int = 0) -> Tail:
+    """That of an entry above a threshold or, with a negative sign, below it. It is found once."""
+    known = {} if series.shape else series.tails
+    if (sign, threshold) not in known:
+        known[sign, threshold] = upper_tail(_entry(series, entry, sign), sign * threshold)
+    return known[sign, threshold]
+
+
 def _doubt(tail: Tail, threshold: float, sign: float) -> str | None:
     """What a user must know about a tail."""
     event = f"a value {'above' if sign > 0 else 'below'} {threshold:g}"
@@ -75,7 +83,7 @@ def beyond(series: Series, thresholds: Floats, sign: float) -> Probability:
     for entry, (place, threshold) in itertools.product(
         range(len(series)), enumerate(thresholds.flat)
     ):
-        tail = upper_tail(_entry(series, entry, sign), sign * threshold)
+        tail = tail_beyond(series, float(threshold), sign, entry)
         found[:, entry, place] = tail.probability, tail.error
         doubts.append(_doubt(tail, threshold, sign))
     _warn(doubts)

@@ -49,6 +49,8 @@ class Series:
         Gives the same quantity in a larger space, for each source of error.
     sampled
         The part of the remainder in the Sobol indices, by whether they are grouped.
+    tails
+        Those that were found for a single quantity, by sign and threshold.
     original
         The series of which this is a corrected version. Sharing its `sampled` keeps sampling
         noise out of their difference.
@@ -63,6 +65,7 @@ class Series:
     corrected: Corrections | None = None
     remainder: Remainder | None = None
     sampled: dict[bool, Floats] = field(default_factory=dict, init=False)
+    tails: dict[tuple[float, float], Any] = field(default_factory=dict, init=False)
     original: "Series | None" = field(default=None, init=False)
 
     def __len__(self) -> int:
