@@ -8,10 +8,11 @@ from typing import Any
 
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.kernels import inline, kernel
-from sgfem.core.simd import LANES, fma, item, load, splat, store, times
+from sgfem.core.simd import LANES, fma, item, load, prefetch, splat, store, times
 from sgfem.galerkin.cholesky.supernodes import PANEL, Supernodes
 
 SLABS = 6  # that go through the factor together
+_AHEAD = 12  # rows of a block vector that are on their way into the cache
 
 
 def slab_length(structure: Supernodes) -> int:
@@ -75,7 +76,9 @@ def substitute(
     unknowns, firsts, starts, rows, _, _ = structure
     width, (slabs, length) = b.shape[1], x.shape
     for i in range(len(unknowns)):
+        ahead = unknowns[min(i + _AHEAD, len(unknowns) - 1)] * width + left
         for slab in range(slabs):
+            prefetch(b, ahead + LANES * slab)
             given = load(b, unknowns[i] * width + left + LANES * slab)
             store(x, slab * length + LANES * i, given)
     for slab in range(slabs):  # An earlier solve may have left a NaN there.
@@ -97,6 +100,8 @@ def substitute(
             for slab in range(0, slabs * length, length):
                 _backward(values, at, below, x, slab, slab + LANES * (first + column))
     for i in range(len(unknowns)):
+        ahead = unknowns[min(i + _AHEAD, len(unknowns) - 1)] * width + left
         for slab in range(slabs):
+            prefetch(out, ahead + LANES * slab)
             found = load(x, slab * length + LANES * i)
             store(out, unknowns[i] * width + left + LANES * slab, found)
