@@ -21,7 +21,7 @@ from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import Node, rows_of, substituted
 from sgfem.formulas.unknown import UNKNOWN, depending_on, free_operands
 from sgfem.galerkin.operators.operator import Operator
-from sgfem.galerkin.solvers.krylov import Krylov
+from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
 
 Values = Callable[[Term | Prescribed, Floats], Floats]  # of its datum, at points (dimension, n)
 
@@ -106,7 +106,9 @@ def solve_realization(system: System, values: Values) -> State:
     data, own = system.data, _realization(system, values)
     alone, nothing = zero_set(len(data.variables)), Operator(())
     if data.equation.time_dependence:
-        return State(own, alone, own.zeros(alone), Krylov(nothing, nothing, own.processes), [])
+        return State(
+            own, alone, own.zeros(alone), ConjugateGradients(nothing, nothing, own.processes), []
+        )
     return own.solve(alone, data.problem.tolerance)
 
 
@@ -125,5 +127,9 @@ def state_at(system: System, germs: Floats, solved: Floats) -> State:
     (u := own.zeros(indices))[:, 0] = solved
     # Outputs take images and solve nothing, so any preconditioner will do.
     return State(
-        own, indices, u, Krylov(own._operator(indices), Operator(()), own.processes), [0.0]
+        own,
+        indices,
+        u,
+        ConjugateGradients(own._operator(indices), Operator(()), own.processes),
+        [0.0],
     )

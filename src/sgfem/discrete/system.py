@@ -29,9 +29,10 @@ from sgfem.galerkin.operators.factored import FactoredPart
 from sgfem.galerkin.operators.operator import LinearMap, Operator
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
-from sgfem.galerkin.solvers.driver import Driver, Solved, Solver, Start
+from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
+from sgfem.galerkin.solvers.driver import Driver, FullSolver, Solved, Solver, Start
 from sgfem.galerkin.solvers.gmres import Gmres
-from sgfem.galerkin.solvers.krylov import Krylov, Watcher, require_room, show_residual
+from sgfem.galerkin.solvers.krylov import Watcher, require_room, show_residual
 from sgfem.galerkin.solvers.newton import Newton
 from sgfem.galerkin.vectors import combine, copied
 from sgfem.space.places import Place
@@ -115,7 +116,7 @@ class System(Discretization):
         """Itself in the space of another system, whose unknowns are the given rows of its own."""
         return other
 
-    def krylov(self, indices: IndexSet) -> Krylov:
+    def krylov(self, indices: IndexSet) -> FullSolver:
         """The operator and its preconditioner on an index set.
 
         For any residual, the corrections that it finds meet the homogeneous constraints.
@@ -128,14 +129,18 @@ class System(Discretization):
         if not self.data.equation.has_energy:
             wide = by_clusters(self.data, self.subdomain, self.bilinear, indices, self._mean_solver)
             return Gmres(operator, wide or mean, self.processes)
-        return Krylov(operator, self._choices.fastest(indices, operator), self.processes)
+        return ConjugateGradients(
+            operator, self._choices.fastest(indices, operator), self.processes
+        )
 
     def _newton(self, indices: IndexSet, without: Collection[Place] = ()) -> Newton:
         _ = self.null_space  # It refuses a level that nothing fixes.
         own = (e for e in self.nonlinear if len(e.members) and e.datum.place not in without)
         parts, jacobian = tuple(each.part(indices) for each in own), self._jacobian
         prepare = partial(jacobian.prepared, self.mean_matrix)
-        return Newton(self._operator(indices, without), jacobian, self.processes, parts, prepare)
+        return Newton(
+            Gmres(self._operator(indices, without), jacobian, self.processes), parts, prepare
+        )
 
     def _operator(self, indices: IndexSet, without: Collection[Place] = ()) -> Operator:
         own = [e for e in self.bilinear if len(e.members) and e.datum.place not in without]
@@ -145,7 +150,7 @@ class System(Discretization):
         """How a solver works, in words."""
         if isinstance(krylov, LowRankSolver):
             return f"low-rank solution, {self._mean_solver.name}"
-        if self.nonlinear:
+        if self.nonlinear or isinstance(krylov, Newton):
             return f"Newton's method, {self._jacobian.name}"
         factored = any(isinstance(part, FactoredPart) for part in krylov.operator.parts)
         form = "factored" if any(self.processes.gather(factored)) else "expanded"

@@ -24,6 +24,7 @@ from sgfem.galerkin.operators.operator import Operator
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
 from sgfem.galerkin.solvers.choice import Unprofitable
+from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
 from sgfem.galerkin.solvers.gmres import Gmres
 from sgfem.galerkin.solvers.krylov import Krylov, require_room
 from sgfem.galerkin.solvers.newton import Newton
@@ -139,7 +140,7 @@ class Loaded:
         return prepare(self.system.mean, self.fixed)
 
     def full_solver(self) -> Krylov:
-        method = Krylov if self.system.symmetric else Gmres
+        method = ConjugateGradients if self.system.symmetric else Gmres
         return method(self.system.operator, self.mean_solver, Communicator())
 
     def low_rank_solver(self) -> LowRankSolver:

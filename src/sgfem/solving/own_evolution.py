@@ -20,8 +20,9 @@ from sgfem.galerkin.distributed import Partition
 from sgfem.galerkin.operators.operator import Operator, ScaledPart
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
+from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
 from sgfem.galerkin.solvers.gmres import Gmres
-from sgfem.galerkin.solvers.krylov import Krylov, Stop
+from sgfem.galerkin.solvers.krylov import Stop
 from sgfem.galerkin.stepping.implicit_stage import (
     FINAL_DROP,
     STAGE_DROP,
@@ -69,7 +70,7 @@ class OwnStages:
             self._factored = self._diagonal(instant.usual)
         rates = tuple(ScaledPart(part, instant.shift) for part in self.mass.operator.parts)
         operator, load = Operator(self._stiffness.operator.parts + rates), self._load(instant.time)
-        self.krylov = (Krylov if self.symmetric else Gmres)(
+        self.krylov = (ConjugateGradients if self.symmetric else Gmres)(
             operator, self.preconditioner, Communicator()
         )
         for part in rates:

@@ -24,7 +24,8 @@ from sgfem.galerkin.low_rank.solver import LowRankSolver
 from sgfem.galerkin.operators.operator import LinearMap
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.solvers.choice import Unprofitable, is_by_cost
-from sgfem.galerkin.solvers.krylov import Krylov, full_size, require_room
+from sgfem.galerkin.solvers.driver import FullSolver
+from sgfem.galerkin.solvers.krylov import full_size, require_room
 from sgfem.galerkin.solvers.newton import Newton
 from sgfem.galerkin.thin_blocks import Spatial
 
@@ -70,7 +71,7 @@ class OnIndices:
 
     system: Discretization
     indices: IndexSet
-    full_solver: Callable[[], Krylov]
+    full_solver: Callable[[], FullSolver]
     mean_solves: Callable[[], tuple[MeanPreconditioner, LinearMap]]
     first_guess: Callable[[Newton], Floats]
     basis: SpatialBasis

@@ -11,6 +11,7 @@ from sgfem.discrete.system import State, System
 from sgfem.discrete.transient.stages import Stage, Stages
 from sgfem.galerkin.low_rank.block import written
 from sgfem.galerkin.operators.pointwise import Expander
+from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
 from sgfem.galerkin.solvers.gmres import Gmres
 from sgfem.galerkin.solvers.krylov import Krylov, Stop
 from sgfem.galerkin.stepping.implicit_stage import (
@@ -49,7 +50,7 @@ class GalerkinStage(Stage):
 
     def krylov(self, indices: IndexSet) -> Krylov:
         """With the mean preconditioner. No other repays its set-up in a stage's few iterations."""
-        method = Krylov if self.data.equation.has_energy else Gmres
+        method = ConjugateGradients if self.data.equation.has_energy else Gmres
         return method(self._operator(indices), self._preconditioner, self.processes)
 
     def _load(self, indices: IndexSet, without: Collection[Place] = ()) -> Floats:

@@ -1,19 +1,20 @@
-"""Block vectors kept as a spatial basis times small coefficients, and how to read either kind."""
+"""Block vectors kept as a spatial basis times small coefficients, and arrays with the same methods."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from scipy.linalg import qr
 from scipy.sparse import csr_array
 
-from sgfem.core.arrays import Array, Floats, batches
+from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.memory import readable, require_memory
 from sgfem.core.simd import aligned_zeros, padded
 
 _PIECE = 2048  # rows at a time
+_BATCH = 1 << 20  # entries of a temporary array
 
 Factors = tuple[Floats, Floats]  # a spatial basis, and its coefficients with a row per index
 
@@ -89,6 +90,43 @@ class LowRank(NDArrayOperatorsMixin):
         """The square of a norm of each column, from the Gram matrix of the basis in that norm."""
         return np.maximum(np.einsum("jk,jk->k", self.weights, gram @ self.weights), 0)
 
+    @property
+    def factored(self) -> "LowRank":
+        """Itself. For an array it is None."""
+        return self
+
+    def compact(self, zero: int) -> tuple[Floats, int]:
+        """Columns with the same mean, variances and energies, and the place of the mean."""
+        return self.basis, 0
+
+    def expanded(self, columns: Floats) -> Floats:
+        """Something linear in the compact columns, along its last axis, as that in the indices."""
+        return np.tensordot(columns, self.weights, 1)
+
+    def in_factors(self, count: int, zero: int) -> "LowRank":
+        """Itself. An array with so many indices becomes its own basis."""
+        return self
+
+    def trimmed(self, count: int) -> "LowRank":
+        """Without the columns that pad an array beyond so many indices."""
+        return self
+
+    def packed(self, count: int) -> "LowRank":
+        """The same, with the rows of an array moved up within its memory, which is spent."""
+        return self
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "LowRank":
+        """The image under a linear map that treats each column alike."""
+        return LowRank(change(self.basis), self.weights)
+
+    def columns(self, places: Integers, zero: int) -> "LowRank":
+        """Those at some places, and zero for a negative one. The mean is then at `zero`."""
+        return LowRank.of([self.basis], self.weights[:, places] * (places >= 0), zero)
+
+    def squares(self, times: Callable[[slice, Floats], Floats]) -> Floats:
+        """u_k . M u_k for each column k, where `times` gives some rows of M x."""
+        return self.diagonal(self.basis.T @ times(slice(None), self.basis))
+
     def written(self) -> Floats:
         """The whole, in the layout that the kernels need."""
         self._require_room(self.size)
@@ -127,42 +165,92 @@ class LowRank(NDArrayOperatorsMixin):
 Block = Floats | LowRank
 
 
+class Full(NamedTuple):
+    """A block vector that is an array, with the methods of `LowRank`."""
+
+    array: Floats
+
+    factored = None
+
+    def compact(self, zero: int) -> tuple[Floats, int]:
+        return self.array, zero
+
+    def expanded(self, columns: Floats) -> Floats:
+        return columns
+
+    def written(self) -> Floats:
+        return self.array
+
+    def in_factors(self, count: int, zero: int) -> LowRank:
+        return LowRank.of([self.array[:, :count]], np.eye(count), zero)
+
+    def trimmed(self, count: int) -> Floats:
+        return self.array[:, :count]
+
+    def packed(self, count: int) -> Floats:
+        u = self.array
+        packed = u.ravel()[: len(u) * count].reshape(len(u), count)
+        if count < u.shape[1]:
+            for rows in batches(len(u), _BATCH // count):
+                packed[rows] = u[rows, :count].copy()
+        return packed
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> Floats:
+        return change(self.array)
+
+    def columns(self, places: Integers, zero: int) -> Floats:
+        chosen = aligned_zeros(len(self.array), padded(len(places)))
+        present = np.flatnonzero(places >= 0)
+        for rows in batches(len(chosen), _BATCH // len(places)):
+            chosen[rows, present] = self.array[rows][:, places[present]]
+        return chosen
+
+    def squares(self, times: Callable[[slice, Floats], Floats]) -> Floats:
+        u, squares = self.array, np.zeros(self.array.shape[1])
+        for rows in batches(len(u), _BATCH // u.shape[1]):
+            squares += np.einsum("ik,ik->k", u[rows], times(rows, u), dtype=float)
+        return np.maximum(squares, 0)
+
+
+def as_block(u: Block) -> LowRank | Full:
+    """Either kind, with the same methods. The kernels need plain arrays, which have none."""
+    return u if isinstance(u, LowRank) else Full(u)
+
+
 def compact(u: Block, zero: int = 0) -> tuple[Floats, int]:
     """Columns with the same mean, variances and energies as u, and the place of the mean."""
-    return (u.basis, 0) if isinstance(u, LowRank) else (u, zero)
+    return as_block(u).compact(zero)
 
 
 def written(u: Block) -> Floats:
     """u as an array."""
-    return u.written() if isinstance(u, LowRank) else u
+    return as_block(u).written()
 
 
 def mapped(change: Callable[[Floats], Floats], u: Block) -> Block:
     """The image under a linear map that treats each column alike."""
-    return LowRank(change(u.basis), u.weights) if isinstance(u, LowRank) else change(u)
+    return as_block(u).mapped(change)
 
 
 def product(matrix: csr_array, u: Block) -> Floats:
     """matrix @ u, written out."""
-    return (matrix @ u.basis) @ u.weights if isinstance(u, LowRank) else matrix @ u
+    return as_block(u).expanded(matrix @ compact(u)[0])
 
 
 def column_squares(u: Block, weights: Floats) -> Floats:
     """For each column, the sum of its squares times a weight for each row."""
-    if isinstance(u, LowRank):
-        return u.diagonal((u.basis.T * weights) @ u.basis)
-    return np.einsum("ik,ik,i->k", u, u, weights, dtype=float)
+    return as_block(u).squares(lambda rows, x: weights[rows, None] * x[rows])
 
 
 def trimmed(u: Block, count: int) -> Block:
     """Without the columns that pad an array beyond so many indices."""
-    return u if isinstance(u, LowRank) else u[:, :count]
+    return as_block(u).trimmed(count)
 
 
 def added(u: Block, change: Block) -> Block:
     """The sum, which is in factors if both are. An array u is overwritten."""
-    if isinstance(u, LowRank) and isinstance(change, LowRank):
-        return u.plus(change)
+    if (first := as_block(u).factored) and (second := as_block(change).factored):
+        return first.plus(second)
     total = written(u)
     total += written(change)
     return total

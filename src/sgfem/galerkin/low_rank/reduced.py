@@ -10,6 +10,7 @@ from sgfem.galerkin.low_rank.basis import SpatialBasis
 from sgfem.galerkin.low_rank.block import Factors
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.operators.operator import Operator
+from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
 from sgfem.galerkin.solvers.krylov import Krylov, Stop
 from sgfem.galerkin.thin_blocks import inner_products, widened
 
@@ -72,7 +73,7 @@ class ReducedSystem:
 
     @property
     def _solver(self) -> Krylov:
-        return Krylov(Operator((self,)), _Identity(), Communicator())
+        return ConjugateGradients(Operator((self,)), _Identity(), Communicator())
 
     def _subtract_image(self, x: Floats) -> Floats:
         mixing = widened(self.basis.mixing)

@@ -12,6 +12,7 @@ from sgfem.core.simd import aligned_zeros
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.operators.operator import LinearMap, Operator
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
+from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
 from sgfem.galerkin.solvers.krylov import VECTOR_CYCLES, Krylov, Stop
 from sgfem.galerkin.thin_blocks import MeanOperator, Spatial, inner_products, tall_product, widened
 
@@ -34,7 +35,7 @@ class MeanSolve(NamedTuple):
         """From the parts of the matrix, its `plain` solve, and that solve with any constraints."""
         operator = MeanOperator(*parts)
         iteration = operator.cost + VECTOR_CYCLES * max(part.size for part in parts)
-        solver = Krylov(Operator((operator,)), constrained, Communicator())
+        solver = ConjugateGradients(Operator((operator,)), constrained, Communicator())
         return cls(solver, plain.exact, plain.cost + (0 if plain.exact else iteration))
 
 

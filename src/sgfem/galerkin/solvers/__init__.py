@@ -1,1 +1,1 @@
-"""Solvers for full block vectors: conjugate gradients, GMRES and Newton's method."""
+"""The driver of all solves, and the solvers for full block vectors."""

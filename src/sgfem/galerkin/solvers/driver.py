@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -24,7 +24,8 @@ _ITERATIONS = 1000  # that a correction may take, however few the solve may
 _SAME = 1e-12  # the share by which prescribed values may differ through rounding
 _WRITTEN_OUT = "it started from a solution that was written out"
 
-Solver = Krylov | LowRankSolver
+FullSolver = Krylov | Newton
+Solver = FullSolver | LowRankSolver
 Start = Callable[[], Block]  # makes a new block vector, which the driver may overwrite
 
 
@@ -47,7 +48,7 @@ class BlockSystem(Protocol):
     def size(self) -> Callable[[Floats, int], float] | None:
         """Measures a block vector with its mean in a given column, if u may have a level."""
 
-    def full_solver(self) -> Krylov:
+    def full_solver(self) -> FullSolver:
         """The operator on full block vectors, with its preconditioner."""
 
     def low_rank_solver(self) -> LowRankSolver:
@@ -242,7 +243,7 @@ class Driver:
 
         def full(*_: object) -> Block:
             own = self.system.full_solver() if isinstance(solver, LowRankSolver) else solver
-            return self._solve_dual_full(own.transposed(), loads, written(z), drop)
+            return self._solve_dual_full(cast(Krylov, own).transposed(), loads, written(z), drop)
 
         return low_rank_or_full(low_rank, full)
 

@@ -6,7 +6,7 @@ root mean square over the unknowns, whatever the scale of each row.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -25,9 +25,8 @@ _SETTLED_DROP = 1e-4
 _EXHAUSTED = 1e-14  # what is left of a new vector that lies in the span of the others
 
 
-@dataclass(frozen=True)
 class Gmres(Krylov):
-    """An operator with its preconditioner. Neither need be symmetric."""
+    """Neither the operator nor its preconditioner need be symmetric."""
 
     def _rows(self, u: Floats) -> float:
         return self.processes.sum(float(len(u)))
@@ -36,17 +35,11 @@ class Gmres(Krylov):
         """The root mean square over the unknowns, which stands in for an energy norm."""
         return math.sqrt(self._dot(u, u) / self._rows(u))
 
-    def _smoothed(self, residual: Floats) -> Floats:
-        smoothed = aligned_zeros(*residual.shape)
-        self.preconditioner.apply(residual, smoothed)
-        return smoothed
-
     def residual_norm(self, residual: Floats) -> float:
         """The size of the correction that the preconditioner makes of it."""
         return self.energy(self._smoothed(residual))
 
     def transposed(self) -> "Gmres":
-        """The solver for dual problems."""
         preconditioner = cast(Transposable, self.preconditioner).transposed()
         return replace(self, operator=self.operator.transposed(), preconditioner=preconditioner)
 

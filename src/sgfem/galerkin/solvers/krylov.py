@@ -1,15 +1,13 @@
-"""Preconditioned conjugate gradients on block vectors."""
+"""What the Krylov methods on block vectors share: when they stop, and the room that they need."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
-
 from sgfem.core.arrays import Floats
 from sgfem.core.communicator import Communicator
-from sgfem.core.errors import InputError, NotPositiveError
+from sgfem.core.errors import InputError
 from sgfem.core.memory import readable, require_memory
 from sgfem.core.progress import tick
 from sgfem.core.simd import aligned_zeros, padded
@@ -20,7 +18,6 @@ from sgfem.galerkin.vectors import combine, dot
 _VECTORS = 4  # the solution, the residual, the direction and one for products
 VECTOR_CYCLES = 12  # processor cycles of an iteration for each entry of a block vector
 INFLATED = 30  # how many times the size of the solution the first residual may be
-_TINY = 1e-140  # Below this, squares of small entries are lost.
 
 Watcher = Callable[[list[float]], None]
 
@@ -78,19 +75,9 @@ class Stop:
     energy: float | None = None
 
 
-def _is_settled(steps: list[float], rhos: list[float], share: float | None) -> bool:
-    """Whether the residual over the least Ritz value is small against the energy gained."""
-    if share is None or not steps or not rhos[-1]:
-        return True
-    lengths, ratios = np.array(steps), np.divide(rhos[1:-1], rhos[:-2])
-    diagonal = 1 / lengths + np.append(0, ratios / lengths[:-1])
-    least = eigvalsh_tridiagonal(diagonal, np.sqrt(ratios) / lengths[:-1], "i", (0, 0))[0]
-    return bool(rhos[-1] <= share**2 * least * (lengths @ rhos[:-1]))
-
-
 @dataclass(frozen=True)
-class Krylov:
-    """An operator with its preconditioner."""
+class Krylov(ABC):
+    """A linear operator with its preconditioner, and a Krylov method that solves with them."""
 
     operator: Operator
     preconditioner: LinearMap
@@ -113,9 +100,9 @@ class Krylov:
         self.operator.apply(u, out)
         return out
 
+    @abstractmethod
     def energy(self, u: Floats) -> float:
-        """The root of u . A u"""
-        return math.sqrt(max(self._dot(u, self.image(u)), 0))
+        """The energy norm of u, or what stands in for it."""
 
     def subtract_image(self, u: Floats, load: Floats) -> Floats:
         """Turn a load into the residual of u, in place."""
@@ -123,19 +110,22 @@ class Krylov:
             combine(-1.0, self.image(u), 1.0, load)
         return load
 
-    def residual_norm(self, residual: Floats) -> float:
-        """The norm that the preconditioner defines."""
+    def _smoothed(self, residual: Floats) -> Floats:
         smoothed = aligned_zeros(*residual.shape)
         self.preconditioner.apply(residual, smoothed)
-        return math.sqrt(max(self._dot(residual, smoothed), 0))
+        return smoothed
+
+    @abstractmethod
+    def residual_norm(self, residual: Floats) -> float:
+        """The norm whose drop is measured."""
 
     def linearized(self, u: Block) -> "Krylov":
         """The solver for small changes of u."""
         return self
 
+    @abstractmethod
     def transposed(self) -> "Krylov":
         """The solver for dual problems."""
-        return self
 
     def solve(
         self,
@@ -162,34 +152,8 @@ class Krylov:
         """Update u and its residual in place. Returns the drop before and after each iteration."""
         return self._iterate(u, residual, stop)[0]
 
+    @abstractmethod
     def _iterate(
         self, u: Floats, residual: Floats, stop: Stop, before: Sequence[float] = ()
     ) -> tuple[list[float], float]:
         """The residuals, following those `before`, and the norm that they are measured from."""
-        direction, product = aligned_zeros(*u.shape), aligned_zeros(*u.shape)
-        self.preconditioner.apply(residual, direction)
-        rho = max(self._dot(residual, direction), 0)
-        if rho < _TINY**2 and not (before or stop.energy) and self.processes.sum(direction.any()):
-            raise InputError("the solution is too small for double precision; rescale the data")
-        reference = stop.reference or math.sqrt(rho) or 1.0
-        residuals = [*before, math.sqrt(rho) / reference]
-        steps: list[float] = []
-        rhos = [rho]
-        while len(residuals) <= stop.max_iterations:
-            if residuals[-1] <= stop.tolerance and _is_settled(steps, rhos, stop.energy):
-                break
-            self.operator.apply(direction, product)
-            if (curvature := self._dot(direction, product)) <= 0:
-                raise NotPositiveError(
-                    f"the system is not positive definite, as iteration {len(residuals)} shows. "
-                    "The coefficient must be positive for every possible value of the variables"
-                )
-            steps.append(rhos[-1] / curvature)
-            combine(steps[-1], direction, 1.0, u)
-            combine(-steps[-1], product, 1.0, residual)
-            self.preconditioner.apply(residual, product)
-            rhos.append(max(self._dot(residual, product), 0))
-            combine(1.0, product, rhos[-1] / rhos[-2], direction)
-            residuals.append(math.sqrt(rhos[-1]) / reference)
-            stop.watch(residuals)
-        return residuals, reference

@@ -6,7 +6,7 @@ Each step is a linear Galerkin system, which GMRES solves with the mean of the J
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol, cast
 
@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Floats
+from sgfem.core.communicator import Communicator
 from sgfem.core.errors import DivergenceError
 from sgfem.core.progress import tick
 from sgfem.core.simd import aligned_zeros
@@ -48,8 +49,8 @@ class NonlinearPart(Part, Protocol):
 
 
 @dataclass(frozen=True)
-class Newton(Gmres):
-    """`operator` has the linear parts. The preconditioner is that of the last linearization.
+class Newton:
+    """It holds a solver for the linear parts, and makes one like it for each Jacobian.
 
     Attributes
     ----------
@@ -57,12 +58,22 @@ class Newton(Gmres):
         Gives the preconditioner for some linearized parts, together with the linear ones.
     """
 
+    linear: Gmres
     parts: tuple[NonlinearPart, ...]
     prepare: Callable[[Sequence[Linearization]], LinearMap]
 
+    @property
+    def processes(self) -> Communicator:
+        """The ranks that solve together."""
+        return self.linear.processes
+
+    def energy(self, u: Floats) -> float:
+        """The root mean square over the unknowns, which stands in for an energy norm."""
+        return self.linear.energy(u)
+
     def image(self, u: Floats) -> Floats:
         """A(u), with the loads that depend on u taken to this side."""
-        out, fault = super().image(u), ""
+        out, fault = self.linear.image(u), ""
         try:
             for part in self.parts:
                 part.add(u, out)
@@ -75,7 +86,7 @@ class Newton(Gmres):
     @property
     def cost(self) -> float:
         """About how many processor cycles an image takes."""
-        return super().cost + sum(part.cost for part in self.parts)
+        return self.linear.cost + sum(part.cost for part in self.parts)
 
     def subtract_image(self, u: Floats, load: Floats) -> Floats:
         """Turn a load into the residual of u, in place."""
@@ -85,8 +96,8 @@ class Newton(Gmres):
     def linearized(self, u: Block, frozen: bool = False) -> Gmres:
         """The solver for small changes of u."""
         parts = [part.linearized(cast(Floats, u), frozen) for part in self.parts]
-        operator = Operator((*self.operator.parts, *cast(list[Part], parts)))
-        return Gmres(operator, self.prepare(parts), self.processes)
+        operator = Operator((*self.linear.operator.parts, *cast(list[Part], parts)))
+        return replace(self.linear, operator=operator, preconditioner=self.prepare(parts))
 
     def lift(self, u: Floats, imposed: Floats) -> None:
         """Give u the prescribed values that are `imposed` on a copy, and spread the change."""
@@ -106,18 +117,12 @@ class Newton(Gmres):
         size: Callable[[Floats], float] | None,
     ) -> list[float]:
         """The residuals are against the `size` of u, since a good start leaves little to drop."""
-        return self._steps(u, residual(), stop, size or self.energy)[0]
-
-    def _iterate(
-        self, u: Floats, residual: Floats, stop: Stop, before: Sequence[float] = ()
-    ) -> tuple[list[float], float]:
-        return self._steps(u, residual, stop, None)
+        return self._steps(u, residual(), stop, size or self.energy)
 
     def _steps(
-        self, u: Floats, residual: Floats, stop: Stop, size: Callable[[Floats], float] | None
-    ) -> tuple[list[float], float]:
+        self, u: Floats, residual: Floats, stop: Stop, size: Callable[[Floats], float]
+    ) -> list[float]:
         load, residuals, slow = self.image(u), cast(list[float], []), 0
-        first = 0.0
         combine(1.0, residual, 1.0, load)
 
         def watch(number: int, inner: list[float]) -> None:
@@ -129,12 +134,11 @@ class Newton(Gmres):
                 linear = self.linearized(u, frozen=slow % 2 == 1)
             except SingularError:
                 raise DivergenceError("the linearized equations are singular") from None
-            norm, extent = linear.residual_norm(residual), (size or self.energy)(u)
-            first = first or norm
-            reference = stop.reference or (max(extent, norm) if size else first) or 1.0
+            norm, extent = linear.residual_norm(residual), size(u)
+            reference = stop.reference or max(extent, norm) or 1.0
             residuals[-1:] = [error := norm / reference]
             if error <= stop.tolerance or len(residuals) > stop.max_iterations:
-                return residuals, reference
+                return residuals
             last = norm <= _SMALL * extent
             aim = 0.0 if last else error * float(np.clip(norm / max(extent, norm), *_FORCING))
 
@@ -145,12 +149,12 @@ class Newton(Gmres):
             if last and residuals[-1] <= stop.tolerance:
                 combine(1.0, change, 1.0, u)
                 residual[:] = left
-                return residuals, reference
+                return residuals
             length, remains, fault = self._damped(u, change, load, residual, linear)
             tick(f"Newton step {number}: residual {remains * error:.1e}, length {length:.2g}")
             residuals[-1] = remains * error
             if residuals[-1] <= stop.tolerance:
-                return residuals, reference
+                return residuals
             slow = slow + 1 if remains > _CREEPING else 0
             if slow == _PATIENCE:
                 break
