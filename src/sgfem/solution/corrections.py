@@ -11,6 +11,7 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.discrete.derived.recovered import Recovered
 from sgfem.galerkin.distributed import Partition
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import Block, LowRank
 
 if TYPE_CHECKING:
@@ -47,8 +48,8 @@ class Correction:
     def change(self, rows: csr_array) -> Floats:
         """rows @ the change. Only the rows that count are taken to double precision."""
         partition = self.partition
-        if isinstance(self.scaled_change, LowRank):
-            return self.scale * partition.product(rows, self.scaled_change)
+        if factors := as_block(self.scaled_change).factored:
+            return self.scale * partition.product(rows, factors)
         if partition.processes.size > 1:
             rows = csr_array(rows[:, partition.rows].multiply(partition.owned))
         used, columns = np.unique(rows.indices, return_inverse=True)
@@ -57,10 +58,9 @@ class Correction:
 
     def added_to(self, values: Block, rows: csr_array) -> Block:
         """values + rows @ the change. It has a low rank if both have."""
-        if isinstance(values, LowRank) and isinstance(scaled_change := self.scaled_change, LowRank):
-            return values.plus(
-                LowRank(self.scale * (rows @ scaled_change.basis), scaled_change.weights)
-            )
+        own, change = as_block(values).factored, as_block(self.scaled_change).factored
+        if own and change:
+            return own.plus(change.mapped(lambda basis: self.scale * (rows @ basis)))
         corrected = self.change(rows)
         corrected[:, : values.shape[1]] += values
         return corrected

@@ -11,6 +11,7 @@ from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.chaos.expansions.rare_events.normal_space import germs_at
 from sgfem.chaos.expansions.variances import stds, variances
 from sgfem.core.arrays import Floats, batches
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import LowRank, compact
 from sgfem.galerkin.vectors import BATCH
 from sgfem.solution.outputs.fields import OutputField, sampled_norms
@@ -47,7 +48,7 @@ def field_moments(solution: SolutionData, field: OutputField, matrix: csr_array)
         return np.concatenate([[own[..., zero], stds(own, zero)] for own in rows], axis=1)
     laws, u = solution.variables.germs, field.coefficients
     germs = germs_at(laws, normal_points(max(len(laws), 1), _SAMPLES))
-    weights = u.weights if isinstance(u, LowRank) else np.eye(u.shape[1])
+    weights = as_block(u).expanded(np.eye(columns.shape[1]))
     basis = values_at(solution.indices, laws, weights, germs).T
     return np.hstack([_norm_moments(own, zero, basis) for own in rows])[..., None]
 

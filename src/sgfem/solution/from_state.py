@@ -14,8 +14,10 @@ from sgfem.discrete.data import Data
 from sgfem.discrete.derived.recovery import recovered
 from sgfem.discrete.fluxes.boundaries import boundary_fluxes
 from sgfem.discrete.system import State, System
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import Block, LowRank
 from sgfem.galerkin.low_rank.residual import Residual
+from sgfem.galerkin.solvers.choice import with_reason
 from sgfem.galerkin.solvers.krylov import shortfall
 from sgfem.galerkin.vectors import add_columns, combine, dot, reindexed, unpadded
 from sgfem.solution.outputs.requests import Requests
@@ -46,7 +48,7 @@ def _data(state: State, requests: Requests, notes: dict[str, Any], **more: Any) 
         "spatial_dofs": system.free_count,
         "residuals": tuple(state.residuals),
         "iterations": len(state.residuals) - 1,
-        "method": system.method(state.krylov),
+        "method": with_reason(system.method(state.krylov), state.why_full),
         "stopped": shortfall(state.residuals, data.problem.tolerance, data.problem.max_iterations),
         "has_energy": data.equation.has_energy,
         "ranks": system.processes.size,
@@ -54,7 +56,7 @@ def _data(state: State, requests: Requests, notes: dict[str, Any], **more: Any) 
     }
     return SolutionData(
         indices=state.indices,
-        coefficients=state.u if isinstance(state.u, LowRank) else state.u[:, : len(state.indices)],
+        coefficients=as_block(state.u).trimmed(len(state.indices)),
         record=Record(**record | notes),
         fields={
             n: FieldSpectrum(f.eigenvalues, f.variance_fraction)
@@ -83,10 +85,10 @@ def snapshot(state: State, requests: Requests) -> SolutionData:
 
 
 def _energy_and_residual(state: State) -> tuple[float, Floats | Residual]:
-    if isinstance(state.u, LowRank) or state.system.data.problem.time:
+    if as_block(state.u).factored or state.system.data.problem.time:
         return state.energy, state.system.residual_without(state.u, state.indices)
-    residual = state.krylov.image(state.u)
-    energy = math.sqrt(max(state.system.processes.sum(dot(state.u, residual)), 0))
+    residual = state.krylov.image(u := as_block(state.u).written())
+    energy = math.sqrt(max(state.system.processes.sum(dot(u, residual)), 0))
     combine(1.0, state.system.load(state.indices), -1.0, residual)
     return energy, residual
 
@@ -110,9 +112,7 @@ def view(state: State, requests: Requests, **notes: Any) -> SolutionData:
 
 def finish(solution_data: SolutionData, state: State) -> SolutionData:
     """A view of a state as a solution that takes over its memory."""
-    if isinstance(state.u, LowRank):
-        return solution_data
-    return replace(solution_data, coefficients=unpadded(state.u, len(state.indices)))
+    return replace(solution_data, coefficients=as_block(state.u).packed(len(state.indices)))
 
 
 def require_start(start: SolutionData, data: Data, key: str) -> None:
@@ -133,8 +133,4 @@ def start_vector(start: SolutionData, system: System, indices: IndexSet) -> Bloc
             "set, or it was loaded for other ranks"
         )
         raise InputError(cause, "start")
-    if isinstance(start.coefficients, LowRank):
-        return reindexed(start.coefficients, start.indices, indices)
-    u = system.zeros(indices)
-    add_columns(u, indices, start.coefficients, start.indices)
-    return u
+    return reindexed(start.coefficients, start.indices, indices)

@@ -19,9 +19,11 @@ from sgfem.core.progress import showing_progress
 from sgfem.core.threads import using_threads
 from sgfem.equations.time import Time
 from sgfem.galerkin.distributed import Partition
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import LowRank
 from sgfem.galerkin.operators.operator import Operator
 from sgfem.galerkin.solvers.driver import Driver
+from sgfem.galerkin.solvers.choice import with_reason
 from sgfem.galerkin.solvers.krylov import shortfall, show_residual
 from sgfem.galerkin.vectors import block_vector, column_energies, unpadded
 from sgfem.solution.record import Record, warn_if_stopped
@@ -168,7 +170,7 @@ class GalerkinSystem:
             loaded = Loaded(system, *self._load(load, exponents))
             u, residuals, solver, why_full = Driver(loaded, most, show_residual).solve(tolerance)
             energy = solver.energy(cast(Floats, u))
-        coefficients = u if isinstance(u, LowRank) else unpadded(u, len(self._indices))
+        coefficients = as_block(u).packed(len(self._indices))
         method = "expanded operator" if why_full else "low-rank solution"
         record = Record(
             spatial_dofs=self._size,
@@ -176,7 +178,7 @@ class GalerkinSystem:
             has_energy=system.symmetric,
             residuals=tuple(residuals),
             iterations=len(residuals) - 1,
-            method=f"{method}, {loaded.mean_solver.name}",
+            method=with_reason(f"{method}, {loaded.mean_solver.name}", why_full),
             stopped=shortfall(residuals, tolerance, most),
             seconds=perf_counter() - began,
         )

@@ -19,7 +19,8 @@ from sgfem.discrete.data import Data
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.solvers.krylov import require_room, shortfall
-from sgfem.galerkin.vectors import add_columns
+from sgfem.galerkin.vectors import reindexed
+from sgfem.galerkin.low_rank.block import Block
 from sgfem.problem.combinations import require_compatible
 from sgfem.problem.plans import Chaos
 from sgfem.problem.problem import Problem
@@ -37,22 +38,20 @@ _DEFAULT_UNKNOWNS, _PER_VARIABLE, _DEFAULT_SIZE = 2_000_000, 15, 1000
 
 
 class _Runner:
-    """Solves one system on set after set, each from the last solution."""
+    """Solves one system on set after set, each from the basis or the solution of the last."""
 
     def __init__(self, system: System, domain: DomainRule) -> None:
         self._system, self._domain = system, domain
         self._last: State | None = None
 
-    def _start(self, indices: IndexSet) -> Floats:
-        u = self._system.zeros(indices)
-        if self._last:
-            add_columns(u, indices, self._last.u, self._last.indices)
-        return u
-
     def solve(self, indices: IndexSet) -> tuple[Moments, Callable[..., Trial]]:
         """The moments, and a trial that lacks only its errors."""
-        began = time.perf_counter()
-        state = self._system.solve(indices, _TOLERANCE, functools.partial(self._start, indices))
+        began, last = time.perf_counter(), self._last
+
+        def guess() -> Block:
+            return reindexed(last.u, last.indices, indices) if last else self._system.zeros(indices)
+
+        state = self._system.solve(indices, _TOLERANCE, guess=guess)
         problem = self._system.data.problem
         if stopped := shortfall(state.residuals, problem.tolerance, problem.max_iterations):
             raise InputError(stopped, "solver.max_iterations")

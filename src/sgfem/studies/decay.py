@@ -10,6 +10,7 @@ from sgfem.chaos.indices.index_set import IndexSet, subset
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.checks import whole_number
 from sgfem.core.errors import AccuracyWarning, InputError
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import LowRank, column_squares
 from sgfem.galerkin.vectors import reindexed
 from sgfem.solution.solution import Solution, solution_data_of
@@ -179,9 +180,7 @@ def compress(solution: Solution, count: int) -> Compression:
     smaller = replace(
         solution_data,
         indices=indices,
-        coefficients=reindexed(u, solution.indices, indices)
-        if isinstance(u, LowRank)
-        else u.take(kept, axis=1),
+        coefficients=as_block(reindexed(u, solution.indices, indices)).packed(len(indices)),
         record=replace(solution.record, chaos_error=None, mesh_error=None),
         fluxes={
             n: f._replace(coefficients=f.coefficients[kept])

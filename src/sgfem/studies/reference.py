@@ -13,6 +13,7 @@ from sgfem.core.errors import InputError
 from sgfem.discrete.data import Data
 from sgfem.discrete.system import State
 from sgfem.formulas.expression import Expression, evaluate
+from sgfem.galerkin.low_rank.block import compact
 from sgfem.galerkin.vectors import BATCH
 
 _MOST_VALUES = 300_000_000  # of an exact solution, over all points and all nodes of a rule
@@ -41,11 +42,12 @@ class DomainRule:
 
     def moments(self, state: State) -> Moments:
         """Those of a discrete solution."""
+        u, zero = compact(state.u, state.indices.zero)
         out = Moments(*np.empty((2, len(self._weights))))
-        for some in batches(len(self._weights), BATCH // state.u.shape[1]):
-            values = self._values[some] @ state.u
-            out.mean[some] = values[:, state.indices.zero]
-            values[:, state.indices.zero] = 0
+        for some in batches(len(self._weights), BATCH // u.shape[1]):
+            values = self._values[some] @ u
+            out.mean[some] = values[:, zero]
+            values[:, zero] = 0
             out.variance[some] = np.einsum("ik,ik->i", values, values)
         return out
 

@@ -15,6 +15,7 @@ from sgfem.discrete.fluxes.boundaries import boundary_fluxes
 from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux
 from sgfem.discrete.solvers.corrections import change_in
 from sgfem.discrete.system import State, System
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import Block, LowRank, column_squares, compact
 from sgfem.galerkin.low_rank.residual import leftover_bound, row_sums
 from sgfem.galerkin.solvers.driver import Solver
@@ -87,9 +88,10 @@ def nodal_stds(block: Block, zero: int) -> Floats:
 
 def in_single_precision(change: Block, count: int, processes: Communicator) -> tuple[Block, float]:
     """The first columns in single precision, and their scale."""
-    if isinstance(change, LowRank):
-        scale = float(np.abs(change.basis).max())
-        return LowRank(change.basis / (scale or 1), change.weights), scale
+    if factors := as_block(change).factored:
+        scale = float(np.abs(factors.basis).max())
+        return factors.mapped(lambda basis: basis / (scale or 1)), scale
+    change = as_block(change).written()
     scale = max(processes.gather(max(change.max(initial=0), -change.min(initial=0))))
     scaled_change: Array = np.empty((len(change), count), np.float32)
     for rows in batches(len(change), BATCH // count):

@@ -11,6 +11,7 @@ from sgfem.adapt.estimators.correcting import SolvedCorrection
 from sgfem.adapt.marking.duals import Dual
 from sgfem.chaos.expansions.errors import SAFETY
 from sgfem.core.arrays import Floats
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import Block, LowRank, column_squares
 from sgfem.solution.record import Step
 from sgfem.solution.solution_data import SolutionData
@@ -152,18 +153,13 @@ class Fields:
         """The output that measures the mesh correction in L2, after Aubin and Nitsche."""
         assert self._mesh
         correction = self._mesh.correction
-        chosen = (np.arange(len(correction.indices)) == correction.indices.zero) == of_mean
+        chosen = (np.arange(len(correction.indices)) == (zero := correction.indices.zero)) == of_mean
         scaled_change = correction.scaled_change
         weights = (
             volumes / allowed / (math.sqrt(column_squares(scaled_change, volumes) @ chosen) or 1)
         )
-        if isinstance(scaled_change, LowRank):
-            return LowRank.of(
-                [weights[:, None] * scaled_change.basis],
-                scaled_change.weights * chosen,
-                scaled_change.zero,
-            )
-        return weights[:, None] * scaled_change * chosen
+        own = as_block(scaled_change).columns(np.where(chosen, np.arange(len(chosen)), -1), zero)
+        return as_block(as_block(own).trimmed(len(chosen))).mapped(weights[:, None].__mul__)
 
 
 def _volumes(estimate: SolvedCorrection) -> Floats:

@@ -26,6 +26,7 @@ from sgfem.discrete.derived.mesh import derived_mesh
 from sgfem.discrete.derived.recovered import Recovered
 from sgfem.discrete.system import State, System
 from sgfem.equations.terms import Term
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import Block, LowRank, compact, mapped, trimmed
 from sgfem.galerkin.operators.pointwise import multiply
 from sgfem.galerkin.operators.program import compile_form
@@ -170,9 +171,7 @@ class Recovery:
             slopes = slopes.reshape(count, points, kinds * self._components, -1)
             field = np.zeros((count, points, self.space.components, len(indices)))
             for each, product in zip(summands, products):
-                rows = each.inner @ slopes
-                if isinstance(u, LowRank):
-                    rows = np.tensordot(rows, u.weights, 1)
+                rows = as_block(u).expanded(each.inner @ slopes)
                 field += each.outer @ product(cells.points, rows)
             add_rows(loads, cells.targets, cells.tests @ field.reshape(count, points, -1))
         return loads.reshape(-1, len(indices))
@@ -195,9 +194,9 @@ class Recovery:
             moments = self._moments(term, compact(u)[0])
             for each in summands:
                 own = ((each.outer @ each.inner) @ moments).reshape(self.space.size, -1)
-                if isinstance(u, LowRank):
+                if factors := as_block(u).factored:
                     bases.append(own)
-                    weights.append(self._times(each.datum, indices, u.weights))
+                    weights.append(self._times(each.datum, indices, factors.weights))
                 else:
                     loads += self._times(each.datum, indices, own)
         if np.isscalar(loads) and sum(map(len, weights)) < len(indices):

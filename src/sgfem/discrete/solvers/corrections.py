@@ -9,6 +9,7 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.discrete.energies import index_norms
 from sgfem.discrete.system import State, System
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import Block, LowRank
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.solvers.budget import Budget
@@ -42,14 +43,10 @@ def _budget(state: State) -> Budget:
 
 def on_more_indices(state: State, larger: IndexSet) -> Block:
     """A solution on a set that begins with its own. It is in factors if its rank is low there."""
-    u, count = state.u, len(state.indices)
-    if isinstance(u, LowRank):
-        return LowRank(u.basis, np.pad(u.weights, ((0, 0), (0, len(larger) - count))))
+    u, count = as_block(state.u), len(state.indices)
     if count <= _FEW * len(larger):
-        return LowRank.of([u[:, :count]], np.eye(count, len(larger)), larger.zero)
-    wider = state.system.zeros(larger)
-    wider[:, : u.shape[1]] = u
-    return wider
+        u = u.in_factors(count, larger.zero)
+    return u.extended(len(larger))
 
 
 def change_in(
@@ -67,8 +64,7 @@ def change_in(
     driver = system.driver(indices, watch)
     change, u, residual, solver = driver.correct(embedded, drop or _budget(state))
     if system.real_average:
-        assert isinstance(u, np.ndarray)
-        level = system.real_average(u, indices)
+        level = system.real_average(u := as_block(u).written(), indices)
         u -= level
         change -= level
     own = (State(system, indices, block, solver, state.residuals) for block in (change, u))

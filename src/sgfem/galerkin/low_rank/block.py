@@ -119,6 +119,10 @@ class LowRank(NDArrayOperatorsMixin):
         """The image under a linear map that treats each column alike."""
         return LowRank(change(self.basis), self.weights)
 
+    def extended(self, count: int) -> "LowRank":
+        """With zero columns at the end, up to so many indices."""
+        return LowRank(self.basis, np.pad(self.weights, ((0, 0), (0, count - self.shape[1]))))
+
     def columns(self, places: Integers, zero: int) -> "LowRank":
         """Those at some places, and zero for a negative one. The mean is then at `zero`."""
         return LowRank.of([self.basis], self.weights[:, places] * (places >= 0), zero)
@@ -137,6 +141,9 @@ class LowRank(NDArrayOperatorsMixin):
     @staticmethod
     def _require_room(count: int) -> None:
         require_memory(8.0 * count, f"{readable(count)} coefficients, written out,")
+
+    def __bool__(self) -> bool:
+        return True  # even without rows, as on a rank that has none
 
     def __len__(self) -> int:
         return len(self.basis)
@@ -197,6 +204,11 @@ class Full(NamedTuple):
 
     def mapped(self, change: Callable[[Floats], Floats]) -> Floats:
         return change(self.array)
+
+    def extended(self, count: int) -> Floats:
+        wider = aligned_zeros(len(self.array), padded(count))
+        wider[:, : self.array.shape[1]] = self.array
+        return wider
 
     def columns(self, places: Integers, zero: int) -> Floats:
         chosen = aligned_zeros(len(self.array), padded(len(places)))

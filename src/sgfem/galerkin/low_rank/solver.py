@@ -11,6 +11,7 @@ from sgfem.core.arrays import Floats
 from sgfem.core.errors import NotPositiveError
 from sgfem.core.simd import LANES, aligned_zeros
 from sgfem.galerkin.low_rank.basis import SpatialBasis
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import Block, LowRank
 from sgfem.galerkin.low_rank.enrichment import Aim, Enrichment, Size, Watch
 from sgfem.galerkin.low_rank.prospects import Prospects
@@ -47,9 +48,7 @@ class LowRankSolver:
 
     def energy(self, u: Block) -> float:
         """The root of u . A u"""
-        if isinstance(u, LowRank):
-            return self.terms.energy(u)
-        return math.sqrt(max(dot(u, self.image(u)), 0))
+        return self.terms.energy(as_block(u).in_factors(self.terms.count, 0))
 
     def image(self, u: Floats) -> Floats:
         """A u, for a full block vector."""

@@ -58,3 +58,8 @@ def low_rank_or_full(
         except Unprofitable as halt:
             reason, reached = halt.reason, halt.reached
     return full(reason, reached)
+
+
+def with_reason(method: str, why_full: str) -> str:
+    """A method in words, with any reason why it was not the low-rank one."""
+    return f"{method}; not in low rank, as {why_full}" if why_full else method

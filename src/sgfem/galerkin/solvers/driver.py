@@ -9,6 +9,7 @@ import numpy as np
 from sgfem.core.arrays import Array, Floats
 from sgfem.core.errors import InputError
 from sgfem.core.simd import aligned_zeros
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import Block, LowRank, written
 from sgfem.galerkin.low_rank.enrichment import Size
 from sgfem.galerkin.low_rank.residual import Residual
@@ -118,8 +119,7 @@ class Driver:
         first = start() if start else None
 
         def low_rank() -> Solved:
-            if not (first is None or isinstance(first, LowRank)):
-                raise Unprofitable(_WRITTEN_OUT)
+            known = None if first is None else _factors(first)
             solver = system.low_rank_solver()
             if not guess:
                 solver.require_gain(tolerance)
@@ -128,7 +128,7 @@ class Driver:
                 system.imposed_in_factors(),
                 stop,
                 self._size(0),
-                None if first is None else system.imposed_in_factors(first),
+                known and system.imposed_in_factors(known),
                 watch and (lambda now, residuals: watch(Solved(now, residuals, solver))),
             )
             return Solved(u, residuals, solver)
@@ -172,13 +172,7 @@ class Driver:
         corrected by the low-rank solver.
         """
         held = [start()]  # The full solver takes it out, and overwrites it.
-
-        def low_rank() -> Corrected:
-            if not isinstance(held[0], LowRank):
-                raise Unprofitable(_WRITTEN_OUT)
-            return self._correct_low_rank(held[0], budget)
-
-        return low_rank_or_full(low_rank, lambda *_: self._correct_full(held.pop(), start, budget))
+        return low_rank_or_full(lambda: self._correct_low_rank(_factors(held[0]), budget), lambda *_: self._correct_full(held.pop(), start, budget))
 
     def _correct_low_rank(self, u: LowRank, budget: Budget | float) -> Corrected:
         system, solver = self.system, self.system.low_rank_solver()
@@ -232,13 +226,11 @@ class Driver:
         """
 
         def low_rank() -> Block:
-            factored = [load for load in loads if isinstance(load, LowRank)]
-            if not (isinstance(solver, LowRankSolver) and isinstance(z, LowRank)):
+            if not isinstance(solver, LowRankSolver):
                 raise Unprofitable(_WRITTEN_OUT)
-            if len(factored) < len(loads):
-                raise Unprofitable(_WRITTEN_OUT)
-            load = LowRank.zeros(*z.shape, z.zero).plus(*factored)
-            residual = Residual.of(solver.terms, load, z)
+            own = _factors(z)
+            load = LowRank.zeros(*own.shape, own.zero).plus(*map(_factors, loads))
+            residual = Residual.of(solver.terms, load, own)
             return solver.for_other_loads().correct(residual, Stop(drop, 0, watch=self.progress))
 
         def full(*_: object) -> Block:
@@ -261,6 +253,12 @@ class Driver:
         self._settle(solver, change, residual, drop, None)
         change *= scale
         return change
+
+
+def _factors(u: Block) -> LowRank:
+    if not (factors := as_block(u).factored):
+        raise Unprofitable(_WRITTEN_OUT)
+    return factors
 
 
 def _lift(wanted: LowRank, u: LowRank, fixed: Array) -> LowRank | None:

@@ -10,6 +10,7 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, batches
 from sgfem.equations.position import CoordinateMap
 from sgfem.factoring.skeleton import Skeleton, skeleton_points
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import LowRank, compact
 from sgfem.galerkin.vectors import BATCH
 from sgfem.reporting.browser.packing import quantized
@@ -94,7 +95,7 @@ def live_field(
         for some in batches(matrix.shape[0], BATCH // (len(field.rows) * columns.shape[1])):
             yield field.product(matrix[some], columns)
 
-    weights = u.weights if isinstance(u, LowRank) else None
+    weights = factors.weights if (factors := as_block(u).factored) else None
     return _compressed(pieces, weights, solution.indices, sliders, room)
 
 

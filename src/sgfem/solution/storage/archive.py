@@ -18,6 +18,7 @@ from sgfem.core.communicator import Communicator
 from sgfem.core.memory import require_memory
 from sgfem.discrete.derived.recovered import Recovered
 from sgfem.galerkin.distributed import Partition
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.low_rank.block import Block, LowRank
 from sgfem.galerkin.vectors import BATCH
 
@@ -125,13 +126,13 @@ def read_rows(archive: Any, name: str, places: Integers, columns: int, kind: str
 
 def write_block(archive: zipfile.ZipFile | None, name: str, partition: Partition, u: Block) -> None:
     """Write a block vector. One of low rank is saved as its basis and its weights."""
-    if not isinstance(u, LowRank):
-        write_rows(archive, name, partition, u)
+    if not (factors := as_block(u).factored):
+        write_rows(archive, name, partition, as_block(u).written())
         return
-    write_rows(archive, f"{name}.basis", partition, u.basis)
+    write_rows(archive, f"{name}.basis", partition, factors.basis)
     if archive:
         with archive.open(f"{name}.weights.npy", "w", force_zip64=True) as member:
-            npy.write_array(member, u.weights, allow_pickle=False)
+            npy.write_array(member, factors.weights, allow_pickle=False)
 
 
 def read_block(archive: Any, name: str, places: Integers, columns: int, kind: str) -> Block:
