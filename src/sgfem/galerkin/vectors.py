@@ -9,7 +9,7 @@ from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.kernels import kernel
 from sgfem.core.simd import LANES, aligned_zeros, fma, load, padded, splat, store, times
 from sgfem.core.threads import spread
-from sgfem.galerkin.low_rank.block import Block, LowRank
+from sgfem.galerkin.low_rank.block import Block, LowRank, as_block
 
 BATCH = 1 << 20  # items in a temporary array
 
@@ -27,11 +27,9 @@ def add_columns(target: Floats, indices: IndexSet, source: Block, own: IndexSet)
         target[rows, places[shared]] += source[rows, shared]
 
 
-def reindexed(u: LowRank, own: IndexSet, indices: IndexSet) -> LowRank:
+def reindexed(u: Block, own: IndexSet, indices: IndexSet) -> Block:
     """The same for another index set: zero where that has more, and cut where it has less."""
-    weights = np.zeros((u.rank, len(indices)))
-    add_columns(weights, indices, u.weights, own)
-    return LowRank.of([u.basis], weights, indices.zero)
+    return as_block(u).columns(positions(indices, own), indices.zero)
 
 
 @kernel

@@ -11,8 +11,7 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.discrete.derived.recovered import Recovered
 from sgfem.galerkin.distributed import Partition
-from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import Block, LowRank
+from sgfem.galerkin.low_rank.block import Block, as_block
 
 if TYPE_CHECKING:
     from sgfem.space.space import Space

@@ -11,8 +11,7 @@ from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.chaos.expansions.rare_events.normal_space import germs_at
 from sgfem.chaos.expansions.variances import stds, variances
 from sgfem.core.arrays import Floats, batches
-from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import LowRank, compact
+from sgfem.galerkin.low_rank.block import as_block, compact
 from sgfem.galerkin.vectors import BATCH
 from sgfem.solution.outputs.fields import OutputField, sampled_norms
 from sgfem.solution.solution_data import SolutionData

@@ -14,12 +14,11 @@ from sgfem.discrete.data import Data
 from sgfem.discrete.derived.recovery import recovered
 from sgfem.discrete.fluxes.boundaries import boundary_fluxes
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import Block, LowRank
+from sgfem.galerkin.low_rank.block import Block, as_block
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.solvers.choice import with_reason
 from sgfem.galerkin.solvers.krylov import shortfall
-from sgfem.galerkin.vectors import add_columns, combine, dot, reindexed, unpadded
+from sgfem.galerkin.vectors import combine, dot, reindexed
 from sgfem.solution.outputs.requests import Requests
 from sgfem.solution.presentation.statement import statement
 from sgfem.solution.record import Record

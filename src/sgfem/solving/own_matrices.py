@@ -20,12 +20,11 @@ from sgfem.core.threads import using_threads
 from sgfem.equations.time import Time
 from sgfem.galerkin.distributed import Partition
 from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import LowRank
 from sgfem.galerkin.operators.operator import Operator
-from sgfem.galerkin.solvers.driver import Driver
 from sgfem.galerkin.solvers.choice import with_reason
+from sgfem.galerkin.solvers.driver import Driver
 from sgfem.galerkin.solvers.krylov import shortfall, show_residual
-from sgfem.galerkin.vectors import block_vector, column_energies, unpadded
+from sgfem.galerkin.vectors import block_vector, column_energies
 from sgfem.solution.record import Record, warn_if_stopped
 from sgfem.solution.solution import Solution
 from sgfem.solution.solution_data import SolutionData

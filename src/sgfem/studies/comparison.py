@@ -9,18 +9,18 @@ import numpy as np
 
 from sgfem.chaos.indices.index_set import IndexSet, subset, union
 from sgfem.chaos.indices.sets import checked_weights, tensor_product, total_degree
-from sgfem.core.arrays import Floats
 from sgfem.core.checks import whole_number
 from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError, naming
 from sgfem.core.progress import note, showing_progress
 from sgfem.core.threads import using_threads
 from sgfem.discrete.data import Data
+from sgfem.discrete.solvers.on_indices import require_room_to_solve
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.solvers.krylov import require_room, shortfall
-from sgfem.galerkin.vectors import reindexed
 from sgfem.galerkin.low_rank.block import Block
+from sgfem.galerkin.solvers.krylov import shortfall
+from sgfem.galerkin.vectors import reindexed
 from sgfem.problem.combinations import require_compatible
 from sgfem.problem.plans import Chaos
 from sgfem.problem.problem import Problem
@@ -193,8 +193,8 @@ def study(
         max_size = whole_number(max_size, "study.max_size", 2)
         reference_size = 2 * max_size if reference_size is None else reference_size
         reference_size = whole_number(reference_size, "study.reference_size", max_size)
-        require_room(data.space.size, reference_size + max_size, Communicator(), "study.max_size")
         system = System(data, Subdomain.even(data.space, Communicator()))
+        require_room_to_solve(system, reference_size + max_size, "study.max_size")
         _ = system.limits
         with naming("study", within=True):
             given = None if weights is None else checked_weights(weights, count)

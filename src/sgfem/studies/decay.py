@@ -10,8 +10,7 @@ from sgfem.chaos.indices.index_set import IndexSet, subset
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.checks import whole_number
 from sgfem.core.errors import AccuracyWarning, InputError
-from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import LowRank, column_squares
+from sgfem.galerkin.low_rank.block import as_block, column_squares
 from sgfem.galerkin.vectors import reindexed
 from sgfem.solution.solution import Solution, solution_data_of
 

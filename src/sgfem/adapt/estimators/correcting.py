@@ -15,8 +15,7 @@ from sgfem.discrete.fluxes.boundaries import boundary_fluxes
 from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux
 from sgfem.discrete.solvers.corrections import change_in
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import Block, LowRank, column_squares, compact
+from sgfem.galerkin.low_rank.block import Block, as_block, column_squares, compact
 from sgfem.galerkin.low_rank.residual import leftover_bound, row_sums
 from sgfem.galerkin.solvers.driver import Solver
 from sgfem.galerkin.solvers.krylov import Watcher

@@ -11,8 +11,7 @@ from sgfem.adapt.estimators.correcting import SolvedCorrection
 from sgfem.adapt.marking.duals import Dual
 from sgfem.chaos.expansions.errors import SAFETY
 from sgfem.core.arrays import Floats
-from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import Block, LowRank, column_squares
+from sgfem.galerkin.low_rank.block import Block, as_block, column_squares
 from sgfem.solution.record import Step
 from sgfem.solution.solution_data import SolutionData
 
@@ -153,7 +152,9 @@ class Fields:
         """The output that measures the mesh correction in L2, after Aubin and Nitsche."""
         assert self._mesh
         correction = self._mesh.correction
-        chosen = (np.arange(len(correction.indices)) == (zero := correction.indices.zero)) == of_mean
+        chosen = (
+            np.arange(len(correction.indices)) == (zero := correction.indices.zero)
+        ) == of_mean
         scaled_change = correction.scaled_change
         weights = (
             volumes / allowed / (math.sqrt(column_squares(scaled_change, volumes) @ chosen) or 1)

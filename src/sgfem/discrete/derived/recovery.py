@@ -26,8 +26,7 @@ from sgfem.discrete.derived.mesh import derived_mesh
 from sgfem.discrete.derived.recovered import Recovered
 from sgfem.discrete.system import State, System
 from sgfem.equations.terms import Term
-from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import Block, LowRank, compact, mapped, trimmed
+from sgfem.galerkin.low_rank.block import Block, LowRank, as_block, compact, mapped, trimmed
 from sgfem.galerkin.operators.pointwise import multiply
 from sgfem.galerkin.operators.program import compile_form
 from sgfem.space.mesh.mesh import features_of

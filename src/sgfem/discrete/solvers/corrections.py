@@ -9,8 +9,7 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.discrete.energies import index_norms
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import Block, LowRank
+from sgfem.galerkin.low_rank.block import Block, as_block
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.solvers.budget import Budget
 from sgfem.galerkin.solvers.driver import Start

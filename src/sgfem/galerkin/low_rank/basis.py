@@ -24,10 +24,12 @@ class SpatialBasis:
     mixing
         The columns of vectors @ mixing are orthonormal under the mean matrix. They are never
         formed: orthogonalizing changes this small matrix alone.
+    outgrown
+        The number of indices on which a solve last handed over to the full solver.
     """
 
     def __init__(self, rows: int) -> None:
-        self._rows = rows
+        self._rows, self.outgrown = rows, 0
         self.clear()
 
     def clear(self) -> None:

@@ -1,4 +1,4 @@
-"""Block vectors kept as a spatial basis times small coefficients, and arrays with the same methods."""
+"""Block vectors as a spatial basis times small coefficients, and arrays with the same methods."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

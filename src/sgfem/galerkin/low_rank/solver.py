@@ -11,8 +11,7 @@ from sgfem.core.arrays import Floats
 from sgfem.core.errors import NotPositiveError
 from sgfem.core.simd import LANES, aligned_zeros
 from sgfem.galerkin.low_rank.basis import SpatialBasis
-from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import Block, LowRank
+from sgfem.galerkin.low_rank.block import Block, LowRank, as_block
 from sgfem.galerkin.low_rank.enrichment import Aim, Enrichment, Size, Watch
 from sgfem.galerkin.low_rank.prospects import Prospects
 from sgfem.galerkin.low_rank.residual import Residual
@@ -21,10 +20,10 @@ from sgfem.galerkin.operators.kronecker import KroneckerSum
 from sgfem.galerkin.solvers.choice import Unprofitable
 from sgfem.galerkin.solvers.krylov import Stop
 from sgfem.galerkin.thin_blocks import widened
-from sgfem.galerkin.vectors import dot
 
 _SCALES = (1e-100, 1e100)  # The full solver judges a load outside these.
 _MOST_STEPS = 200  # of a correction
+_RETRY = 2  # times the indices of a solve that handed over, from which a basis is tried again
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,9 @@ class LowRankSolver:
         residual = Residual.of(self.terms, load, lift)
         if not _SCALES[0] < max(np.abs(load.basis).max(), np.abs(lift.basis).max()) < _SCALES[1]:
             raise Unprofitable("the load is zero, or near the limits of double precision")
-        with self._handing_over():
+        if self.terms.count < _RETRY * self.basis.outgrown and self.prospects.rival < math.inf:
+            raise Unprofitable("the rank proved high on a smaller set")
+        with self._handing_over(self.terms.count):
             if start is None and not size:
                 return self._growing(residual, lift).run(stop, watch=watch)
             reference = Sketch(residual, self.mean, LANES, 0).norm
@@ -106,7 +107,7 @@ class LowRankSolver:
         """`start` or zero, plus the correction for a residual. It may raise Unprofitable too."""
         load, stop = residual.load, replace(stop, max_iterations=_MOST_STEPS)
         start = LowRank.zeros(*load.shape, load.zero) if start is None else start
-        with self._handing_over():
+        with self._handing_over(self.basis.outgrown):
             change, residuals = self._growing(residual, start).run(stop, aim)
             if len(residuals) > _MOST_STEPS:
                 raise Unprofitable(f"the basis was still growing after {_MOST_STEPS} steps")
@@ -116,12 +117,13 @@ class LowRankSolver:
         return Enrichment(residual, start, self.basis, self.mean, self.prospects.rival)
 
     @contextmanager
-    def _handing_over(self) -> Iterator[None]:
+    def _handing_over(self, outgrown: int) -> Iterator[None]:
         """Leave the memory to the full solver, which also judges what seems a loss of sign."""
         try:
             yield
         except Unprofitable:
             self.basis.clear()
+            self.basis.outgrown = outgrown
             raise
         except NotPositiveError:
             self.basis.clear()

@@ -9,8 +9,7 @@ import numpy as np
 from sgfem.core.arrays import Array, Floats
 from sgfem.core.errors import InputError
 from sgfem.core.simd import aligned_zeros
-from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import Block, LowRank, written
+from sgfem.galerkin.low_rank.block import Block, LowRank, as_block, written
 from sgfem.galerkin.low_rank.enrichment import Size
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.low_rank.solver import LowRankSolver
@@ -172,7 +171,10 @@ class Driver:
         corrected by the low-rank solver.
         """
         held = [start()]  # The full solver takes it out, and overwrites it.
-        return low_rank_or_full(lambda: self._correct_low_rank(_factors(held[0]), budget), lambda *_: self._correct_full(held.pop(), start, budget))
+        return low_rank_or_full(
+            lambda: self._correct_low_rank(_factors(held[0]), budget),
+            lambda *_: self._correct_full(held.pop(), start, budget),
+        )
 
     def _correct_low_rank(self, u: LowRank, budget: Budget | float) -> Corrected:
         system, solver = self.system, self.system.low_rank_solver()

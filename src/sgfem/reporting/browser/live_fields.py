@@ -10,8 +10,7 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, batches
 from sgfem.equations.position import CoordinateMap
 from sgfem.factoring.skeleton import Skeleton, skeleton_points
-from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import LowRank, compact
+from sgfem.galerkin.low_rank.block import as_block, compact
 from sgfem.galerkin.vectors import BATCH
 from sgfem.reporting.browser.packing import quantized
 from sgfem.reporting.browser.sliders import TRIALS, Sliders, leading_terms

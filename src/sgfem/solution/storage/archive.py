@@ -18,8 +18,7 @@ from sgfem.core.communicator import Communicator
 from sgfem.core.memory import require_memory
 from sgfem.discrete.derived.recovered import Recovered
 from sgfem.galerkin.distributed import Partition
-from sgfem.galerkin.low_rank.block import as_block
-from sgfem.galerkin.low_rank.block import Block, LowRank
+from sgfem.galerkin.low_rank.block import Block, LowRank, as_block
 from sgfem.galerkin.vectors import BATCH
 
 

@@ -11,7 +11,7 @@ from sgfem.core.arrays import Floats, Integers
 from sgfem.discrete.data import Data
 from sgfem.equations.readouts import Readouts
 from sgfem.formulas.expression import evaluate
-from sgfem.galerkin.low_rank.block import LowRank, compact
+from sgfem.galerkin.low_rank.block import as_block, compact
 from sgfem.solution.outputs.fields import OutputField, sampled_norms, scalar_of
 from sgfem.solution.outputs.hidden_peaks import hidden_peaks, with_hidden_peaks
 from sgfem.solution.outputs.kinds.base import Pointwise, Reading, Reduction
@@ -72,7 +72,7 @@ class Extreme(OfField):
     ) -> Callable[[Integers], Floats]:
         """The signed field at some nodes, with a column for each of some realizations."""
         columns, u = compact(field.coefficients)[0], field.coefficients
-        weights = u.weights if isinstance(u, LowRank) else np.eye(u.shape[1])
+        weights = as_block(u).expanded(np.eye(columns.shape[1]))
         basis = values_at(solution.indices, solution.variables.germs, weights, germs).T
 
         def heights(nodes: Integers) -> Floats:
