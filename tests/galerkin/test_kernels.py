@@ -13,12 +13,13 @@ from sgfem.chaos.forms.form import Exponential, Product, Series, Sum
 from sgfem.chaos.moments.matrices import couplings
 from sgfem.core.grouping import group
 from sgfem.core.threads import using_threads
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.operators.expanded import ExpandedPart, MatrixStack
 from sgfem.galerkin.operators.factored import CellTables, FactoredPart
 from sgfem.galerkin.operators.pointwise import multiply
 from sgfem.galerkin.operators.program import compile_form
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
-from sgfem.galerkin.vectors import block_vector, combine, dot, unpadded
+from sgfem.galerkin.vectors import block_vector, combine, dot
 
 GERMS = [UNIT.germ, sg.Normal(0, 1).germ, sg.Beta(2, 5).germ]
 AFFINE = Series(sg.total_degree(3, 1), np.arange(4))
@@ -167,7 +168,7 @@ def test_vector_operations():
     expected = 2 * x - 3 * y
     assert dot(x, y) == pytest.approx((x * y).sum())
     combine(2.0, x, -3.0, y)
-    np.testing.assert_allclose(unpadded(y, 29), expected[:, :29], atol=1e-14)
+    np.testing.assert_allclose(as_block(y).packed(29), expected[:, :29], atol=1e-14)
 
 
 def test_group():

@@ -1,12 +1,15 @@
 """Carry a system and its block vectors over to a larger space."""
 
+from functools import partial
+
 from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Floats, batches
+from sgfem.core.simd import aligned_zeros
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
-from sgfem.galerkin.low_rank.block import Block, LowRank
-from sgfem.galerkin.vectors import BATCH, block_vector
+from sgfem.galerkin.low_rank.block import Block, mapped
+from sgfem.galerkin.vectors import BATCH
 from sgfem.space.refinement.refine import Refinement, prolongation
 from sgfem.space.space import Space
 
@@ -25,8 +28,8 @@ def carry_over(
 
 
 def prolonged(matrix: csr_array, u: Floats) -> Floats:
-    """matrix @ u as a block vector."""
-    fine = block_vector(matrix.shape[0], u.shape[1])
+    """matrix @ u, which is in the layout of a block vector if u is."""
+    fine = aligned_zeros(matrix.shape[0], u.shape[1])
     for rows in batches(len(fine), BATCH // u.shape[1]):
         fine[rows] = matrix[rows] @ u
     return fine
@@ -34,4 +37,4 @@ def prolonged(matrix: csr_array, u: Floats) -> Floats:
 
 def carried(matrix: csr_array, u: Block) -> Block:
     """matrix @ u as a block vector of the same kind."""
-    return LowRank(matrix @ u.basis, u.weights) if isinstance(u, LowRank) else prolonged(matrix, u)
+    return mapped(partial(prolonged, matrix), u)

@@ -22,7 +22,7 @@ from sgfem.discrete.solvers.separable import inseparable, separable_load, separa
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.galerkin.distributed import TransposedPreconditioner
 from sgfem.galerkin.low_rank.basis import SpatialBasis
-from sgfem.galerkin.low_rank.block import Block, LowRank, compact, written
+from sgfem.galerkin.low_rank.block import Block, as_block, compact, written
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.low_rank.solver import LowRankSolver
 from sgfem.galerkin.operators.factored import FactoredPart
@@ -164,9 +164,9 @@ class System(Discretization):
         self, block: Block, indices: IndexSet, places: Collection[Place] = ()
     ) -> Floats | Residual:
         """The residual of a block vector, less the terms on some parts of the boundary."""
-        if isinstance(block, LowRank) and not inseparable(self):
+        if (factors := as_block(block).factored) and not inseparable(self):
             operator = separable_operator(self, indices, places)
-            return Residual.of(operator, separable_load(self, indices, places), block)
+            return Residual.of(operator, separable_load(self, indices, places), factors)
         u, image, load = written(block), self.zeros(indices), self._load(indices, places)
         if self.nonlinear:
             return self._newton(indices, places).subtract_image(u, load)

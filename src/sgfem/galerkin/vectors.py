@@ -1,7 +1,7 @@
 """Block vectors: a row per spatial unknown, a column per index, padded with zero columns."""
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, issparse
 
 from sgfem.chaos.indices.fingerprints import ABSENT
 from sgfem.chaos.indices.index_set import IndexSet, positions
@@ -9,7 +9,7 @@ from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.kernels import kernel
 from sgfem.core.simd import LANES, aligned_zeros, fma, load, padded, splat, store, times
 from sgfem.core.threads import spread
-from sgfem.galerkin.low_rank.block import Block, LowRank, as_block
+from sgfem.galerkin.low_rank.block import ALL, Block, as_block
 
 BATCH = 1 << 20  # items in a temporary array
 
@@ -70,23 +70,11 @@ def clear(x: Floats) -> None:
     spread(lambda start, stop: x[start:stop].fill(0), len(x), x.size)
 
 
-def unpadded(u: Floats, indices: int) -> Floats:
-    """The same numbers without the padding, moved up within the memory of u, which is spent."""
-    packed = u.ravel()[: len(u) * indices].reshape(len(u), indices)
-    if indices < u.shape[1]:
-        for rows in batches(len(u), BATCH // indices):
-            packed[rows] = u[rows, :indices].copy()
-    return packed
-
-
 def column_energies(matrix: csr_array, u: Block) -> Floats:
     """u_k . matrix u_k for each column k."""
-    if isinstance(u, LowRank):
-        return u.diagonal(u.basis.T @ (matrix @ u.basis))
-    energies = np.zeros(u.shape[1])
-    for rows in batches(len(u), BATCH // u.shape[1]):
-        energies += np.einsum("ik,ik->k", u[rows], matrix[rows] @ u)
-    return np.maximum(energies, 0)
+    if not issparse(matrix):  # It cannot give some of its rows.
+        return as_block(u).squares(lambda _, x: matrix @ x, whole=True)
+    return as_block(u).squares(lambda rows, x: (matrix if rows == ALL else matrix[rows]) @ x)
 
 
 def copied(u: Floats) -> Floats:

@@ -13,6 +13,8 @@ from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.memory import readable, require_memory
 from sgfem.core.simd import aligned_zeros, padded
 
+ALL = slice(None)
+
 _PIECE = 2048  # rows at a time
 _BATCH = 1 << 20  # entries of a temporary array
 
@@ -127,9 +129,9 @@ class LowRank(NDArrayOperatorsMixin):
         """Those at some places, and zero for a negative one. The mean is then at `zero`."""
         return LowRank.of([self.basis], self.weights[:, places] * (places >= 0), zero)
 
-    def squares(self, times: Callable[[slice, Floats], Floats]) -> Floats:
-        """u_k . M u_k for each column k, where `times` gives some rows of M x."""
-        return self.diagonal(self.basis.T @ times(slice(None), self.basis))
+    def squares(self, times: Callable[[slice, Floats], Floats], whole: bool = False) -> Floats:
+        """u_k . M u_k for each column k, where `times` gives some rows of M x, or the `whole`."""
+        return self.diagonal(self.basis.T @ times(ALL, self.basis))
 
     def written(self) -> Floats:
         """The whole, in the layout that the kernels need."""
@@ -217,9 +219,9 @@ class Full(NamedTuple):
             chosen[rows, present] = self.array[rows][:, places[present]]
         return chosen
 
-    def squares(self, times: Callable[[slice, Floats], Floats]) -> Floats:
+    def squares(self, times: Callable[[slice, Floats], Floats], whole: bool = False) -> Floats:
         u, squares = self.array, np.zeros(self.array.shape[1])
-        for rows in batches(len(u), _BATCH // u.shape[1]):
+        for rows in [ALL] if whole else batches(len(u), _BATCH // u.shape[1]):
             squares += np.einsum("ik,ik->k", u[rows], times(rows, u), dtype=float)
         return np.maximum(squares, 0)
 
