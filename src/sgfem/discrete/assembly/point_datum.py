@@ -20,6 +20,7 @@ from sgfem.formulas.expression import Expression, not_finite
 from sgfem.formulas.graph import Node
 from sgfem.formulas.messages import place as in_words
 from sgfem.formulas.unknown import UNKNOWN, FunctionOfUnknown, has_unknown
+from sgfem.galerkin.operators.expanded import MatrixStack
 from sgfem.galerkin.operators.point_tables import PointTables
 from sgfem.space.space import Sample, Space
 
@@ -158,24 +159,32 @@ def tabulated(integral: SampledTerm, space: Space) -> tuple[PointTables, PointDa
     return tables, PointDatum.of(term, space, points)
 
 
-def assembled(
+def stacked(
     tables: PointTables, pattern: tuple[Integers, Integers], values: Floats, slopes: Any = None
-) -> csr_array:
-    """The matrix of (values * trial of u + slopes * u) . test of v.
+) -> MatrixStack:
+    """The matrices of (values * trial of u + slopes * u) . test of v.
 
-    `values` has a number for each point, and `slopes` one for each row of the tests there.
+    `values` has a row for each point and a column for each matrix. `slopes`, which are for one
+    matrix, have a column for each row of the tests.
     """
-    stack = empty_stack(*pattern, 1)
+    stack = empty_stack(*pattern, values.shape[1])
     for points, own in tables.in_batches(LANES):
         shape = *own.weights.shape, *own.tests.shape[2:]
         tests, nowhere = np.broadcast_to(own.tests, shape), np.empty(0)
         if own.trials is not None:
             trials, other = np.broadcast_to(own.trials, shape), None if own.is_square else tests
             sample = Sample(nowhere, own.weights, own.dofs, trials, other_tests=other)
-            add_matrices(stack, sample, values[points, None])
+            add_matrices(stack, sample, values[points])
         if slopes is not None and slopes[points].any():
             tests = slopes[points].reshape(*shape[:2], 1, -1) @ tests
             trials = np.broadcast_to(own.values, tests.shape)
             sample = Sample(nowhere, own.weights, own.dofs, trials, other_tests=tests)
             add_matrices(stack, sample, np.ones((own.weights.size, 1)))
-    return stack.weighted(np.ones(1))
+    return stack
+
+
+def assembled(
+    tables: PointTables, pattern: tuple[Integers, Integers], values: Floats, slopes: Any = None
+) -> csr_array:
+    """One such matrix."""
+    return stacked(tables, pattern, values[:, None], slopes).weighted(np.ones(1))

@@ -8,17 +8,20 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.sparse import csr_array
 
-from sgfem.core.arrays import Floats, Integers
+from sgfem.core.arrays import Floats, Integers, narrowed
 from sgfem.core.memory import memory_limit
+from sgfem.core.simd import padded
 from sgfem.discrete.assembly.cells import pattern
-from sgfem.discrete.assembly.point_datum import PointDatum, assembled, tabulated
+from sgfem.discrete.assembly.point_datum import PointDatum, assembled, stacked, tabulated
 from sgfem.discrete.discretization import Discretization
 from sgfem.discrete.transient.enthalpy import Enthalpy
 from sgfem.equations.terms import Term
 from sgfem.galerkin.operators.point_tables import PointTables
 from sgfem.galerkin.stepping.implicit_stage import Instant
+from sgfem.galerkin.thin_blocks import Spatial, widened
 
 _KEPT = 1 / 50  # the share of the memory in which a term may keep the values of its datum
+_MANY_VALUES = 4000  # from which a datum without x is faster as a factor of a matrix
 
 Batch = tuple[slice, PointTables, PointDatum]
 
@@ -42,6 +45,27 @@ class TabulatedTerm:
     def pattern(self) -> tuple[Integers, Integers]:
         """Row starts and columns of its matrices."""
         return pattern(self.tables.dofs, self.size)
+
+    def integrated(self, functions: Floats) -> list[Any]:
+        """Its load or its matrix, with each column of values at the points as the datum."""
+        tables, count = self.tables, functions.shape[1]
+        if tables.trials is None:
+            loads = np.zeros((self.size, padded(count)))
+            tables.add_tested(tables.tests, widened(functions)[:, None], loads)
+            return [loads[:, [k]] for k in range(count)]
+        starts, columns, values = stacked(tables, self.pattern, functions)
+        shape, starts = (self.size, self.size), narrowed(starts)
+        return [csr_array((own.copy(), columns, starts), shape) for own in values.T]
+
+    @cached_property
+    def plain(self) -> Any:
+        """Its load or its matrix for a datum of 1."""
+        return self.integrated(np.ones((self.tables.weights.size, 1)))[0]
+
+    @cached_property
+    def plain_product(self) -> Spatial:
+        """That matrix, for block vectors."""
+        return Spatial(self.plain, self.tables.ignores_level)
 
     def beside(self, rows: Any) -> "TabulatedTerm":
         """The term on the members that have any of the rows in a mask."""
@@ -105,6 +129,8 @@ class NodalTerm:
         self._batches, self._nonlinear = own.batches(nodes.germs.shape[1]), own.datum.nonlinear
         points = own.tables.weights.size if own.datum.spatial else 1
         self._keeps = 8.0 * points * nodes.germs.shape[1] < _KEPT * memory_limit()
+        many = own.tables.weights.size * nodes.germs.shape[1] > _MANY_VALUES
+        self._is_plain = many and not (own.datum.spatial or own.term.place.on_boundary)
         self._kept: tuple[float, list[Floats]] | None = None
 
     def _values(self, time: float, u: Floats, start: Any = None) -> Iterator[Floats]:
@@ -125,7 +151,12 @@ class NodalTerm:
         self, out: Floats, factor: float, time: float, u: Floats, operand: Floats, start: Any = None
     ) -> None:
         for (_, tables, _), values in zip(self._batches, self.values(time, u, start)):
-            if tables.trials is None:
+            if self._is_plain and tables.trials is None:
+                out += self._own.plain * (factor * values)
+            elif self._is_plain:
+                matrix = self._own.plain_product
+                out[matrix.rows] += matrix.image(operand[matrix.rows]) * (factor * values)
+            elif tables.trials is None:
                 tables.add_tested(tables.tests, factor * values[:, None], out)
             else:
                 tables.add_product(factor, values, operand, out)

@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, Integers
@@ -31,10 +30,13 @@ from sgfem.galerkin.stepping.step_control import Sizes
 
 _MOST_ENTRIES = 4e7  # of the small matrices of all nodes
 _RANDOM_FLOOR, _ROUNDING = 1e-6, 1e-11  # of the error allowed in the mean, and of the size of u
-_LONGEST_TRUST = 4  # steps from one check to the next, while neither the data nor the basis change
-_NEGLIGIBLE = 0.1  # of the largest error in a check: a direction with less is left out
+# The most steps from one check to the next, while neither the data nor the basis change. Once a
+# run has gone through, the next ones begin with that many and go up to the square.
+_TRUST = 4
+_NEGLIGIBLE = 0.05  # of the largest error in a check: a direction with less is left out
 _STALE, _KEPT_SOLVES = 4.0, 4  # the factor by which a mean matrix may be off, and how many are kept
 _FIRST_MISFIT, _TIGHTER, _LEAST_MISFIT = 0.03, 3.0, 1e-12  # of interpolated data
+_EARLY = 4.0  # times the error that is allowed long before the first output, as diffusion damps it
 _ROUNDS = 40  # of new vectors for one stage
 
 
@@ -45,21 +47,33 @@ class ReducedModel:
     ----------
     misfit
         The relative error to which the data are interpolated.
+    is_tried
+        Whether it has served a whole run.
     """
 
     def __init__(self, model: NodalModel, shares: Floats) -> None:
         self.basis, self.misfit = GrowingBasis(shares, model.fixed), _FIRST_MISFIT
         self.terms, self._solve = [InterpolatedTerm(e) for e in model.terms], model.mean_solve
+        self.is_tried = False
         self._solves: list[tuple[Floats, LinearMap]] = []
 
-    def mean_solve(self, matrix: csr_array) -> LinearMap:
-        """The solve with a matrix, or with one like it."""
-        diagonal = np.abs(matrix.diagonal()) + 1e-300
+    @property
+    def shape(self) -> list[int]:
+        """The number of vectors, and that of the points of each term."""
+        return [len(self.basis), *map(len, self.terms)]
+
+    def mean_solve(
+        self, weights: list[tuple[InterpolatedTerm, Floats]]
+    ) -> tuple[Floats, LinearMap]:
+        """The diagonal of a weighted sum of the matrices, and the solve with a matrix like it."""
+        diagonal = np.abs(sum(own @ each.diagonals for each, own in weights)) + 1e-300
         distances = [np.abs(np.log(diagonal / own)).max() for own, _ in self._solves]
         if min(distances, default=np.inf) <= np.log(_STALE):
-            return self._solves[int(np.argmin(distances))][1]
-        self._solves = [*self._solves[1 - _KEPT_SOLVES :], (diagonal, self._solve(matrix))]
-        return self._solves[-1][1]
+            return diagonal, self._solves[int(np.argmin(distances))][1]
+        first, *others = (each.whole(own) for each, own in weights)
+        new = diagonal, self._solve(sum(others, first))
+        self._solves = [*self._solves[1 - _KEPT_SOLVES :], new]
+        return new
 
 
 class _SmallFactors:
@@ -102,9 +116,9 @@ def _split(columns: Floats) -> Floats:
 _SPLIT = np.linalg.qr(np.tri(LANES))[0] / LANES**0.5
 
 
-def _squares(x: Floats, y: Floats) -> Floats:
+def _products(x: Floats, y: Floats) -> Floats:
     """The products of the means, and of the rest, of columns that were split."""
-    products = np.abs(np.einsum("ik,ik->k", x, y))
+    products = np.einsum("ik,ik->k", x, y)
     return np.array([products[0], products[1:].sum()])
 
 
@@ -126,7 +140,8 @@ class ReducedStages(NodalStages):
         self._reduced: ReducedModel = self.model.reduced
         self._basis, self._share = self._reduced.basis, share
         self._factors, self._shape = _SmallFactors(self._basis), [0]
-        self._random, self._trust, self._unchecked = np.random.default_rng(0), 0, 0
+        self._random, self._unchecked = np.random.default_rng(0), 0
+        self._trust, self._longest = (_TRUST, _TRUST**2) if self._reduced.is_tried else (0, _TRUST)
         self._data: list[bytes] = []
         leverage = np.abs(np.einsum("kq,qk->q", self.rule.basis, self.rule.fit))
         self._odds = leverage / leverage.sum()
@@ -145,6 +160,9 @@ class ReducedStages(NodalStages):
         level = basis.constant @ x @ chances * basis.constant
         first = x if u is None else basis.absorb(u) @ self.rule.basis
         return self.field(x), first, Sizes(np.ones(len(x)), chances, level, True)
+
+    def end(self) -> None:
+        self._reduced.is_tried = True
 
     def values(self, u: Floats) -> Floats:
         return self._basis.expanded(u)
@@ -166,65 +184,70 @@ class ReducedStages(NodalStages):
         nodes = replace(self.nodes, germs=self.nodes.germs[:, some])
         return [NodalTerm(each, nodes) for each in self.model.terms]
 
-    def _learn(self, time: float, x: Floats, some: Integers) -> None:
-        """Interpolate the data as they are at some nodes."""
-        u = self._basis.expanded(x[:, some])
-        for own, whole in zip(self._reduced.terms, self._whole_terms(some)):
-            if own.datum.spatial:
-                own.learn(np.concatenate([*whole.values(time, u)]), self._reduced.misfit)
+    def _learn(self, time: float, x: Floats, some: Integers, tighten: bool = False) -> None:
+        """Interpolate the data as they are at some nodes, or `tighten` until that adds a point."""
+        u, reduced, before = self._basis.expanded(x[:, some]), self._reduced, self._reduced.shape
+        terms = zip(reduced.terms, self._whole_terms(some))
+        values = [(e, np.concatenate([*w.values(time, u)])) for e, w in terms if e.datum.spatial]
+        while True:
+            for each, own in values:
+                each.learn(own, reduced.misfit)
+            if not tighten or reduced.shape != before or reduced.misfit < _LEAST_MISFIT:
+                return
+            reduced.misfit /= _TIGHTER
 
     def _solve(self, instant: Instant, u: Floats) -> None:
-        if (shape := [len(self._basis), *map(len, self._reduced.terms)]) != self._shape:
+        if (shape := self._reduced.shape) != self._shape:
             for each in self._reduced.terms:
                 each.project(self._basis)
             self._shape = shape
             self._newton.forget()
         super()._solve(instant, u)
 
-    def _mean_matrices(self, instant: Instant, x: Floats) -> tuple[csr_array, csr_array]:
-        """That of the stage with its data frozen, and the part of it that ignores a level."""
-        size, scale = self.system.space.size, instant.shift * self.time_dependence.step
-        sums = [csr_array((size, size))] * 2
-        for each in self._terms:
-            if each.term.trial and len(each.own):
-                weights = each.weights(instant.time, x) @ self._odds
-                steep = int(each.own.own.tables.ignores_level)
-                sums[steep] = sums[steep] + each.own.whole(
-                    weights * (scale if each.term.rate else 1)
-                )
-        return sums[0] + sums[1], sums[1]
+    def _allowed(self, instant: Instant, x: Floats, some: Integers) -> tuple[Floats, LinearMap]:
+        """The squares of the errors that the mean and the rest may have, and the mean solve.
+
+        They are shares of the energy of what the stage changes. Near a steady state that vanishes,
+        so the energy of u counts too, by the share of the time so far that the stage takes.
+        """
+        rank, step = len(self._basis), self.time_dependence.step
+        scale, age = instant.shift * step, min(1.0, 1 / (instant.shift * instant.time))
+        change, u = (_split(each[:rank, some]) for each in (x - instant.past, x))
+        weights, energies = [], np.zeros(2)
+        for each in (each for each in self._terms if each.term.trial and len(each.own)):
+            own = each.weights(instant.time, x)[:, some].mean(axis=1) * scale**each.term.rate
+            weights.append((each.own, own))
+            matrix = np.tensordot(own, each.own.small, 1)
+            energies += _products(change, matrix @ change)
+            energies += age * each.own.own.tables.ignores_level * _products(u, matrix @ u)
+        diagonal, solve = self._reduced.mean_solve(weights)
+        early = np.clip(step / instant.time, 1, _EARLY**2)
+        allowed = early * self._share**2 * np.abs(energies)
+        allowed[1] += _RANDOM_FLOOR**2 * allowed[0]
+        return allowed + _ROUNDING**2 * diagonal.sum() * (u[:, 0] @ u[:, 0]) + 1e-200, solve
 
     def _mend(self, instant: Instant, x: Floats) -> bool:
         """Check a solution at some nodes. Improve the basis or the data if need be, and say so."""
         some, basis, reduced = self._some_nodes(), self._basis, self._reduced
         own = mapped_instant(instant, lambda v: basis.expanded(v[:, some]), self.has_enthalpy)
         equations = StageEquations(self._whole_terms(some), own, self.time_dependence.step)
-        residual = equations.residual(u := basis.expanded(x[:, some]))
-        matrix, steep = self._mean_matrices(instant, x)
-        tested = basis.tested(residual)
-        inside = _squares(_split(tested), _split(self._factors.solve(tested, some)))
-        residual, change, u = _split(residual), _split(u - own.past), _split(u)
-        reduced.mean_solve(matrix).apply(residual, errors := np.empty_like(residual))
-        age = min(1.0, 1 / (instant.shift * instant.time))
-        allowed = self._share**2 * (
-            _squares(change, matrix @ change) + age * _squares(u, steep @ u)
-        )
-        allowed[1] += _RANDOM_FLOOR**2 * allowed[0]
-        allowed += _ROUNDING**2 * (matrix.diagonal() @ u[:, 0] ** 2) + 1e-200
-        excess, before = _squares(errors, residual) / allowed, [*self._shape]
+        residual = equations.residual(basis.expanded(x[:, some]))
+        allowed, solve = self._allowed(instant, x, some)
+        solve.apply(split := _split(residual), errors := np.empty_like(residual))
+        excess, before = np.abs(_products(errors, split)) / allowed, self._reduced.shape
         if excess.max() <= 1:
             return False
-        while (
-            inside > np.maximum(excess / 16, 0.25) * allowed
-        ).any() and reduced.misfit > _LEAST_MISFIT:
-            self._learn(instant.time, x, some)
-            if before[1:] != [*map(len, reduced.terms)]:
-                break
-            reduced.misfit /= _TIGHTER
-        if (excess - inside / allowed).max() > 0.5:
+        # What the basis sees of the residual comes from the interpolation of the data.
+        tested = basis.tested(residual)
+        inside = (
+            np.abs(_products(_split(tested), _split(self._factors.solve(tested, some)))) / allowed
+        )
+        if (inside > np.maximum(excess / 16, 0.25)).any():
+            self._learn(instant.time, x, some, tighten=True)
+        if (excess - inside).max() > 0.5:
             errors /= np.sqrt(np.repeat(allowed, [1, LANES - 1]))
             basis.extend(errors, True, share=_NEGLIGIBLE)
-        if before == [len(basis), *map(len, reduced.terms)]:
+        if before == reduced.shape:
             raise Unprofitable("the basis has stopped growing")
         return True
 
@@ -250,7 +273,7 @@ class ReducedStages(NodalStages):
             self._learn(instant.time, u, self._some_nodes())
         self._solve(instant, u)
         if not self._is_trusted(instant, fixed):
-            self._trust, self._unchecked = min(2 * self._trust or 1, _LONGEST_TRUST), 0
+            self._trust, self._unchecked = min(2 * self._trust or 1, self._longest), 0
             for _ in range(_ROUNDS):
                 if not self._mend(instant, u):
                     break

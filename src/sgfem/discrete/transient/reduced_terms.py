@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sgfem.core.arrays import Floats
-from sgfem.discrete.assembly.point_datum import assembled
+from sgfem.core.arrays import Floats, batches
+from sgfem.core.simd import LANES
 from sgfem.discrete.transient.nodal_terms import Nodes, TabulatedTerm
 from sgfem.galerkin.low_rank.growing_basis import GrowingBasis
 from sgfem.galerkin.solvers.choice import Unprofitable
+from sgfem.galerkin.thin_blocks import Spatial, inner_products, widened
 
 _MOST_POINTS = 64
 _LEAST = 1e-6  # of the largest value of a datum, against which smaller ones are judged
@@ -33,75 +34,88 @@ class InterpolatedTerm:
         Shaped (functions, vectors, vectors), or for a load (functions, vectors, 1).
     values
         The vectors at the chosen points, if the datum has u.
+    diagonals
+        Those of the matrices on all unknowns.
     """
 
     def __init__(self, own: TabulatedTerm) -> None:
         self.own, self.term = own, own.term
         self._chosen: list[int] = []
-        self._functions: list[Floats] = []
+        self._functions = np.empty((0, own.tables.weights.size))
         self._large: list[Any] = []
-        self._symmetric = own.tables.is_square
+        self._products: list[tuple[Spatial, Spatial]] = []  # with a matrix and its transpose
+        self.diagonals = np.empty((0, own.size))
         self.datum, self.inverse = own.datum.on(np.arange(0)), np.empty((0, 0))
         self.small, self.values = np.empty((0, 0, 0)), np.empty((0, 0))
         if not own.datum.spatial:
-            self._add(0, np.ones(own.tables.weights.size))
+            self._chosen, self.datum, self.inverse = [0], own.datum, np.ones((1, 1))
+            self._keep([own.plain])
 
     def __len__(self) -> int:
         return len(self._chosen)
 
-    def _add(self, point: int, function: Floats) -> None:
-        if len(self) == _MOST_POINTS:
-            raise Unprofitable(f"{self.term.datum.key} takes too many shapes in space")
+    def _keep(self, new: list[Any]) -> None:
+        self._large += new
         tables = self.own.tables
-        if tables.trials is None:
-            load = np.zeros((self.own.size, 8))
-            tables.add_tested(tables.tests, np.repeat(function, 8).reshape(-1, 1, 8), load)
-            self._large.append(load[:, :1].copy())
-        else:
-            self._large.append(assembled(tables, self.own.pattern, function))
-        self._chosen.append(point)
-        self._functions.append(function)
-        self.datum = self.own.datum.on(np.array(self._chosen))
-        self.inverse = np.linalg.inv(np.transpose([each[self._chosen] for each in self._functions]))
+        for matrix in new if self.term.trial else ():
+            own = Spatial(matrix, tables.ignores_level)
+            self._products.append((own, own if tables.is_square else Spatial(csr_array(matrix.T))))
+            self.diagonals = np.vstack([self.diagonals, matrix.diagonal()])
 
     def learn(self, values: Floats, tolerance: float) -> None:
         """Interpolate columns of values at all points, to a relative error."""
-        sizes = np.abs(values).mean(axis=1)
+        misfit, new = np.ascontiguousarray(values.T), []
+        sizes = np.abs(misfit).mean(axis=0)
         sizes = sizes + _LEAST * sizes.max() if self.term.is_square else sizes.max(keepdims=True)
-        if not sizes.any():
+        misfit -= (self.inverse @ values[self._chosen]).T @ self._functions
+        while sizes.any():
+            errors = np.maximum(misfit.max(axis=0), -misfit.min(axis=0)) / sizes
+            if errors[point := int(errors.argmax())] <= tolerance:
+                break
+            if len(self) == _MOST_POINTS:
+                raise Unprofitable(f"{self.term.datum.key} takes too many shapes in space")
+            worst = misfit[np.abs(misfit[:, point]).argmax()]
+            self._chosen.append(point)
+            new.append(worst / worst[point])
+            for own in misfit:
+                own -= own[point] * new[-1]
+        if new:
+            self._functions = np.vstack([self._functions, *new])
+            self._keep(self.own.integrated(np.stack(new, axis=1)))
+            self.datum = self.own.datum.on(np.array(self._chosen))
+            self.inverse = np.linalg.inv(self._functions[:, self._chosen].T)
+
+    def _fill(self, small: Floats, vectors: Floats, functions: slice, first: int) -> None:
+        """The entries of some matrices that have a vector from the first on."""
+        if not (products := self._products[functions]):
             return
-        misfit = np.ascontiguousarray(values.T)
-        if self._functions:
-            misfit -= (self.inverse @ values[self._chosen]).T @ np.array(self._functions)
-        while True:
-            errors = np.abs(misfit) / sizes
-            column, point = np.unravel_index(errors.argmax(), errors.shape)
-            if errors[column, point] <= tolerance:
-                return
-            self._add(int(point), misfit[column] / misfit[column, point])
-            misfit -= np.outer(misfit[:, point], self._functions[-1])
+        own = vectors[products[0][0].rows]
+        for some in batches(own.shape[1] - first, 2 * LANES):
+            start, stop = first + some.start, first + some.stop
+            new, count = widened(own[:, start:stop]), stop - start
+            for side in range(1 if self.own.tables.is_square else 2):
+                images = np.empty((len(products), *new.shape))
+                for pair, image in zip(products, images):
+                    pair[side].image(new, image)
+                found = inner_products(own[:, :stop], images)[:, :, :count]
+                if side == 0:
+                    small[functions, :stop, start:stop] = found
+                small[functions, start:stop, :start] = found[:, :start].transpose(0, 2, 1)
 
     def project(self, basis: GrowingBasis) -> None:
         """Catch up with the basis. Only what has been gained is computed."""
         vectors, tables, (count, known) = basis.vectors, self.own.tables, self.small.shape[:2]
-        if (count, known) == (len(self), rank := len(basis)):
+        if (count, known) == (len(self), rank := len(basis)) or not len(self):
             return
-        small = np.zeros((len(self), rank, 1 if tables.trials is None else rank))
+        small = np.zeros((len(self), rank, rank if self.term.trial else 1))
         small[:count, :known, : self.small.shape[2]] = self.small
-        for number, (large, own) in enumerate(zip(self._large, small)):
-            if (old := known if number < count else 0) == rank:
-                continue
-            if tables.trials is None:
-                own[old:] = vectors[:, old:].T @ large
-                continue
-            new = np.ascontiguousarray(vectors[:, old:])
-            own[:, old:] = vectors.T @ (large @ new)
-            own[old:, :old] = (
-                own[:old, old:].T if self._symmetric else (large.T @ new).T @ vectors[:, :old]
-            )
+        for functions, first in (slice(count), known), (slice(count, None), 0):
+            self._fill(small, vectors, functions, first)
+            if not self.term.trial and (loads := self._large[functions]):
+                small[functions, first:, 0] = np.hstack(loads).T @ vectors[:, first:]
         self.small = small
         if self.own.datum.nonlinear:
-            members, points = np.divmod(np.array(self._chosen, int), tables.weights.shape[1])
+            members, points = np.divmod(np.array(self._chosen), tables.weights.shape[1])
             shapes = tables.values[members * (len(tables.values) > 1), points]
             self.values = (shapes @ vectors[tables.dofs[members]])[:, 0]
 

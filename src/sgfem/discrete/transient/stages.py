@@ -98,6 +98,9 @@ class Stages(ABC):
         The steps go on from the block vector u, if that is given.
         """
 
+    def end(self) -> None:  # noqa: B027
+        """Take note that the run has reached its end."""
+
     @abstractmethod
     def __call__(self, instant: Instant, u: Floats) -> Floats:
         """Solve a stage from a guess, which may be overwritten."""

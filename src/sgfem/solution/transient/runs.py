@@ -125,6 +125,7 @@ class Run:
         for position in positions:
             u = self._note(position)
             yield Position(position.time, u)
+        self.stages.end()
         if 0 in self.stages.time_dependence.kept:
             start = self.start[:, : len(self.indices)]
             self.kept[0.0] = replace(self.kept[end], coefficients=start, fluxes={})
