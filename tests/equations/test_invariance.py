@@ -159,7 +159,7 @@ def at_random(seed):
     return Writer(random, length, level, material, duration, origin, zero)
 
 
-@pytest.mark.parametrize("seed", range(len(PROBLEMS)))
+@pytest.mark.parametrize("seed", [*range(len(PROBLEMS)), 70])
 def test_the_same_problem_gives_the_same_answers(seed):
     state = PROBLEMS[seed % len(PROBLEMS)]
-    assert answers(state, at_random(seed)) == pytest.approx(answers(state, Writer()), rel=0.01)
+    assert answers(state, at_random(seed)) == pytest.approx(answers(state, Writer()), rel=1e-4)

@@ -291,3 +291,35 @@ def test_a_rod_of_uncertain_length_cools_down(tmp_path):
     assert_honest(solution.quantity("least"), mean(0.1), weights, 1e-2)
     assert_honest(solution.history("heat", [0.05])[0], length * mean(0.05), weights, 1e-2)
     assert sg.check(problem, solution, samples=3).agrees()
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "position", "pole"),
+    [
+        ([0, 1], [np.pi / 2, 2], ["y * sin(x)", "y * cos(x)"], [0, 1]),
+        ([1, 0], [2, np.pi / 2], ["x * sin(y)", "-x * cos(y)"], [1, 0]),
+    ],
+)
+def test_lames_sphere_on_its_axis(low, high, position, pole):
+    inner, equator = ("bottom", "right") if pole[1] else ("left", "top")
+    sphere = sg.Problem(
+        mesh=sg.rectangle(low, high, 4),
+        axisymmetric=True,
+        position=position,
+        elasticity=sg.Elasticity(young=2e5, poisson=0.3),
+        boundary={inner: sg.Pressure(100), equator: sg.Support(u2=0)},
+    )
+    solution = sg.solve(sphere)
+    assert solution.at(pole, of="magnitude").mean() == pytest.approx(4e-4, rel=5e-3)
+    assert solution.at(pole, of="stress33").mean() == pytest.approx(500 / 7, rel=0.02)
+
+
+def test_a_side_that_is_mapped_on_the_axis_is_no_boundary(tmp_path):
+    """In a hollow sphere, u = 7 - r^2 - 6 / r."""
+    mesh, position = sg.rectangle([0, 1], [np.pi, 2], 4), ["y * sin(x)", "y * cos(x)"]
+    shell = sg.Problem(mesh=mesh, axisymmetric=True, position=position, coefficient=1, load=6)
+    sg.solve(shell).save(tmp_path / "shell.npz")
+    again = sg.solve(shell, start=sg.load_solution(tmp_path / "shell.npz"))
+    assert again.mean([np.pi, 1.5]) == pytest.approx(0.75, rel=2e-3)
+    with pytest.raises(sg.MeshError, match=r"boundary\.right: has facets on the axis"):
+        sg.solve(shell.replace(boundary={"right": sg.Value(0)}))

@@ -8,11 +8,13 @@ import numpy as np
 from sgfem.formulas.derivatives import partial
 from sgfem.formulas.evaluation import compute
 from sgfem.formulas.graph import ZERO, Node, apply, make, multiply, ordered, total
+from sgfem.formulas.operations import OPERATIONS
 
 _ROUNDING = 1e-14  # of the terms of a sum, with room for that of a few dozen operations
-_CANCELLED = 1e-9  # A sum that keeps more of its terms is not worth a closer look.
+_MOST_NODES = 5000  # A longer formula is taken as it is, since trying it takes long.
 _ARITHMETIC = ("+", "*", "/")
-_COMPUTED = (*_ARITHMETIC, "constant", "variable", "sin", "cos", "tan")
+_WAVES = ("sin", "cos", "tan")
+_TRIALS, _DECADES = 48, 12
 
 
 def _is_whole_power(node: Node) -> bool:
@@ -44,14 +46,22 @@ def without_rounding(root: Node) -> Node:
 
 
 def vanishes(root: Node) -> bool:
-    """Whether it is zero by the rules of arithmetic and trigonometry, however it is written.
+    """Whether it is zero by the rules of arithmetic and by sin^2 + cos^2 = 1.
 
-    It is tried with a random number for each variable, and for the value of each other function.
-    So a narrow bump, or a branch that is rarely taken, cannot go unseen.
+    It is tried with random numbers of all sizes, for each variable, each angle and the value of
+    each other function. So neither the units nor a narrow bump can make it seem zero.
     """
     random, nodes = np.random.default_rng(0), ordered([root])
-    free = {node for node in nodes if not (node.op in _COMPUTED or _is_whole_power(node))}
-    values = {node: np.float64(random.uniform(0.5, 1.5)) for node in nodes if node in free}
+    if len(nodes) > _MOST_NODES or not any(node.op == "+" for node in nodes):
+        return root is ZERO
+    angles = {n.args[0]: random.uniform(-1.5, 1.5, _TRIALS) for n in nodes if n.op in _WAVES}
+    free = {
+        node: 10 ** (np.linspace(1, _DECADES, _TRIALS) * random.uniform(-1, 1, _TRIALS))
+        for node in nodes
+        if not (node.op in (*_ARITHMETIC, "constant") or _is_whole_power(node))
+    }
+    free |= {node: OPERATIONS[node.op](angles[node.args[0]]) for node in free if node.op in _WAVES}
+    values = dict(free)
 
     def value(top: Node) -> Any:
         for node in ordered([top], values):
@@ -60,7 +70,4 @@ def vanishes(root: Node) -> bool:
         return values[top]
 
     with np.errstate(all="ignore"):
-        found, sums = value(root), (node for node in nodes if node.op == "+" and node in values)
-        if not any(abs(values[n]) < _CANCELLED * abs(values[n.args[0]]) for n in sums):
-            return root is ZERO
-        return not _flushed(found, value(_magnitude(root, free)))
+        return not np.any(_flushed(value(root), value(_magnitude(root, free))))
