@@ -84,7 +84,7 @@ class Data:
         self.prescribed = {
             each: self._datum(each)
             for each in self.equation.prescribed
-            if len(each.place.members(mesh))
+            if each.place.at or len(each.place.members(mesh))
         }
         self._streamlines: weakref.WeakKeyDictionary[Grid, dict[int, Floats | None]] = (
             weakref.WeakKeyDictionary()

@@ -13,7 +13,7 @@ from sgfem.core.arrays import Floats
 from sgfem.discrete.assembly.integral import Integral, share_rules
 from sgfem.discrete.assembly.nonlinear import NonlinearIntegral, load_integral
 from sgfem.discrete.constraints.balance import require_balance
-from sgfem.discrete.constraints.null_space import NullSpace, free_modes, held_unknowns
+from sgfem.discrete.constraints.null_space import NullSpace, free_modes, mode_vectors
 from sgfem.discrete.constraints.prescribed import traces_of
 from sgfem.discrete.constraints.real_average import RealAverage
 from sgfem.discrete.constraints.well_posedness import require_rule, require_sign, require_stable
@@ -107,20 +107,21 @@ class Discretization:
     @cached_property
     def null_space(self) -> NullSpace | None:
         """What nothing fixes, if the equation allows that and the load is in balance."""
-        held = held_unknowns(self.bilinear, self.variation_norm) | self.fixed
+        held = self.fixed.copy()
         for each in self.nonlinear:
             held[each.unknowns()] |= not each.ignores_level
-        modes = free_modes(self.data.equation, self.space, self.bilinear, held)
-        if not modes.size:
+        _ = self.variation_norm  # It refuses data of the wrong sign, which might pass for free.
+        free = free_modes(self.data.equation, self.subdomain, self.bilinear, held)
+        if not free.size:
             return None
-        require_balance(self.data, self.sources, self.subdomain, modes)
-        return NullSpace.of(modes, self.space)
+        require_balance(self.data, self.sources, self.subdomain, free)
+        return NullSpace.of(mode_vectors(self.space, self.data.equation) @ free, self.space)
 
     @cached_property
     def real_average(self) -> RealAverage | None:
         """What to take off a solution whose level is free, if the body is not the mesh."""
         volume = self.data.equation.volume
-        if volume and volume.datum.root.spatial and self.null_space:
+        if volume and volume.datum.root.spatial and self.space.components == 1 and self.null_space:
             return RealAverage(self.data, volume, self.subdomain)
         return None
 

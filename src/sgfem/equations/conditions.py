@@ -1,4 +1,4 @@
-"""The conditions that any equation may take, and point sources.
+"""The conditions that any equation may take, and sources.
 
 Their data may be anything that a load may be.
 """
@@ -8,13 +8,16 @@ from typing import Any, ClassVar
 
 from sgfem.equations.keys import key
 
+AT = "A point in place of a face, or a list of points."
+
 
 @dataclass(frozen=True)
 class Boundary:
     """A part of the boundary that only gets a name, for outputs.
 
     `where` is a condition on the centres of outer facets, such as "x < 1e-9". Every boundary
-    condition takes it too. Without it, the name is one that the mesh has.
+    condition takes it too. Without it, the name is one that the mesh has. So it does
+    `offset`: how far the real face lies from the meshed one, along the outward normal.
 
     Examples
     --------
@@ -37,6 +40,11 @@ class Boundary:
         default=None,
         kw_only=True,
     )
+    offset: Any = key(
+        "How far the real face lies from the meshed one, along the outward normal.",
+        default=None,
+        kw_only=True,
+    )
 
     def _holds_on_axis(self) -> bool:
         """Whether symmetry implies it on the axis of a body of revolution."""
@@ -46,6 +54,8 @@ class Boundary:
 @dataclass(frozen=True)
 class Value(Boundary):
     """u = value. For a solid, that is a list with an entry per direction.
+
+    With `at`, it holds at that point in place of a face.
 
     Examples
     --------
@@ -62,6 +72,7 @@ class Value(Boundary):
     _prescribes = True
 
     value: Any = key("The value of u, with a formula for each of its components.", "formulas")
+    at: Any = key(AT, "points", default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -111,7 +122,8 @@ class Periodic(Boundary):
 class Source:
     """What a point feeds in, in all. Without `at`, it is the mesh's point of the source's name.
 
-    On a solid, the rate is a force: a list with an entry per direction.
+    With a `region` in place of a point, the rate is spread evenly over that. On a solid, the rate
+    is a force: a list with an entry per direction.
 
     Examples
     --------
@@ -123,5 +135,8 @@ class Source:
     0.5
     """
 
-    rate: Any = key("What the point feeds in. It is negative for a sink.", "formulas")
+    rate: Any = key(
+        "What the point or the region feeds in, in all. It is negative for a sink.", "formulas"
+    )
     at: Any = key("The point. By default, the mesh's point of this name.", "points", default=None)
+    region: Any = key("A region in place of the point.", "name", default=None, kw_only=True)

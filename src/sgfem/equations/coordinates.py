@@ -9,13 +9,14 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgfem.core.arrays import batches
-from sgfem.equations.operators import HOOP, VALUE, Summand
-from sgfem.equations.position import KEY, CoordinateMap
+from sgfem.equations.operators import HOOP, Summand
+from sgfem.equations.position import CoordinateMap
 from sgfem.equations.terms import Formulation, Sign, Term
 from sgfem.formulas.graph import ONE, ZERO, Node, add, apply, constant, multiply, product
 from sgfem.formulas.rounding import vanishes
@@ -27,33 +28,36 @@ _CELLS = 5000  # in a batch
 
 
 class _Share(NamedTuple):
-    """numerator / denominator times something that an operator can take on the mesh."""
+    """numerator / the product of `below`, times something that an operator can take on the mesh."""
 
     summand: Summand
     numerator: Node
-    denominator: Node
+    below: tuple[Node, ...]
 
 
 class _Map:
     """The geometry of a change of coordinates, on one place."""
 
-    def __init__(self, position: CoordinateMap, mesh: Mesh, place: Place) -> None:
+    def __init__(
+        self, position: CoordinateMap, mesh: Mesh, place: Place, surface: Any = None
+    ) -> None:
+        self._key = position.key
         self._cofactors, self._hoop = position.cofactors, position.hoop(mesh)
         self._volume = self._area = position.volume
         if place.on_boundary:
-            self._normal, self._area = position.facet_geometry(mesh, place)
+            self._normal, self._area = position.facet_geometry(mesh, place, surface)
 
     def _shares(self, row: tuple[Summand, ...]) -> Iterator[_Share]:
         """A row of an operator on the real body."""
-        for component, derivative, factor, normal in row:
+        for component, derivative, factor, axes in row:
             if derivative >= 0:
                 found = [(a, c, self._volume) for a, c in enumerate(self._cofactors[derivative])]
-            elif normal is not None:
-                found = [(VALUE, self._normal[normal], self._area)]
             else:
                 found = [(derivative, ONE, self._hoop if derivative == HOOP else ONE)]
+            normals = product([constant(factor), *(self._normal[axis] for axis in axes)])
             for own, above, below in found:
-                yield _Share(Summand(component, own), multiply(constant(factor), above), below)
+                belows = (below, *[self._area] * len(axes))
+                yield _Share(Summand(component, own), multiply(normals, above), belows)
 
     def _entries(self, term: Term, measure: Counter[Node]) -> dict[tuple[Summand, ...], Node]:
         """The factor of each pair of a test and a trial summand, with denominators cancelled."""
@@ -61,7 +65,8 @@ class _Map:
         numerators: dict[tuple[tuple[Summand, ...], tuple[Node, ...]], Node] = {}
         for rows in zip(*(operator.rows for operator in operators)):
             for shares in itertools.product(*map(self._shares, rows)):
-                key, factors, below = zip(*shares)
+                key, factors, belows = zip(*shares)
+                below = (*itertools.chain(*belows), *[self._volume] * term.test.over_depth)
                 numerators[key, below] = add(numerators.get((key, below), ZERO), product(factors))
         entries: dict[tuple[Summand, ...], Node] = {}
         for (key, below), numerator in numerators.items():
@@ -73,7 +78,8 @@ class _Map:
 
     def terms(self, term: Term, integrated: bool = True) -> list[Term]:
         """A term as terms on the mesh. Entries of its matrix that are one formula share a term."""
-        entries = self._entries(term, Counter([self._area, self._hoop] if integrated else []))
+        measure = [self._hoop, *[self._area] * (1 + term.test.over_depth)]  # depth = volume / area
+        entries = self._entries(term, Counter(measure if integrated else []))
         pairs = list(zip(term.test.rows, (term.trial or term.test).rows))
         symmetric = Counter(pairs) == Counter(pair[::-1] for pair in pairs)
         groups: dict[tuple[Node, bool], list[tuple[Summand, ...]]] = {}
@@ -83,7 +89,7 @@ class _Map:
         terms = []
         for (entry, _), keys in groups.items():
             tests, *trials = (tuple((summand,) for summand in side) for side in zip(*keys))
-            name = f"{term.datum.key} with {KEY}" if entry.random else term.datum.key
+            name = f"{term.datum.key} with {self._key}" if entry.random else term.datum.key
             datum = replace(term.datum, root=multiply(term.datum.root, entry), key=name)
             test = replace(term.test, rows=tests if term.trial else (sum(tests, ()),))
             trial = term.trial and replace(term.trial, rows=trials[0])
@@ -123,9 +129,9 @@ def mapped(equation: Formulation, mesh: Mesh, position: CoordinateMap) -> Formul
     Data stay functions of the mesh's coordinates, and point loads stay as they are.
     """
     upright, terms = _upright(position, mesh), []
-    maps = {t.place: _Map(position, mesh, t.place) for t in equation.terms if not t.place.at}
+    maps = cache(partial(_Map, position, mesh))
     for term in equation.terms:
-        first, *rest = [term] if term.place.at else maps[term.place].terms(term)
+        first, *rest = [term] if term.place.at else maps(term.place, term.test.surface).terms(term)
         signs = (*upright, *term.signs) if term.signs and term.differentiates else term.signs
         terms += [replace(first, signs=signs), *rest]
     body, value = Place(ALL, on_boundary=False), equation.unknown.value

@@ -18,6 +18,7 @@ from sgfem.equations.flow import flow_terms
 from sgfem.equations.given import ProblemReader
 from sgfem.equations.keys import key, keys_of
 from sgfem.equations.operators import Mode, Unknown
+from sgfem.equations.point_supports import between_vertices
 from sgfem.equations.terms import Formulation, Prescribed, Sign, Term, squared
 
 
@@ -41,6 +42,25 @@ class Flux(Boundary):
 
     def _holds_on_axis(self) -> bool:
         return replace(self, where=None) == Flux(0)
+
+
+@dataclass(frozen=True)
+class Rate(Boundary):
+    """What flows in through a face in all, spread evenly over its real area.
+
+    Examples
+    --------
+    >>> import sgfem as sg
+    >>> strip = sg.Problem(
+    ...     mesh=sg.rectangle([0, 0], [1, 4], 2),
+    ...     coefficient=2,
+    ...     boundary={"left": sg.Value(20), "right": sg.Rate(40)},
+    ... )
+    >>> round(sg.solve(strip).average("right").mean(), 3)
+    25.0
+    """
+
+    rate: Any = key("What flows in, in all. It is spread evenly over the face.")
 
 
 @dataclass(frozen=True)
@@ -68,9 +88,11 @@ class Diffusion(Equation):
     """m du/dt - div(A grad u) + v . grad u + c u = f"""
 
     summary = "The data of m du/dt - div(A grad u) + v . grad u + c u = f."
-    conditions = (Value, Flux, Transfer, Contact, Periodic)
+    conditions = (Value, Flux, Rate, Transfer, Contact, Periodic)
     name = "diffusion"
-    takes = "a value, or a flux, or a transfer with an ambient, or a contact, or periodic"
+    takes = (
+        "a value, or a flux, or a transfer with an ambient, or a rate, or a contact, or periodic"
+    )
 
     coefficient: Any = key(
         "A, such as a conductivity: a formula, a diagonal or a list of rows, or these by region.",
@@ -111,8 +133,8 @@ class Diffusion(Equation):
                 yield Term(cells, m, u.value, u.value, (Sign(m, strict=True),), rate=True)
         for cells, f in with_u.by_region(self.load, "equation.load"):
             yield Term(cells, f, u.value)
-        for point, rate, name in given.point_rates():
-            yield Term(point, given.scope.read(rate, name), u.value)
+        for place, rate, name in given.source_rates():
+            yield Term(place, given.spread(given.scope.read(rate, name), place), u.value)
 
     def formulate(self, given: ProblemReader) -> Formulation:
         u, read, read_with_u = given.unknown(), given.scope.read, given.scope.with_unknown().read
@@ -123,6 +145,10 @@ class Diffusion(Equation):
                     prescribed.append(Prescribed(facets, read(value, f"{name}.value")))
                 case Flux(flux):
                     terms.append(Term(facets, read_with_u(flux, f"{name}.flux"), u.value))
+                case Rate(rate):
+                    terms.append(
+                        Term(facets, given.spread(read(rate, f"{name}.rate"), facets), u.value)
+                    )
                 case Transfer(transfer, ambient):
                     h = read_with_u(transfer, f"{name}.transfer")
                     terms.append(squared(facets, h, u.value))
@@ -130,6 +156,8 @@ class Diffusion(Equation):
                 case Contact(contact):
                     terms.append(squared(facets, read(contact, f"{name}.contact"), u.jump))
 
+        prescribed, springs = between_vertices(given.mesh, prescribed, terms, u)
+        terms += springs
         constant = Mode("the constant part of u", (1,))
         remedy = "Give a boundary value, a transfer condition or a positive reaction"
         form = Formulation(u, terms, prescribed, (constant,), remedy=remedy)

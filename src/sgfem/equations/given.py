@@ -1,19 +1,24 @@
 """Read what a problem gives, place by place, for an equation to make terms of."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from sgfem.core.errors import InputError
 from sgfem.equations.conditions import Boundary, Contact, Periodic, Source
 from sgfem.equations.operators import DifferentialOperator, Unknown
+from sgfem.equations.position import CoordinateMap
 from sgfem.equations.tensors import is_list, read_tensor, require_symmetric, tensor_terms
 from sgfem.equations.terms import Term
 from sgfem.equations.time import Time
 from sgfem.formulas.expression import Expression
+from sgfem.formulas.graph import apply, constant
 from sgfem.formulas.scope import Scope
 from sgfem.space.mesh.mesh import Mesh, features_of
 from sgfem.space.places import ALL, Place, divide, require_cover
+from sgfem.space.search.singularities import support_points
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class ProblemReader:
     sources: Mapping[str, Source]
     order: int
     time: Time | None
+    position: CoordinateMap | None = None
 
     def unknown(self, components: int = 1) -> Unknown:
         """A function on the mesh."""
@@ -74,18 +80,41 @@ class ProblemReader:
         """The boundary conditions and their keys, with "all" first.
 
         The default holds on the outer boundary if the problem has no condition but contacts.
+        A condition at points comes once for each.
         """
         named = {str(k): v for k, v in self.boundary.items() if type(v) is not Boundary}
         if all(isinstance(condition, Contact) for condition in named.values()):
             named[ALL] = default
         named = {name: each for name, each in named.items() if not isinstance(each, Periodic)}
         places = divide(self.mesh, list(named), True, "boundary")
-        for name in sorted(named, key=lambda name: name != ALL):
-            yield places[name], named[name], f"boundary.{name}"
+        points = support_points(self.mesh)
+        for name in sorted(named, key=lambda name: (name != ALL, name in points)):
+            at = [
+                replace(places[name], at=tuple(p)) for p in points.get(name, np.empty(0)).tolist()
+            ]
+            for place in at or [places[name]]:
+                yield place, named[name], f"boundary.{name}"
 
-    def point_rates(self) -> Iterator[tuple[Place, Any, str]]:
-        """Each point of each source, with its rate as it was given, and the key of that."""
+    def source_rates(self) -> Iterator[tuple[Place, Any, str]]:
+        """The region or each point of each source, with its rate as it was given, and its key."""
         for name, source in self.sources.items():
+            key = f"source.{name}.rate"
+            if source.region is not None:
+                yield Place(str(source.region), on_boundary=False), source.rate, key
+                continue
             for point in features_of(self.mesh).points[str(name)].tolist():
-                place = Place(str(name), on_boundary=False, at=tuple(point))
-                yield place, source.rate, f"source.{name}.rate"
+                yield Place(str(name), on_boundary=False, at=tuple(point)), source.rate, key
+
+    def spread(self, total: Expression, place: Place) -> Expression:
+        """A total over the real volume or area of a place. At a point it stays as it is."""
+        if place.at or total.is_zero:
+            return total
+        if total.root.spatial:
+            raise InputError("a total is one number, so it cannot depend on x", total.key)
+        if not len(place.members(self.mesh)):
+            raise InputError("there is nothing left to spread it over", total.key)
+        if self.position:
+            size = self.position.size(self.mesh, place)
+        else:
+            size = constant(place.rule(self.mesh)[1].sum())
+        return replace(total, root=apply("/", total.root, size))

@@ -2,20 +2,22 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+from sgfem.core.arrays import Floats
 
 VALUE, HOOP = -1, -2  # in place of the axis of a derivative: none, and the value over the radius
 
 
 class Summand(NamedTuple):
-    """factor * a derivative of a component, times the outward normal along `normal` if given."""
+    """factor * a derivative of a component, times some components of the outward normal."""
 
     component: int
     derivative: int = VALUE
     factor: float = 1.0
-    normal: int | None = None
+    normals: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class DifferentialOperator:
     rows: tuple[tuple[Summand, ...], ...]
     jump: bool = False
     projection: int | None = None
+    surface: Callable[[Floats], Floats] | None = None  # gives the normals, if not the facets
+    over_depth: bool = False  # whether its term is divided by a small share of the cell's depth
 
     def __getitem__(self, rows: int | tuple[int, ...]) -> "DifferentialOperator":
         """Some of the rows, in the order given."""
@@ -49,7 +53,7 @@ class DifferentialOperator:
         """What integration by parts leaves on the boundary of one component: n for a derivative."""
         return _operator(
             (
-                Summand(component, VALUE, each.factor, each.derivative)
+                Summand(component, VALUE, each.factor, (each.derivative,))
                 for each in row
                 if each.component == component and each.derivative >= 0
             )
@@ -104,7 +108,7 @@ class Unknown:
     @property
     def normal(self) -> DifferentialOperator:
         """u . n on facets."""
-        return _operator([(Summand(c, normal=c) for c in range(self.components))])
+        return _operator([(Summand(c, normals=(c,)) for c in range(self.components))])
 
     @property
     def _stretches(self) -> list[Summand]:

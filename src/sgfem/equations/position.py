@@ -18,6 +18,7 @@ from sgfem.chaos.expansions.operations import compose
 from sgfem.core.arrays import Floats, Integers
 from sgfem.factoring.skeleton import Skeleton, skeleton_points
 from sgfem.formulas.derivatives import derivative
+from sgfem.formulas.evaluation import Plan
 from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import (
     MINUS_ONE,
@@ -28,7 +29,9 @@ from sgfem.formulas.graph import (
     constant,
     determinant,
     multiply,
+    ordered,
     rows_of,
+    substituted,
     subtract,
     total,
 )
@@ -37,6 +40,7 @@ from sgfem.formulas.rounding import vanishes
 from sgfem.space.interpolant import Interpolant
 from sgfem.space.mesh.mesh import Mesh, features_of, outer_facets
 from sgfem.space.mesh.sides import normals_at
+from sgfem.space.mesh.surface import Surface
 from sgfem.space.places import ALL, Place
 
 KEY = "mesh.position"
@@ -92,17 +96,18 @@ class CoordinateMap:
     """The real coordinates, as functions of those of the mesh and of the variables.
 
     Whatever is no formula in them is a row of the `interpolant`. `skeletons` has the points
-    that the measure of each place was separated with.
+    that the measure of each place was separated with. `key` names it in messages.
     """
 
     coordinates: Sequence[Node]
     variables: Variables
     interpolant: Interpolant | None = None
     skeletons: dict[Place, Floats] = field(default_factory=dict)
+    key: str = KEY
 
     def expression(self, root: Node) -> Expression:
         """A function that derives from the position, and is named after it in messages."""
-        return Expression(root, KEY, self.variables)
+        return Expression(root, self.key, self.variables)
 
     @property
     def rows(self) -> list[Node]:
@@ -153,9 +158,14 @@ class CoordinateMap:
         values = self._values(entries, points, germs)
         return bool(np.ptp(values, axis=1).max() <= _NEAR * np.abs(values).max())
 
-    def facet_geometry(self, mesh: Mesh, place: Place) -> tuple[list[Node], Node]:
-        """C N and its length, on a boundary."""
-        normal = _mesh_normal(mesh, place)
+    def facet_geometry(
+        self, mesh: Mesh, place: Place, surface: Surface | None = None
+    ) -> tuple[list[Node], Node]:
+        """C N and its length on a boundary, with the normals of its facets or of a surface."""
+        is_curved = surface and surface.plane_normal is None
+        normal = (
+            rows_of(surface, mesh.dimension) if surface and is_curved else _mesh_normal(mesh, place)
+        )
         normal = [total(map(multiply, row, normal)) for row in self.cofactors]
         if mesh.dimension == 1:
             return normal, ONE
@@ -175,6 +185,18 @@ class CoordinateMap:
             points = place.points(mesh, members, int(np.clip(2 * across, 2, _MOST_DEGREE)))
             self.skeletons[place] = skeleton_points(measure, points)
         return Skeleton(measure, self.skeletons[place])
+
+    def size(self, mesh: Mesh, place: Place) -> Node:
+        """The real volume or area of a place, as a function of the variables alone."""
+        measure, (points, weights) = self.measure(mesh, place), place.rule(mesh)
+        if not measure.root.random:
+            return constant(self._values([measure.root], points, None)[0] @ weights)
+        terms = Skeleton(measure, skeleton_points(measure, points))
+        parts = [node for node in ordered([measure.root]) if node.spatial and not node.random]
+        parts = [node for node in parts if node.op != "block"]
+        values = Plan(parts).table(terms.points).T if parts else [[]]
+        at_points = (substituted(measure.root, dict(zip(parts, map(constant, v)))) for v in values)
+        return total(map(multiply, map(constant, weights @ terms.shares(points)), at_points))
 
     def _values(self, roots: Sequence[Node], points: Floats, germs: Floats | None) -> Floats:
         germs = np.zeros(len(self.variables)) if germs is None else germs

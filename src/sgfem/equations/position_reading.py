@@ -14,7 +14,7 @@ from sgfem.formulas.expression import Expression
 from sgfem.formulas.graph import Node, germs_of, ordered, substituted
 from sgfem.formulas.messages import place
 from sgfem.formulas.scope import Scope
-from sgfem.space.interpolant import interpolate
+from sgfem.space.interpolant import Interpolant, interpolate
 from sgfem.space.mesh.features import PeriodicSides
 from sgfem.space.mesh.mesh import Mesh, features_of, with_features
 from sgfem.space.places import ALL, Place
@@ -27,31 +27,35 @@ _DOUBTFUL, _HOPELESS = 1e-3, 0.1  # misfits of an interpolated function, over it
 _JUMPS = {*STEPS, "where", "%", "atan2"}
 
 
-def _interpolated(roots: list[Node], mesh: Mesh, scope: Scope) -> CoordinateMap:
+def _interpolated(
+    roots: list[Node], mesh: Mesh, scope: Scope, key: str, known: Interpolant | None
+) -> CoordinateMap:
     """Fields, maps and callables have no derivatives, so finite elements stand in for them."""
     opaque = [node for node in ordered(roots) if node.op in ("row", "call")]
     if any(node.random for node in opaque):
         raise FormulaError(
             "a Python function of the random variables must be written with NumPy's arithmetic "
             "and the functions that formulas have, so that it can be differentiated and saved",
-            KEY,
+            key,
         )
-    if not opaque:
-        return CoordinateMap(roots, scope.variables)
+    if set(opaque) <= set(interpolated_rows(known)):
+        return CoordinateMap(roots, scope.variables, known, key=key)
     plain = with_features(mesh, periodic=(), cuts=(), axisymmetric=False)
     interpolant, misfit = interpolate(Plan(opaque).table, plain)
     if not misfit <= _HOPELESS:
         cause = "uses a field, a map or a Python function that jumps or is not finite in the mesh"
-        raise FormulaError(f"{cause}. A position must be continuous", KEY)
+        raise FormulaError(f"{cause}. A position must be continuous", key)
     if misfit > _DOUBTFUL:
         warnings.warn(
-            f"{KEY}: a field, a map or a Python function in it is followed only to {misfit:.1g} "
+            f"{key}: a field, a map or a Python function in it is followed only to {misfit:.1g} "
             "of its range, which is not part of the stated errors. Smooth it, or refine the mesh",
             AccuracyWarning,
             stacklevel=2,
         )
     rows = dict(zip(opaque, interpolated_rows(interpolant)))
-    return CoordinateMap([substituted(root, rows) for root in roots], scope.variables, interpolant)
+    return CoordinateMap(
+        [substituted(root, rows) for root in roots], scope.variables, interpolant, key=key
+    )
 
 
 class _Realization:
@@ -88,7 +92,9 @@ class _Realization:
                 return
             start, end, gaps = start[:, wide], end[:, wide], gaps[wide]
         where = self._where(start[:, gaps.argmax()])
-        raise MeshError(f"jumps by {gaps.max():.3g} {where}, which would tear the body", KEY)
+        raise MeshError(
+            f"jumps by {gaps.max():.3g} {where}, which would tear the body", self._position.key
+        )
 
     def require_radii(self) -> None:
         """Points on the axis must stay there."""
@@ -142,7 +148,14 @@ def real_coordinates(given: object, mesh: Mesh, scope: Scope) -> list[Expression
 def read_position(given: object, mesh: Mesh, scope: Scope) -> CoordinateMap:
     """From a datum for each direction. The equation checks that no cell is turned inside out."""
     roots = [each.root for each in real_coordinates(given, mesh, scope)]
-    position = _interpolated(roots, mesh, scope)
+    return checked_position(roots, mesh, scope)
+
+
+def checked_position(
+    roots: list[Node], mesh: Mesh, scope: Scope, key: str = KEY, known: Interpolant | None = None
+) -> CoordinateMap:
+    """From the real coordinates, which may use the rows of an interpolant."""
+    position = _interpolated(roots, mesh, scope, key, known)
     may_jump = any(node.op in _JUMPS and node.spatial for node in ordered(position.coordinates))
     count = _REALIZATIONS if any(root.random for root in roots) else 1
     for germs in scope.variables.sample(np.random.default_rng(0), count):

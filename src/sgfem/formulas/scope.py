@@ -4,7 +4,7 @@ import ast
 import copy
 import math
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -13,8 +13,20 @@ import numpy as np
 from sgfem.chaos.distributions.variables import Variables
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import FormulaError
+from sgfem.formulas.derivatives import STEPS
 from sgfem.formulas.expression import Expression
-from sgfem.formulas.graph import ZERO, Node, apply, constant, multiply, product, rows_of, total
+from sgfem.formulas.graph import (
+    ZERO,
+    Node,
+    apply,
+    constant,
+    multiply,
+    ordered,
+    product,
+    rows_of,
+    substituted,
+    total,
+)
 from sgfem.formulas.leaves import coordinates, variable_values
 from sgfem.formulas.parsing.callables import function_of_x, read_callable
 from sgfem.formulas.parsing.definitions import in_order, read_definitions, tree_of
@@ -27,6 +39,7 @@ from sgfem.formulas.unknown import NOT_HERE, UNKNOWN, has_unknown
 Modes = Callable[[Floats], Floats]
 
 _COORDINATES = ("x1", "x2", "x3")
+_STAYING = {*STEPS, "%", "abs", "atan2", "call", "max", "min"}
 
 
 class Scope:
@@ -58,6 +71,7 @@ class Scope:
     ) -> None:
         self.variables = variables
         self._x, self._y = coordinates(dimension), variable_values(variables)
+        self._real: dict[Node, Node] = {}
         self.field_nodes: dict[str, Node] = {}
         values, groups = self._declared(fields or {}, means or {})
         values |= given or {}
@@ -91,11 +105,23 @@ class Scope:
         other._nonlinear = True
         return other
 
+    def on_real_shape(self, real: Sequence[Node]) -> "Scope":
+        """The same names, where the coordinates are those given.
+
+        Jumps, kinks and calls keep those of the mesh, since no polynomial could follow them.
+        """
+        other = copy.copy(self)
+        other._real = dict(zip(self._x, real))
+        return other
+
     def read(self, value: Any, key: str) -> Expression:
         """A number, a formula, a callable f(x) or f(x, y), or Terms, as an expression."""
         root = self._terms(value, key) if isinstance(value, Terms) else self._node(value, key)
         if not self._nonlinear and has_unknown(root):
             raise FormulaError(NOT_HERE, key)
+        if self._real and root.spatial:
+            kept = {node: node for node in ordered([root]) if node.op in _STAYING}
+            root = substituted(root, self._real | kept)
         return Expression(ZERO if vanishes(root) else _bounded(root, key), key, self.variables)
 
     def constant(self, value: Any, key: str) -> float:

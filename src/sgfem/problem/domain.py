@@ -1,6 +1,7 @@
 """The mesh as a problem uses it: with its named parts, cuts, periodic sides, sources and axis."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -23,13 +24,16 @@ from sgfem.space.mesh.mesh import (
     is_interior,
     locator,
     with_features,
+    with_group,
     with_named_points,
 )
 from sgfem.space.mesh.periodicity import sides_of_facets
 from sgfem.space.places import ALL
-from sgfem.space.search.singularities import on_cut
+from sgfem.space.search.singularities import on_cut, support_points
 
 Conditions = Mapping[str, Boundary]
+
+_AT_POINTS = {"at", "value", "u1", "u2", "u3"}
 
 
 def _facets(mesh: Mesh, name: str) -> Integers:
@@ -115,15 +119,15 @@ def _periodic(mesh: Mesh, conditions: Conditions) -> tuple[PeriodicSides, ...]:
     return (*declared, *asked)
 
 
-def _source_points(mesh: Mesh, name: str, source: Source) -> Floats:
-    """One per row."""
+def _points(mesh: Mesh, name: str, at: Any) -> Floats:
+    """Those given, or else the mesh's points of that name, one per row."""
     known = dict(features_of(mesh).points)
     if mesh.dimension == 1:
         known = {n: mesh._grid.facet_centres(f).T for n, f in mesh.boundaries.items()} | known
-    if source.at is None and name not in known:
+    if at is None and name not in known:
         cause = unknown("point", name, known) if known else "the mesh has no named points."
         raise MeshError(f"{cause} Give the coordinates with `at`")
-    points = known[name] if source.at is None else np.atleast_2d(number_array(source.at, ""))
+    points = known[name] if at is None else np.atleast_2d(number_array(at, ""))
     if points.ndim != 2 or points.shape[1] != mesh.dimension or not points.size:
         raise InputError(f"expected a point such as {[0.5] * mesh.dimension}")
     locator(mesh).locate(points.T)
@@ -132,13 +136,40 @@ def _source_points(mesh: Mesh, name: str, source: Source) -> Floats:
     return points
 
 
+def _with_support(mesh: Mesh, name: str, condition: Boundary) -> Mesh:
+    """The mesh with the points of a condition, and a boundary with no facet that names its flux."""
+    at, stated = (
+        getattr(condition, "at", None),
+        {k for k, v in vars(condition).items() if v is not None},
+    )
+    if not stated - {"at"} or not stated <= _AT_POINTS:
+        raise InputError(
+            "a point takes a value, or any of u1, u2 and u3. A source loads one", f"boundary.{name}"
+        )
+    if name == ALL or len(mesh.boundaries.get(name, ())):
+        raise InputError("a face has this name. Give the point another", f"boundary.{name}")
+    with naming(f"boundary.{name}.at"):
+        mesh = with_named_points(mesh, {name: _points(mesh, name, at)})
+    return with_group(mesh, name, np.empty(0, int), on_boundary=True)
+
+
+def _require_region(mesh: Mesh, name: str, source: Source) -> None:
+    if source.at is not None:
+        raise InputError("give `at` or `region`, not both", f"source.{name}")
+    with naming(f"source.{name}.region"):
+        mesh.region(source.region)
+
+
 def domain(problem: Problem, scope: Scope) -> Mesh:
     """The mesh that a solution of the problem has, before any refinement."""
     mesh = with_features(problem.mesh, axisymmetric=False, collapsed=())
     for name, where in problem.regions.items():
         mesh = with_region(mesh, str(name), where, scope)
     for name, each in problem.boundary.items():
-        if each.where is not None:
+        is_point = name in features_of(mesh).points and name not in mesh.boundaries
+        if getattr(each, "at", None) is not None or (is_point and each.where is None):
+            mesh = _with_support(mesh, str(name), each)
+        elif each.where is not None:
             mesh = with_boundary(mesh, str(name), each.where, scope, isinstance(each, Contact))
         _facets(mesh, str(name))
     conditions = {str(k): v for k, v in problem.boundary.items() if type(v) is not Boundary}
@@ -153,8 +184,13 @@ def domain(problem: Problem, scope: Scope) -> Mesh:
     mesh = with_features(mesh, cuts=_cuts(mesh, conditions), periodic=_periodic(mesh, conditions))
     points, sources = {}, []
     for name, source in problem.sources.items():
+        if source.region is not None:
+            _require_region(mesh, str(name), source)
+            continue
+        if name in support_points(mesh):
+            raise InputError("a point support has this name. Choose another", f"source.{name}")
         with naming(f"source.{name}" + ("" if source.at is None else ".at")):
-            points[str(name)] = _source_points(mesh, str(name), source)
+            points[str(name)] = _points(mesh, str(name), source.at)
         rates = source.rate if is_list(source.rate) else [source.rate]
         if not all(scope.read(rate, f"source.{name}.rate").is_zero for rate in rates):
             sources.append(str(name))

@@ -1,6 +1,16 @@
 """The supports and loads of a problem, as a drawing shows them."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from sgfem.formulas.scope import Scope
+    from sgfem.problem.problem import Problem
+    from sgfem.space.mesh.mesh import Mesh
+
+_SUPPORTS = ("value", "u1", "u2", "u3", "normal", "spring", "contact", "periodic")
 
 
 class Mark(NamedTuple):
@@ -23,3 +33,67 @@ class Mark(NamedTuple):
     direction: tuple[float, ...] | str | None
     text: str
     point: tuple[float, ...] | None = None
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, str):
+        return value
+    return f"{value:g}" if np.isscalar(value) else "a function"
+
+
+def _central(data: Any, points: Any, scope: "Scope") -> tuple[float, ...]:
+    """The average of each of some data over some points, at the central inputs."""
+    from sgfem.formulas.expression import evaluate
+
+    germs = np.zeros(len(scope.variables))
+    return tuple(float(evaluate(scope.read(each, ""), points, germs).mean()) for each in data)
+
+
+def _direction(keys: dict[str, Any], points: Any, scope: "Scope") -> tuple[float, ...] | str | None:
+    if vectors := [keys[key] for key in ("force", "traction") if key in keys]:
+        vector = _central(vectors[0], points, scope)
+        return vector if any(vector) else None
+    if "pressure" in keys:
+        return "normal" if _central([keys["pressure"]], points, scope)[0] > 0 else None
+    held = tuple(float(f"u{axis + 1}" in keys) for axis in range(len(points)))
+    return (
+        held
+        if sum(held) == 1 and len(keys) == 1
+        else "normal"
+        if keys.keys() & {*_SUPPORTS[:6]}
+        else None
+    )
+
+
+def _marks(problem: "Problem", mesh: "Mesh", scope: "Scope") -> Iterator[Mark]:
+    from sgfem.equations.keys import keys_of
+    from sgfem.space.places import Place
+    from sgfem.space.search.singularities import support_points
+
+    for name, condition in ((str(name), each) for name, each in problem.boundary.items()):
+        at = support_points(mesh).get(name)
+        points = Place(name, True).some_points(mesh) if at is None else at.T
+        kinds: dict[str, dict[str, Any]] = {"support": {}, "load": {}, "offset": {}}
+        for key in keys_of(condition):
+            if (value := getattr(condition, key)) is not None and key not in ("where", "at"):
+                kinds["support" if key in _SUPPORTS else key if key in kinds else "load"][key] = (
+                    value
+                )
+        for kind, keys in kinds.items():
+            text = ", ".join(f"{key} = {_text(value)}" for key, value in keys.items())
+            for point in ([None] if at is None else map(tuple, at.tolist())) if keys else ():
+                yield Mark(name, kind, _direction(keys, points, scope), text, point)
+    for name, source in problem.sources.items():
+        for row in mesh.named_points[str(name)] if source.region is None else ():
+            force = {"force": source.rate} if isinstance(source.rate, list | tuple) else {}
+            direction = _direction(force, row[:, None], scope)
+            yield Mark(
+                str(name), "load", direction, f"rate = {_text(source.rate)}", (*row.tolist(),)
+            )
+
+
+def marks(problem: "Problem", mesh: "Mesh", scope: "Scope") -> tuple[Mark, ...]:
+    """Those of its conditions and point sources, on the mesh that has its named parts."""
+    return tuple(_marks(problem, mesh, scope))

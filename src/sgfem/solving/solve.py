@@ -37,6 +37,7 @@ from sgfem.solution.solution_data import SolutionData
 from sgfem.solving.celsius import warn_of_celsius
 from sgfem.solving.checkpoints import Checkpoints
 from sgfem.solving.choice import choose_indices
+from sgfem.solving.point_supports import remark_on_loaded_points
 from sgfem.solving.runaway import explaining_divergence, require_solvable
 from sgfem.solving.starts import adaptive_start
 from sgfem.space.mesh.mesh import features_of
@@ -147,6 +148,7 @@ def solve(
                 solution = _fixed(system, solver, earlier, saver)
         require_solvable(solution, data, solver)
         warn_of_celsius(solution, data)
+        remark_on_loaded_points(solution)
         if problem.estimate is not False and not solution.record.stopped:
             solution = with_truncation(solution, data)
         solution = replace(stopped_if_unbounded(solution), typed=typed_text(problem))

@@ -6,16 +6,20 @@ import numpy as np
 
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import InputError, MeshError
-from sgfem.space.mesh.mesh import Mesh, axis_facets, locator, periodic_facets
+from sgfem.space.mesh.mesh import Mesh, axis_facets, facet_cells, locator, periodic_facets
+from sgfem.space.space import Space
 
 ALL = "all"
 _MISSING = {"initial": "initial state", "young": "modulus", "poisson": "ratio"}  # in words
+_RULE = 2000  # points of a rule over a place, at least
 _SAMPLED = 64  # cells or facets whose points stand for a place
 
 
 @dataclass(frozen=True)
 class Place:
     """A region or a boundary, less some others and `within` one; or else the point `at`.
+
+    A boundary within a region has the facets of that region's cells.
 
     The boundary "all" leaves out periodic sides and the axis, which bound no body.
     """
@@ -27,17 +31,19 @@ class Place:
     within: "Place | None" = None
 
     def members(self, mesh: Mesh) -> Integers:
-        """Its cells or its facets. A point has one cell that holds it."""
+        """Its cells or its facets. A point has one cell that holds it, and no facet."""
         if self is AXIS:
             return axis_facets(mesh)
-        if self.at:
+        if self.at and not self.on_boundary:
             return locator(mesh).locate(np.array(self.at)[:, None])[0]
         named = mesh.boundary if self.on_boundary else mesh.region
         everywhere = self.name == ALL and not self.on_boundary
         members = np.arange(mesh.cell_count) if everywhere else named(self.name)
         for other in self.excluded:
             members = np.setdiff1d(members, named(other))
-        if self.within:
+        if self.within and self.on_boundary and not self.within.on_boundary:
+            members = members[np.isin(facet_cells(mesh, members), self.within.members(mesh))]
+        elif self.within:
             members = np.intersect1d(members, self.within.members(mesh))
         if self.name == ALL and self.on_boundary:
             members = np.setdiff1d(members, np.append(periodic_facets(mesh), axis_facets(mesh)))
@@ -53,6 +59,18 @@ class Place:
         if self.at:
             return np.array(self.at)[:, None]
         return mesh._grid.rule_points(members, degree, self.on_boundary).reshape(mesh.dimension, -1)
+
+    def rule(self, mesh: Mesh) -> tuple[Floats, Floats]:
+        """The points (dimension, n) and the weights of an accurate rule over it."""
+        space, members = Space(mesh, 1), self.members(mesh)
+        across = (_RULE / len(members)) ** (1 / max(mesh.dimension - self.on_boundary, 1))
+        degree = int(np.clip(2 * across, 4, 30))
+        if self.on_boundary:
+            sample = space.sample_facets(members, degree)
+            points, weights = sample.points, sample.weights
+        else:
+            points, weights = space.sample_points(members, degree)
+        return points.reshape(mesh.dimension, -1), weights.ravel()
 
 
 AXIS = Place("the axis", on_boundary=True)  # of an axisymmetric mesh

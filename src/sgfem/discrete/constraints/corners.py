@@ -15,7 +15,7 @@ _DIFFERENT = 1e-6  # of the range of the prescribed values
 
 def remark_on_corners(data: Data) -> None:
     """In 2D and 3D, a jump in a prescribed value makes the fluxes on both sides of it infinite."""
-    space, prescribed = data.space, list(data.prescribed)[:_MOST]
+    space, prescribed = data.space, [each for each in data.prescribed if not each.place.at][:_MOST]
     if space.mesh.dimension == 1 or len(prescribed) < 2:
         return
     germs = data.variables.sample(np.random.default_rng(0), 1)[0]

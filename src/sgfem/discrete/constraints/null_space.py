@@ -1,5 +1,6 @@
 """The modes that nothing in a problem fixes, and the one solution that is orthogonal to them."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,40 +10,62 @@ from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.errors import InputError
 from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.functionals import node_volumes
+from sgfem.discrete.subdomain import Subdomain
 from sgfem.equations.terms import Formulation
 from sgfem.galerkin.distributed import Partition
 from sgfem.galerkin.operators.operator import LinearMap
-from sgfem.galerkin.solvers.variation_norm import VariationNorm
 from sgfem.space.mesh.grid import describe_point
 from sgfem.space.mesh.mesh import Mesh, cell_centres, cut_facets
 from sgfem.space.mesh.pieces import connected_pieces
+from sgfem.space.places import Place
 from sgfem.space.space import Space
 
 _SINGULAR = 1e-12  # an eigenvalue of the Gram matrix of the modes, against the largest
+_SLIDING = 1e-9  # the same for the energy of a support, whose normals have been fitted
 _ROUNDING = 1e-13  # what is left of a residual that lies wholly outside the range
 
 
-def mode_vectors(space: Space, equation: Formulation) -> Floats:
-    """The unknowns of each mode as a column, with x from the middle in units of the extent."""
+def mode_vectors(space: Space, equation: Formulation, germs: Floats | None = None) -> Floats:
+    """The unknowns of each mode as a column, with x from the middle in units of the extent.
+
+    `germs` choose a realization of the shape other than the central one.
+    """
     modes, position = equation.modes, equation.position
     vectors = np.zeros((space.size // space.components, space.components, len(modes)))
+    if any(mode.slope for mode in modes):
+        central = position.at(space.node_points) if position else space.node_points
+        real = position.at(space.node_points, germs) if position and germs is not None else central
+        middle = central.mean(axis=1)
+        x = (real.T - middle) / np.abs(central.T - middle).max()
     for column, mode in enumerate(modes):
         vectors[..., column] = mode.constant
         if mode.slope:
-            points = position.at(space.node_points) if position else space.node_points
-            x = points.T - points.mean(axis=1)
-            vectors[..., column] += x @ np.transpose(mode.slope) / np.abs(x).max()
+            vectors[..., column] += x @ np.transpose(mode.slope)
     return vectors.reshape(space.size, -1)
 
 
-def held_unknowns(bilinear: list[Integral], parts: VariationNorm) -> Array:
-    """Those on which a term without derivatives has a positive mean."""
-    partition, others = parts.partition, [each for each in bilinear if not each.ignores_level]
-    diagonal = parts.reaction.diagonal() + parts.transfer.diagonal()
-    if any(each.gradient for each in others):
-        plain = (each.mean_matrix().diagonal() for each in others if not each.gradient)
-        diagonal = sum(plain, 0 * diagonal)
-    return partition.processes.sum(np.bincount(partition.rows, diagonal, partition.total)) > 0
+def _resistance(
+    bilinear: list[Integral], modes: Floats, pieces: Integers, partition: Partition
+) -> Floats:
+    """For each piece, the sum of projections on the modes that springs and the like resist.
+
+    `pieces` has that of each unknown. Each place counts alike, however stiff it is.
+    """
+    own, count = modes[partition.rows], modes.shape[1]
+    energies: dict[Place, Floats] = defaultdict(lambda: np.zeros((pieces.max() + 1, count, count)))
+    for each in bilinear:
+        if not (each.ignores_level or each.gradient):
+            forces, energy = each.mean_matrix() @ own, energies[each.term.place]
+            for i, j in np.ndindex(count, count):
+                energy[:, i, j] += np.bincount(
+                    pieces[partition.rows], own[:, i] * forces[:, j], len(energy)
+                )
+    found = np.zeros((pieces.max() + 1, count, count))
+    for energy in energies.values():
+        values, vectors = np.linalg.eigh(partition.processes.sum(energy))
+        vectors *= (values > _SLIDING * np.abs(values).max(axis=1, keepdims=True))[:, None]
+        found += vectors @ vectors.transpose(0, 2, 1)
+    return found
 
 
 def _pieces(mesh: Mesh, bilinear: list[Integral]) -> Integers:
@@ -54,33 +77,38 @@ def _pieces(mesh: Mesh, bilinear: list[Integral]) -> Integers:
     return connected_pieces(mesh, barriers)
 
 
-def free_modes(
-    equation: Formulation, space: Space, bilinear: list[Integral], held: Array
-) -> Floats:
-    """The combinations of the modes that are zero on the `held` unknowns, as columns.
+def mode_name(equation: Formulation, combination: Floats) -> str:
+    """That of its largest part, but of a turn if it has one."""
+    shares = zip(equation.modes, np.abs(combination))
+    return max((s > 1e-4, bool(mode.slope), s, mode.name) for mode, s in shares)[-1]
 
-    They are refused unless the equation may float and the mesh is in one piece.
+
+def free_modes(
+    equation: Formulation, subdomain: Subdomain, bilinear: list[Integral], held: Array
+) -> Floats:
+    """The combinations of the modes that no term resists and that are zero on the `held` unknowns.
+
+    They are columns, and are refused unless the equation may float and the mesh is in one piece.
     """
-    modes = mode_vectors(space, equation)
+    space, modes = subdomain.space, mode_vectors(subdomain.space, equation)
     if not modes.size:
-        return modes
-    pieces = _pieces(space.mesh, bilinear)
+        return np.empty((0, 0))
+    pieces, of_dofs = _pieces(space.mesh, bilinear), np.empty(space.size, int)
+    of_dofs[space.cell_dofs] = pieces[:, None]
     cells, local = np.nonzero(held[space.cell_dofs])
     rows = modes[space.cell_dofs[cells, local]]
-    grams = np.zeros((pieces.max() + 1, *2 * modes.shape[1:]))
+    grams = _resistance(bilinear, modes, of_dofs, subdomain.partition)
     for i, j in np.ndindex(grams.shape[1:]):
-        grams[:, i, j] = np.bincount(pieces[cells], rows[:, i] * rows[:, j], len(grams))
+        grams[:, i, j] += np.bincount(pieces[cells], rows[:, i] * rows[:, j], len(grams))
     values, combinations = np.linalg.eigh(grams)
     free = values <= _SINGULAR * values[:, -1:]
     if not free.any() or (equation.may_float and len(grams) == 1):
-        return modes @ combinations[0][:, free[0]]
+        return combinations[0][:, free[0]]
     piece, where = free.any(axis=1).argmax(), "the problem"
     if len(grams) > 1:
         centre = cell_centres(space.mesh)[:, (pieces == piece).argmax()]
         where = f"the disconnected piece of the mesh around {describe_point(centre, 4)}"
-    shares = np.abs(combinations[piece][:, 0])
-    named = [mode for mode, share in zip(equation.modes, shares) if share > 1e-6]
-    name = max(named, key=lambda mode: bool(mode.slope)).name
+    name = mode_name(equation, combinations[piece][:, 0])
     raise InputError(f"nothing fixes {name} in {where}. {equation.remedy} there", "boundary")
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.errors import naming
@@ -11,6 +13,9 @@ from sgfem.discrete.data import Data, Datum
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.galerkin.operators.pointwise import Expander
 from sgfem.galerkin.vectors import BATCH
+from sgfem.space.places import Place
+from sgfem.space.search.singularities import vertex_at
+from sgfem.space.space import Space
 
 
 @dataclass(frozen=True)
@@ -38,11 +43,19 @@ class Trace:
                 u[self.rows[some], : len(indices)] = expand(self.points[:, some])
 
 
+def _trace(space: Space, place: Place, component: int) -> tuple[Integers, Floats]:
+    if not place.at:
+        return space.trace(place.members(space.mesh), component)
+    grid, vertex = space.mesh._grid, vertex_at(space.mesh, np.array(place.at))[0]
+    nodes = np.unique(space.cell_nodes[:, : grid.cells.shape[1]][grid.cells == vertex])
+    return nodes * space.components + component, grid.points[:, [vertex] * len(nodes)]
+
+
 def traces_of(data: Data, subdomain: Subdomain) -> list[Trace]:
     """One for each prescribed value, in the order in which they are imposed."""
     space, traces = subdomain.space, []
     for each, datum in data.prescribed.items():
-        dofs, points = space.trace(datum.place.members(space.mesh), each.component)
+        dofs, points = _trace(space, datum.place, each.component)
         rows = subdomain.partition.local[dofs]
         traces.append(Trace(datum, each.component, dofs, rows[rows >= 0], points[:, rows >= 0]))
     return traces

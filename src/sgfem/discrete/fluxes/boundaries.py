@@ -23,6 +23,7 @@ from sgfem.space.mesh.periodicity import opposite_facets
 from sgfem.space.mesh.sides import first_sides, second_sides
 from sgfem.space.mesh.topology import linked
 from sgfem.space.places import ALL, Place
+from sgfem.space.search.singularities import support_points
 from sgfem.space.space import Space
 
 _ROUNDING = 2e-16  # of a prescribed value, which is all that drives a flux where u is constant
@@ -36,7 +37,8 @@ _UNTIED: weakref.WeakKeyDictionary[System, dict[PeriodicSides, System]] = (
 
 def _is_stiff(system: System, integral: Integral) -> bool:
     """Whether it is a transfer that outweighs the cells beside it, and so acts like a value."""
-    if integral.ignores_level or not integral.term.place.on_boundary:
+    term = integral.term
+    if integral.ignores_level or not term.place.on_boundary or term.test.surface:
         return False
     stiff = integral.mean_matrix().diagonal() > _STIFF * system.variation_norm.diagonal
     return bool(system.processes.sum(stiff.any()))
@@ -175,6 +177,8 @@ def boundary_fluxes(state: State, residual: Floats | Residual) -> dict[str, Boun
         gross = max(gross, np.abs(largest_columns(left)[held]).sum(axis=0).max())
         for name in dict.fromkeys([*mesh.boundaries, ALL]):
             if (parts := fluxes.through(mesh.boundary(name))) is not None:
+                if name in support_points(mesh):
+                    parts += fluxes.meter.at_points(name)
                 gross = max(gross, np.abs(parts).max())
                 totals[flux_key(name, component, components)] = processes.sum(np.sum(parts, axis=0))
         rows = system.partition.rows

@@ -58,7 +58,11 @@ class FluxMeter:
         ]  # Data may be infinite there.
         self._omitted, self._held, self._component = omitted, held, component
         self._space, self._mesh = system.space, system.space.mesh
-        self._fluxes = [each for each in system.with_trials if each.term.test.differentiates]
+        self._fluxes = [
+            each
+            for each in system.with_trials
+            if each.term.test.differentiates and not each.term.place.on_boundary
+        ]
         self._degree = max(2 * self._space.order, *(each.degree for each in self._fluxes))
         self._programs: dict[Integral, Program] = {}
         self._around = self._space.sample_sides(held, 2 * self._space.order)
@@ -78,7 +82,9 @@ class FluxMeter:
 
     def _tested(self, operator: DifferentialOperator, values: Sample) -> Floats:
         """The rows of an operator on the constant 1 in the component, shaped (n, q, rows)."""
-        shapes = applied(operator, self._space, values, values)
+        return self._on_constant(applied(operator, self._space, values, values))
+
+    def _on_constant(self, shapes: Floats) -> Floats:
         return shapes[..., self._component :: self._space.components].sum(axis=3)
 
     def _local(self, basis: Sample) -> Floats:
@@ -139,10 +145,10 @@ class FluxMeter:
                 continue
             for some in self._batched(members[np.isin(first_sides(self._mesh, members), sides)]):
                 values = self._space.sample_facets(some, integral.degree)
-                weights = values.weights[..., None] * self._tested(term.test, values)
+                own = sample_term(term, self._space, some, integral.degree)
+                weights = own.weights[..., None] * self._on_constant(own.tests)
                 if term.trial:
-                    shapes = sample_term(term, self._space, some, integral.degree).shapes
-                    yield -self._integrated(integral, values, shapes, weights)
+                    yield -self._integrated(integral, values, own.shapes, weights)
                 elif isinstance(integral, NonlinearIntegral):
                     constant = np.arange(len(self._indices)) == self._indices.zero
                     yield self._nonlinear(integral, values, weights * constant)
@@ -154,6 +160,19 @@ class FluxMeter:
         """Chaos coefficients whose sum over the processes is the flux in through some sides."""
         nothing = np.zeros(len(self._indices))
         return [nothing, *self._from_residual(sides), *self._from_terms(sides)]
+
+    def at_points(self, name: str) -> Iterator[Floats]:
+        """The same for the points of that name, at which u is prescribed or has a stiff spring."""
+        system, held = self._system, np.zeros(self._space.size)
+        for trace in system.traces:
+            if trace.datum.place.name == name and trace.component == self._component:
+                held[trace.dofs] = 1
+        yield -row_sums(held[system.partition.rows], self.residual)[: len(self._indices)]
+        for integral in system.bilinear:
+            if (place := integral.term.place).at and place.name == name and len(integral.members):
+                own = sample_term(integral.term, self._space, integral.members, 0)
+                basis = self._space.sample_at(np.array(place.at)[:, None])
+                yield -self._integrated(integral, basis, own.shapes, self._on_constant(own.tests))
 
     def across(self, into: Integers, out_of: Integers) -> Floats:
         """The mean of what enters through some sides, and what leaves through those facing them."""

@@ -31,18 +31,24 @@ def side_facets(mesh: Mesh, sides: Integers) -> Integers:
     return mesh._grid.facets.of_cells.ravel()[sides]
 
 
-def normals_at(mesh: Mesh, facets: Integers, points: Floats) -> Floats:
-    """The unit normals of some facets, at points on them. Both are shaped (dimension, n)."""
-    grid, shape, normals = mesh._grid, mesh._grid.shape, np.empty(points.shape)
+def locate_on(mesh: Mesh, sides: Integers, points: Floats) -> tuple[Integers, Floats]:
+    """For points on some sides: the side of each, and its place in the reference cell."""
+    shape, found, places = mesh._grid.shape, np.empty(points.shape[1], int), np.empty(points.shape)
     levels = (shape.normals * shape.corners[shape.facets[:, 0]]).sum(axis=1)
-    own = np.isin(np.arange(grid.facets.of_cells.size), first_sides(mesh, facets))
+    own = np.isin(np.arange(mesh._grid.facets.of_cells.size), sides).reshape(mesh.cell_count, -1)
     for some, point, cells, reference in locator(mesh).holders(points):
-        gaps = np.abs(reference.T @ shape.normals.T - levels)
-        gaps[~own.reshape(mesh.cell_count, -1)[cells]] = np.inf
+        gaps = np.where(own[cells], np.abs(reference.T @ shape.normals.T - levels), np.inf)
         ranked = np.lexsort((gaps.min(axis=1), point))
         best = ranked[np.unique(point[ranked], return_index=True)[1]]
-        gradients = grid.element.tabulate(reference[:, best])[1]
-        cofactor, volumes = cofactors(np.einsum("ink,jnk->ijn", grid.nodes(cells[best]), gradients))
-        outward = np.einsum("ijn,nj->in", cofactor / volumes, shape.normals[gaps[best].argmin(1)])
-        normals[:, some] = outward / np.linalg.norm(outward, axis=0)
-    return normals
+        found[some] = cells[best] * own.shape[1] + gaps[best].argmin(axis=1)
+        places[:, some] = reference[:, best]
+    return found, places
+
+
+def normals_at(mesh: Mesh, facets: Integers, points: Floats) -> Floats:
+    """The unit normals of some facets, at points on them. Both are shaped (dimension, n)."""
+    grid, (sides, reference) = mesh._grid, locate_on(mesh, first_sides(mesh, facets), points)
+    (cells, which), gradients = side_cells(mesh, sides), grid.element.tabulate(reference)[1]
+    cofactor, volumes = cofactors(np.einsum("ink,jnk->ijn", grid.nodes(cells), gradients))
+    outward = np.einsum("ijn,nj->in", cofactor / volumes, grid.shape.normals[which])
+    return outward / np.linalg.norm(outward, axis=0)

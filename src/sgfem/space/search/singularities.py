@@ -6,6 +6,7 @@ from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.space.mesh.mesh import Mesh, cut_facets, locator
 
 _SAME = 1e-10  # of the extent of the mesh: points this close are one
+_TYPED = 1e-6  # the same for a support and a vertex
 
 
 def poles(mesh: Mesh) -> dict[str, Floats]:
@@ -22,6 +23,22 @@ def poles(mesh: Mesh) -> dict[str, Floats]:
         if len(points):
             found[name] = points
     return found
+
+
+def support_points(mesh: Mesh) -> dict[str, Floats]:
+    """The points at which u is prescribed, by name. Each name is also a boundary with no facet."""
+    points = mesh._features.points
+    return {
+        name: points[name]
+        for name, own in mesh.boundaries.items()
+        if name in points and not len(own)
+    }
+
+
+def vertex_at(mesh: Mesh, point: Floats) -> tuple[int, bool]:
+    """The nearest vertex, and whether the point lies on it but for the digits that were typed."""
+    gaps = np.linalg.norm(mesh._grid.points.T - point, axis=1)
+    return int(gaps.argmin()), bool(gaps.min() <= _TYPED / _SAME * _slack(mesh))
 
 
 def _slack(mesh: Mesh) -> float:

@@ -1,0 +1,1 @@
+"""Faces that lie away from where they were meshed."""
