@@ -161,6 +161,7 @@ class Enrichment:
                 if 0 < (smaller := size(sample)) < reference / INFLATED:
                     reference = smaller
             residuals = [norm / reference for norm in norms]
+            scatter = max(scatter, sketch.random)  # That of random coefficients shows in step 1.
             self._allowed = allowed_residual(tolerance, reference, scatter)
             met = residuals[-1] <= tolerance
             if (met and sketch.random <= self._allowed) or len(residuals) > stop.max_iterations:
