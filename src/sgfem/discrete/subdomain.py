@@ -1,6 +1,7 @@
 """Divide the cells of a mesh among the MPI processes."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,13 +32,15 @@ def _bisect(centres: Floats, rank: int, size: int) -> Integers:
 class Subdomain:
     """This member's cells of a space, as a mask, and the unknowns on them.
 
-    The terms on each place share their sparsity pattern through `patterns`.
+    The terms on each place share their sparsity pattern through `patterns`. `made` keeps the
+    weights of fluxes, for all the systems on it.
     """
 
     space: Space
     cells: Array
     partition: Partition
     patterns: dict[object, tuple[Integers, Integers]] = field(default_factory=dict, init=False)
+    made: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of_cells(cls, space: Space, cells: Array, processes: Communicator) -> "Subdomain":

@@ -1,64 +1,54 @@
 """What a flow carries in through the boundary: the integral of -(velocity . n) u."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from sgfem.chaos.indices.index_set import zero_set
-from sgfem.core.arrays import Floats, Integers, batches
-from sgfem.discrete.assembly.cells import add_loads
+from sgfem.core.arrays import Floats, Integers
 from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.assembly.shape_values import applied
-from sgfem.discrete.system import State, System
-from sgfem.galerkin.operators.pointwise import multiply
-from sgfem.galerkin.operators.program import compile_form
-from sgfem.galerkin.vectors import BATCH
+from sgfem.discrete.fluxes.facet_sums import FacetSum, Field, Weights, in_batches
+from sgfem.discrete.system import System
 from sgfem.space.mesh.mesh import facet_cells, is_interior
-from sgfem.space.space import Sample
+from sgfem.space.space import Space
 
 
-def _inflows(
-    system: System, integral: Integral, facets: Integers, width: int
-) -> Iterator[tuple[Sample, Floats]]:
-    """Batches of the outer facets of an advective term, with -n in place of its derivatives."""
-    space, mesh, trial = system.space, system.space.mesh, integral.term.trial
+def _inflows(space: Space, facets: Integers, integral: Integral, degree: int) -> Iterator[Weights]:
+    """An advective term on its outer facets, with -n in place of its derivatives."""
+    mesh, trial = space.mesh, integral.term.trial
     assert trial
     own = facets[np.isin(facet_cells(mesh, facets), integral.members) & ~is_interior(mesh, facets)]
-    for some in batches(len(own), BATCH // (width * space.cell_dofs.shape[1])):
-        values = space.sample_facets(own[some], integral.degree)
-        shapes = -applied(trial.conormal(0), space, values, values).sum(axis=2, keepdims=True)
-        sample = Sample(values.points, values.weights, values.dofs, shapes)
-        yield system.subdomain.localized(sample), values.points.reshape(mesh.dimension, -1)
+    for some in in_batches(space, own):
+        values = space.sample_facets(some, degree)
+        shapes = -applied(trial.conormal(0), space, values, values).sum(axis=2)
+        yield Weights(values, space.dofs_of(values.dofs), values.weights[..., None] * shapes)
+
+
+def _advective(system: System) -> list[Integral]:
+    return [each for each in system.bilinear if each.term.is_advective]
 
 
 class Carried:
-    """That of a solution."""
+    """That through some facets."""
 
-    def __init__(self, state: State) -> None:
-        system, indices = state.system, state.indices
-        self._system, self._count, self._u = system, len(indices), state.u
-        germs = system.data.variables.germs
-        self._programs = {
-            each: compile_form(each.datum.function.form, indices, indices, germs)
-            for each in system.bilinear
-            if each.term.is_advective
-        }
+    def __init__(self, space: Space, facets: Integers) -> None:
+        self._sum = FacetSum(partial(_inflows, space, facets))
 
-    def through(self, facets: Integers) -> Floats:
-        """This member's part of its chaos coefficients."""
-        total = np.zeros(self._count)
-        for integral, program in self._programs.items():
-            for sample, points in _inflows(self._system, integral, facets, self._count):
-                values = (sample.weights[..., None] * sample.shapes[:, :, 0]) @ self._u[sample.dofs]
-                table = integral.datum.function.table(points)
-                total += multiply(program, table, values.reshape(points.shape[1], -1)).sum(axis=0)
-        return total
+    def parts(self, field: Field) -> Iterator[Floats]:
+        """Chaos coefficients whose sum over the processes is what is carried."""
+        for integral in _advective(field.system):
+            yield from self._sum(integral, integral.degree, field)
 
 
 def mean_carried(system: System, facets: Integers) -> Floats:
     """Its weights on the unknowns, for the mean velocity."""
-    weights, zero = np.zeros((len(system.partition.rows), 1)), zero_set(len(system.data.variables))
-    for integral in (each for each in system.bilinear if each.term.is_advective):
-        for sample, points in _inflows(system, integral, facets, 1):
-            add_loads(weights, sample, integral.expander(zero)(points))
-    return weights[:, 0]
+    space, zero = system.space, zero_set(len(system.data.variables))
+    found = np.zeros(len(system.partition.rows))
+    for integral in _advective(system):
+        for sample, dofs, weights in _inflows(space, facets, integral, integral.degree):
+            means = integral.expander(zero)(sample.points.reshape(space.mesh.dimension, -1))
+            sums = np.einsum("fq,fqi->fi", means.reshape(weights.shape[:2]), weights)
+            np.add.at(found, system.partition.local[dofs], sums)
+    return found

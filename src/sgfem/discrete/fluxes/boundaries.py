@@ -4,7 +4,8 @@ A stiff transfer condition counts as prescribing u, since ambient - u is lost to
 the two sides of a contact, and periodic sides, in a system that is opened there.
 """
 
-import weakref
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from sgfem.core.arrays import Floats, Integers
 from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.fluxes.advected import Carried
 from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux, flux_key, flux_name
-from sgfem.discrete.fluxes.meter import FluxMeter
+from sgfem.discrete.fluxes.facet_sums import Field
+from sgfem.discrete.fluxes.meter import AtSupportPoints, FluxMeter, Inflow
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.low_rank.block import Block, mapped, written
+from sgfem.galerkin.low_rank.block import mapped, written
 from sgfem.galerkin.low_rank.residual import Residual, largest_columns, row_sums
 from sgfem.space.mesh.features import PeriodicSides
 from sgfem.space.mesh.mesh import cut_facets, features_of, is_interior
@@ -30,18 +32,17 @@ _ROUNDING = 2e-16  # of a prescribed value, which is all that drives a flux wher
 _NOISE = (1e-9, 1e-3)  # the least and the most of the largest flux that counts as solver error
 _STIFF = 1e3  # how many times the diagonal of the cells that of a stiff transfer condition is
 
-_UNTIED: weakref.WeakKeyDictionary[System, dict[PeriodicSides, System]] = (
-    weakref.WeakKeyDictionary()
-)
-
 
 def _is_stiff(system: System, integral: Integral) -> bool:
     """Whether it is a transfer that outweighs the cells beside it, and so acts like a value."""
-    term = integral.term
-    if integral.ignores_level or not term.place.on_boundary or term.test.surface:
+    term, made = integral.term, system.subdomain.made
+    if not term.place.on_boundary or term.test.surface or integral.ignores_level:
         return False
-    stiff = integral.mean_matrix().diagonal() > _STIFF * system.variation_norm.diagonal
-    return bool(system.processes.sum(stiff.any()))
+    key = _is_stiff, term.place, term.test, term.trial
+    if made.get(key, [None])[0] is not term.datum.root:
+        stiff = integral.mean_matrix().diagonal() > _STIFF * system.variation_norm.diagonal
+        made[key] = term.datum.root, bool(system.processes.sum(stiff.any()))
+    return made[key][1]
 
 
 def far_sides(space: Space, facets: Integers) -> Integers | None:
@@ -65,131 +66,186 @@ def far_sides(space: Space, facets: Integers) -> Integers | None:
     return sides[far] if (far[:count] != far[count:]).all() else None
 
 
-def _untied(system: System, sides: PeriodicSides) -> System:
-    """The system in which two periodic sides have unknowns of their own. It is made once."""
-    known, tied = _UNTIED.setdefault(system, {}), system.space
-    if sides not in known:
+class _Untied:
+    """The space in which two periodic sides have unknowns of their own."""
+
+    def __init__(self, system: System, sides: PeriodicSides) -> None:
+        tied = system.space
         space = Space(tied.mesh, tied.order, tied.components, [sides])
         subdomain = Subdomain.of_cells(space, system.subdomain.cells, system.processes)
-        known[sides] = System(system.data, subdomain)
-    return known[sides]
+        self.system, numbers = System(system.data, subdomain), np.empty(space.size, np.int64)
+        numbers[space.cell_dofs] = tied.cell_dofs
+        self._rows = system.partition.local[numbers[subdomain.partition.rows]]
+
+    def __call__(self, field: Field) -> Field:
+        if self.system.data is not field.system.data:
+            self.system = System(field.system.data, self.system.subdomain)
+        u = mapped(lambda columns: columns[self._rows], field.u)
+        return Field(field.system.restated(self.system, self._rows), field.indices, u)
 
 
-class _Fluxes:
-    """The fluxes of one component of a state, as lists of parts."""
+class _Leg(NamedTuple):
+    """A part of a flux, with its factor. It is measured in the system that is `untied`, if any."""
 
-    def __init__(self, state: State, residual: Floats | Residual, component: int) -> None:
-        self._state, self._system, self._component = state, state.system, component
-        system, self._mesh = state.system, state.system.space.mesh
-        self._stiff = [each.term.place for each in system.bilinear if _is_stiff(system, each)]
+    inflow: Inflow | AtSupportPoints
+    factor: float
+    omitted: tuple[Place, ...]
+    untied: _Untied | None = None
+
+
+class _Routes:
+    """How the flux of one component through each boundary of a mesh is measured."""
+
+    def __init__(self, system: System, stiff: tuple[Place, ...], component: int) -> None:
+        self._mesh, self._stiff, self._component = system.space.mesh, stiff, component
         places = [each.datum.place for each in system.traces if each.component == component]
-        facets = (place.members(self._mesh) for place in places + self._stiff)
+        facets = (place.members(self._mesh) for place in [*places, *stiff])
         self._held = np.concatenate([np.empty(0, int), *facets])
-        self.meter = self._meter(
-            system, state.u, [], self._held[:0], None if self._stiff else residual
-        )
-        self._untied_meters: dict[PeriodicSides, FluxMeter] = {}
+        self.meter = self._meter(system, (), self._held[:0])
+        self._legs: dict[str, list[_Leg] | None] = {}
+        self._untied: dict[PeriodicSides, tuple[_Untied, FluxMeter]] = {}
 
-    def _meter(
-        self,
-        system: System,
-        u: Block,
-        cut: list[Place],
-        sides: Integers,
-        residual: Floats | Residual | None = None,
-    ) -> FluxMeter:
-        indices, omitted = self._state.indices, self._stiff + cut
-        if residual is None:
-            residual = system.residual_without(u, indices, omitted)
+    def _meter(self, system: System, cut: tuple[Place, ...], sides: Integers) -> FluxMeter:
         held = np.append(first_sides(self._mesh, self._held), sides)
-        return FluxMeter(system, indices, u, residual, omitted, held, self._component)
+        return FluxMeter(system, self._stiff + cut, held, self._component)
 
-    def _untied_meter(self, sides: PeriodicSides) -> FluxMeter:
-        system, untied = self._system, _untied(self._system, sides)
-        tied = np.empty(untied.space.size, np.int64)
-        tied[untied.space.cell_dofs] = system.space.cell_dofs
-        rows = system.partition.local[tied[untied.partition.rows]]
-        u = mapped(lambda columns: columns[rows], self._state.u)
-        untied = system.restated(untied, rows)
-        return self._meter(
-            untied, u, [], first_sides(self._mesh, np.append(sides.first, sides.second))
-        )
+    def _across(
+        self, meter: FluxMeter, into: Integers, out_of: Integers, untied: _Untied | None = None
+    ) -> list[_Leg]:
+        """The mean of what enters through some sides, and what leaves through those facing them."""
+        pairs = (into, 0.5), (out_of, -0.5)
+        return [_Leg(Inflow(meter, own), share, (*meter.omitted,), untied) for own, share in pairs]
 
-    def _across_contact(self, facets: Integers) -> list[Floats] | None:
-        mesh, into = self._mesh, far_sides(self._system.space, facets)
+    def _across_contact(self, system: System, facets: Integers) -> list[_Leg] | None:
+        mesh, into = self._mesh, far_sides(system.space, facets)
         if into is None:
             return None
-        places = [each.term.place for each in self._system.bilinear if each.term.test.jump]
+        places = [each.term.place for each in system.bilinear if each.term.test.jump]
         places = [place for place in places if np.isin(place.members(mesh), facets).any()]
         opened = np.concatenate([facets[:0], *(place.members(mesh) for place in places)])
         every, own = (
             np.append(first_sides(mesh, f), second_sides(mesh, f)) for f in (opened, facets)
         )
-        meter = self._meter(self._system, self._state.u, places, every)
-        return [meter.across(into, np.setdiff1d(own, into))]
+        return self._across(self._meter(system, (*places,), every), into, np.setdiff1d(own, into))
 
-    def through(self, facets: Integers) -> list[Floats] | None:
-        """None for inner facets without a contact or a value, which have no side to count from."""
+    def _route(self, system: System, facets: Integers) -> list[_Leg] | None:
         mesh = self._mesh
         if np.isin(facets, cut_facets(mesh)).all():
-            return self._across_contact(facets)
+            return self._across_contact(system, facets)
         if not np.isin(facets[is_interior(mesh, facets)], self._held).all():
             return None
-        parts = self.meter.parts(first_sides(mesh, facets))
+        legs = [_Leg(Inflow(self.meter, first_sides(mesh, facets)), 1.0, self._stiff)]
         for sides in features_of(mesh).periodic:
             pairs = np.array([sides.first, opposite_facets(mesh._grid, sides)])
             pairs = np.hstack([pairs, pairs[::-1]])
             if (unpaired := np.isin(pairs[0], facets) & ~np.isin(pairs[1], facets)).any():
+                if sides not in self._untied:
+                    untied = _Untied(system, sides)
+                    both = first_sides(mesh, np.append(sides.first, sides.second))
+                    self._untied[sides] = untied, self._meter(untied.system, (), both)
+                untied, meter = self._untied[sides]
                 into, out_of = first_sides(mesh, pairs[:, unpaired])
-                if sides not in self._untied_meters:
-                    self._untied_meters[sides] = self._untied_meter(sides)
-                parts.append(self._untied_meters[sides].across(into, out_of))
-        return parts
+                legs += self._across(meter, into, out_of, untied)
+        return legs
+
+    def legs(self, system: System, boundary: str) -> list[_Leg] | None:
+        """None for inner facets without a contact or a value, which have no side to count from."""
+        if boundary not in self._legs:
+            if boundary in support_points(self._mesh):
+                inflow = AtSupportPoints(self.meter, system, boundary)
+                self._legs[boundary] = [_Leg(inflow, 1.0, self._stiff)]
+            else:
+                self._legs[boundary] = self._route(system, self._mesh.boundary(boundary))
+        return self._legs[boundary]
 
 
 class Fluxes:
-    """Single fluxes of a state."""
+    """The fluxes of a state. Its residual is computed if one needs it, unless it is given."""
 
-    def __init__(self, state: State) -> None:
-        self._state, self._components = state, dict[int, _Fluxes]()
-        self._residual = state.system.residual(written(state.u), state.indices, state.krylov)
+    def __init__(self, state: State, residual: Floats | Residual | None = None) -> None:
+        self._state, self._system, self._made = state, state.system, state.system.subdomain.made
+        self._fields: dict[_Untied | None, Field] = {
+            None: Field(state.system, state.indices, state.u)
+        }
+        self._residuals: dict[Any, Floats | Residual] = {}
+        if residual is not None:
+            self._residuals[(), None] = residual
+        self.stiff = tuple(
+            e.term.place for e in self._system.bilinear if _is_stiff(self._system, e)
+        )
+
+    def routes(self, component: int) -> _Routes:
+        """Those of a component, which are made once for a mesh."""
+        held = (each.datum.place for each in self._system.traces if each.component == component)
+        if (key := (_Routes, self.stiff, component, *held)) not in self._made:
+            self._made[key] = _Routes(self._system, self.stiff, component)
+        return self._made[key]
+
+    def _field(self, untied: _Untied | None) -> Field:
+        if untied and untied not in self._fields:
+            self._fields[untied] = untied(self._fields[None])
+        return self._fields[untied]
+
+    def residual(
+        self, omitted: tuple[Place, ...], untied: _Untied | None = None
+    ) -> Floats | Residual:
+        """That without the terms on some places."""
+        if (omitted, untied) not in self._residuals:
+            system, indices, u = self._field(untied)
+            if system.nonlinear and not (omitted or untied):  # Its solver has the terms ready.
+                found = system.residual(written(u), indices, self._state.krylov)
+            else:
+                found = system.residual_without(u, indices, omitted)
+            self._residuals[omitted, untied] = found
+        return self._residuals[omitted, untied]
+
+    def conducted(self, boundary: str, component: int) -> list[Floats] | None:
+        """This member's parts of a flux without the flow, or None if the boundary has none."""
+        if (legs := self.routes(component).legs(self._system, boundary)) is None:
+            return None
+        parts = [np.zeros(len(self._state.indices))]
+        for inflow, factor, omitted, untied in legs:
+            own = inflow.parts(self._field(untied), partial(self.residual, omitted, untied))
+            parts += [factor * each for each in own]
+        return parts
+
+    def carried(self, boundary: str) -> list[Floats]:
+        """This member's parts of what the flow carries in."""
+        if (key := (Carried, boundary)) not in self._made:
+            space = self._system.space
+            self._made[key] = Carried(space, space.mesh.boundary(boundary))
+        return [*self._made[key].parts(self._fields[None])]
+
+    def total(self, parts: list[Floats]) -> Floats:
+        """The chaos coefficients of a flux, from everyone's parts."""
+        return self._system.processes.sum(np.sum(parts, axis=0))
 
     def through(self, boundary: str, component: int, with_flow: bool) -> Floats:
-        """The chaos coefficients of what flows in through a boundary that has a flux."""
-        system = self._state.system
-        if component not in self._components:
-            self._components[component] = _Fluxes(self._state, self._residual, component)
-        facets = system.space.mesh.boundary(boundary)
-        parts = self._components[component].through(facets)
+        """What flows in through a boundary that has a flux."""
+        parts = self.conducted(boundary, component)
         assert parts is not None
-        if with_flow:
-            parts.append(Carried(self._state).through(facets))
-        return system.processes.sum(np.sum(parts, axis=0))
+        return self.total(parts + self.carried(boundary) if with_flow else parts)
 
 
 def boundary_fluxes(state: State, residual: Floats | Residual) -> dict[str, BoundaryFlux]:
     """By `flux_key`, the flux in through each boundary that has one, and across each contact."""
     system, processes, mesh = state.system, state.system.processes, state.system.space.mesh
     components, totals, gross, imbalance = system.space.components, {}, 0.0, 0.0
+    fluxes, rows = Fluxes(state, residual), system.partition.rows
+    left, flows = fluxes.residual(fluxes.stiff), any(e.term.is_advective for e in system.bilinear)
     for component in range(components):
-        fluxes = _Fluxes(state, residual, component)
-        left, held = fluxes.meter.residual, fluxes.meter.held_rows
+        meter = fluxes.routes(component).meter
+        held = meter.by_row(meter.is_held).astype(bool)
         gross = max(gross, np.abs(largest_columns(left)[held]).sum(axis=0).max())
         for name in dict.fromkeys([*mesh.boundaries, ALL]):
-            if (parts := fluxes.through(mesh.boundary(name))) is not None:
-                if name in support_points(mesh):
-                    parts += fluxes.meter.at_points(name)
+            if (parts := fluxes.conducted(name, component)) is not None:
+                totals[key := flux_key(name, component, components)] = fluxes.total(parts)
+                if flows:
+                    parts += fluxes.carried(name)
+                    totals[flux_name(key, with_flow=True)] = fluxes.total(parts)
                 gross = max(gross, np.abs(parts).max())
-                totals[flux_key(name, component, components)] = processes.sum(np.sum(parts, axis=0))
-        rows = system.partition.rows
         free = ~(held | system.fixed[rows]) & (rows % components == component)
         imbalance = max(imbalance, float(np.linalg.norm(processes.sum(row_sums(free, left)))))
-    if system.data.equation.has_flow:
-        carried, conducted, totals = Carried(state), totals, {}
-        for name, total in conducted.items():
-            more = carried.through(mesh.boundary(name))
-            gross = max(gross, np.abs(more).max())
-            totals |= {name: total, flux_name(name, with_flow=True): total + processes.sum(more)}
     gross = processes.sum(gross)
     noise = float(np.clip(100 * imbalance, _NOISE[0] * gross, _NOISE[1] * gross))
     mean = np.abs(state.u[:, state.indices.zero]) * system.fixed[system.partition.rows]
