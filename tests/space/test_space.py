@@ -9,6 +9,7 @@ from space.sample_meshes import ELEMENTS, bend, interpolate, irregular, unit, vo
 import sgfem as sg
 from sgfem.space.elements.quadrature import cell_rule
 from sgfem.space.elements.shapes import SHAPES
+from sgfem.space.mesh.mesh import locator
 from sgfem.space.plot_grid import plot_grid
 from sgfem.space.space import Space
 
@@ -175,3 +176,15 @@ def test_empty_selections(shape):
     assert len(space.sample(none, 2, gradient=True).shapes) == 0
     assert len(space.sample_facets(none, 2).weights) == 0
     assert space.trace(none)[1].shape == (space.mesh.dimension, 0)
+
+
+@pytest.mark.parametrize("shape", ["interval", "triangle", "quad", "tetrahedron", "hex"])
+def test_many_points_are_found_where_they_were_put(shape):
+    mesh, random = irregular(shape, 3, curved=True), np.random.default_rng(0)
+    grid = mesh._grid
+    reference = grid.shape.corners.T @ random.dirichlet([1] * len(grid.shape.corners), 800).T
+    order = random.permutation(800 * mesh.cell_count)[:3000]
+    points = grid.map(slice(None), reference).reshape(mesh.dimension, -1)[:, order]
+    cells, places = locator(mesh).locate(points)
+    assert np.array_equal(cells, order // 800)
+    assert places == pytest.approx(reference[:, order % 800], abs=1e-10)

@@ -158,7 +158,8 @@ def checked_position(
     position = _interpolated(roots, mesh, scope, key, known)
     may_jump = any(node.op in _JUMPS and node.spatial for node in ordered(position.coordinates))
     count = _REALIZATIONS if any(root.random for root in roots) else 1
-    for germs in scope.variables.sample(np.random.default_rng(0), count):
+    count *= bool(may_jump or features_of(mesh).axisymmetric or features_of(mesh).periodic)
+    for germs in scope.variables.sample(np.random.default_rng(0), _REALIZATIONS)[:count]:
         realization = _Realization(position, mesh, germs)
         if may_jump:
             realization.require_continuity()

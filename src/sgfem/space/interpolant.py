@@ -1,7 +1,7 @@
 """Functions of position as finite element functions, which have derivatives and can be saved."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from sgfem.space.space import Space
 _ORDER = {1: 8, 2: 4, 3: 2}
 _CLOSE = 1e-7  # of the range of a function: the misfit at which the mesh is fine enough
 _MOST_CELLS = 10_000  # The mesh is not refined beyond this.
+_KEPT, _MOST_KEPT = 3, 4_000_000  # evaluations, and numbers in each
 _POINTS = 20_000  # in a batch
 
 
@@ -22,18 +23,33 @@ class Interpolant:
 
     space: Space
     values: Floats
+    _latest: list[tuple[Floats, Floats]] = field(default_factory=list, init=False, repr=False)
 
     def __call__(self, points: Floats) -> Floats:
-        """A row for each function, then one for each along x1, along x2 and so on."""
+        """A row for each function, then one for each along x1, along x2 and so on.
+
+        Each entry of a Jacobian asks at the same points, so the latest rows are kept.
+        """
+        for known, rows in self._latest:
+            if np.array_equal(known, points):
+                return rows
+        rows = self._rows(points)
+        rows.flags.writeable = False
+        self._latest[:] = [(points.copy(), rows), *self._latest][:_KEPT] * (rows.size < _MOST_KEPT)
+        return rows
+
+    def _rows(self, points: Floats) -> Floats:
         space, grid = self.space, self.space.mesh._grid
         rows = np.empty((1 + len(points), self.values.shape[1], points.shape[1]))
         for some in batches(points.shape[1], _POINTS):
-            cells, reference = locator(space.mesh).locate(points[:, some])
+            cells, reference = locator(space.mesh).locate(points[:, some], any_cell=True)
             (shapes, slopes), own = space.element.tabulate(reference), space.cell_nodes[cells]
             geometry = grid.element.tabulate(reference)[1]
             cofactor, volumes = cofactors(np.einsum("ink,jnk->ijn", grid.nodes(cells), geometry))
             slopes = np.einsum("ijn,jnk->ink", cofactor / volumes, slopes)
-            rows[..., some] = np.einsum("ink,nkf->ifn", [shapes, *slopes], self.values[own])
+            rows[..., some] = (np.stack([shapes, *slopes], axis=1) @ self.values[own]).transpose(
+                1, 2, 0
+            )
         return rows.reshape(-1, points.shape[1])
 
 

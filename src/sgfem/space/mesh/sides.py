@@ -6,6 +6,8 @@ from sgfem.core.arrays import Floats, Integers
 from sgfem.space.mesh.grid import cofactors
 from sgfem.space.mesh.mesh import Mesh, locator
 
+_ON_SIDE = 1e-7  # in the reference cell
+
 
 def first_sides(mesh: Mesh, facets: Integers) -> Integers:
     """Facets as sides of the cells next to them; of two, the one with the lower number."""
@@ -33,15 +35,20 @@ def side_facets(mesh: Mesh, sides: Integers) -> Integers:
 
 def locate_on(mesh: Mesh, sides: Integers, points: Floats) -> tuple[Integers, Floats]:
     """For points on some sides: the side of each, and its place in the reference cell."""
-    shape, found, places = mesh._grid.shape, np.empty(points.shape[1], int), np.empty(points.shape)
+    shape = mesh._grid.shape
     levels = (shape.normals * shape.corners[shape.facets[:, 0]]).sum(axis=1)
     own = np.isin(np.arange(mesh._grid.facets.of_cells.size), sides).reshape(mesh.cell_count, -1)
-    for some, point, cells, reference in locator(mesh).holders(points):
+    cells, places = locator(mesh).locate(points, any_cell=True)
+    gaps = np.where(own[cells], np.abs(places.T @ shape.normals.T - levels), np.inf)
+    found = cells * own.shape[1] + gaps.argmin(axis=1)
+    if not len(astray := np.flatnonzero(gaps.min(axis=1) > _ON_SIDE)):
+        return found, places
+    for some, point, cells, reference in locator(mesh).holders(points[:, astray]):
         gaps = np.where(own[cells], np.abs(reference.T @ shape.normals.T - levels), np.inf)
         ranked = np.lexsort((gaps.min(axis=1), point))
         best = ranked[np.unique(point[ranked], return_index=True)[1]]
-        found[some] = cells[best] * own.shape[1] + gaps[best].argmin(axis=1)
-        places[:, some] = reference[:, best]
+        found[astray[some]] = cells[best] * own.shape[1] + gaps[best].argmin(axis=1)
+        places[:, astray[some]] = reference[:, best]
     return found, places
 
 

@@ -1,6 +1,7 @@
 """Find the cell that holds each point, and the point's place in the reference cell."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,10 @@ from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.errors import MeshError
 from sgfem.space.elements.reference import element
 from sgfem.space.mesh.grid import Grid, cofactors, describe_point
+from sgfem.space.search.inside import CellMaps, find_inside
 
+_MANY = 2000  # points, from which a kernel is worth loading
+_DEEP = 1e-9  # in the reference cell: a point that is less deep inside may belong to another cell
 _POINTS = 4096  # that are located at once
 _NEWTON_STEPS = 25
 _NEAR = 1e-7  # of a cell's size: a point this close to it counts as inside
@@ -29,13 +33,18 @@ class _BoxTree:
             held = centres.take(order, axis=1)
             along = held[np.ptp(held, axis=2).argmax(axis=0), np.arange(len(order))]
             order = np.take_along_axis(order, along.argpartition(order.shape[1] // 2), axis=1)
-        self._leaves = order.ravel()
+        self.leaves = order.ravel()
         # Upper bounds are negated, so that one comparison tests both. Spare leaves hold nothing.
         bounds = np.full((2 * dimension, 2**depth), np.inf)
         bounds[:, :count] = np.vstack([low, -high])
-        self._levels = [bounds.take(self._leaves, axis=1)]
+        self._levels = [bounds.take(self.leaves, axis=1)]
         for _ in range(depth):
             self._levels.insert(0, np.minimum(self._levels[0][:, ::2], self._levels[0][:, 1::2]))
+
+    @cached_property
+    def heap(self) -> Floats:
+        """A row for each box, level by level."""
+        return np.ascontiguousarray(np.hstack(self._levels).T)
 
     def hits(self, points: Floats) -> tuple[Integers, Integers]:
         """Every pair of a point and a box that holds it, ordered by point."""
@@ -46,7 +55,7 @@ class _BoxTree:
                 point, node = np.repeat(point, 2), (2 * node[:, None] + [0, 1]).ravel()
             inside = (bounds.take(node, axis=1) <= signed.take(point, axis=1)).all(axis=0)
             point, node = point[inside], node[inside]
-        return point, self._leaves[node]
+        return point, self.leaves[node]
 
 
 def _pull_back(grid: Grid, cells: Integers, points: Floats) -> tuple[Floats, Floats]:
@@ -125,8 +134,24 @@ class Locator:
             ranked = ranked[(misses <= self._reach[tried])[ranked]]
             yield some, point[ranked], tried[ranked], places[:, ranked]
 
-    def locate(self, points: Floats) -> tuple[Integers, Floats]:
-        """The cell of each point, and its reference coordinates. Points outside are refused."""
+    @cached_property
+    def _whole(self) -> tuple[CellMaps, tuple[Floats, Integers]]:
+        tree = _BoxTree(self._low, self._high)
+        return CellMaps.of(self._grid), (tree.heap, tree.leaves)
+
+    def locate(self, points: Floats, any_cell: bool = False) -> tuple[Integers, Floats]:
+        """The cell of each point, and its reference coordinates. Points outside are refused.
+
+        With `any_cell`, a point between cells may get either, which is quicker.
+        """
+        if points.shape[1] < _MANY and not any_cell:
+            return self._best_fits(points)
+        cells, reference = find_inside(*self._whole, points, -_DEEP if any_cell else _DEEP)
+        if len(left := np.flatnonzero(cells < 0)):
+            cells[left], reference[:, left] = self._best_fits(points[:, left])
+        return cells, reference
+
+    def _best_fits(self, points: Floats) -> tuple[Integers, Floats]:
         cells, reference = np.empty(points.shape[1], int), np.empty(points.shape)
         for some, point, holding, places in self.holders(points):
             found, first = np.unique(point, return_index=True)
