@@ -63,8 +63,8 @@ def test_the_gradient_in_the_germs(formula):
 )
 def test_a_jump_in_u_is_the_same_ramp_however_it_is_written(formula):
     function = FunctionOfUnknown(SCOPE.with_unknown().read(formula, "f").root)
-    given = function.table(np.ones((2, 1))) | {UNKNOWN: np.array([[0.5, 0.95, 1, 1.5]])}
-    values, slopes = function.with_slope(given, np.zeros(2), 0.1)
+    given = function.fixed(function.table(np.ones((2, 1))), np.zeros(2))
+    values, slopes = function.with_slope(given | {UNKNOWN: np.array([[0.5, 0.95, 1, 1.5]])}, 0.1)
     assert values[0] == pytest.approx([1, 1.5, 2, 3])
     assert slopes[0] == pytest.approx([0, 10, 10, 0])
 

@@ -24,6 +24,7 @@ from sgfem.discrete.system import State, System
 from sgfem.discrete.transient.choice import StageChoice
 from sgfem.discrete.transient.stages import Stages
 from sgfem.galerkin.low_rank.block import written
+from sgfem.galerkin.solvers.choice import with_reason
 from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 from sgfem.galerkin.stepping.tr_bdf2 import STEP_TOLERANCE
 from sgfem.problem.plans import Adapt
@@ -38,7 +39,7 @@ _OF_ACCURACY = 0.2  # what a step may add to the error of u, in the first run
 _MOST_TIGHTER = 30  # from one run to the next
 _BASIS = 0.5  # of the accuracy: the share of what a stage changes that a spatial basis may miss
 _FIXED_ACCURACY = 1e-3  # about that of the steps on a fixed set
-_ROUGH_TOLERANCE, _ROUGH_SHARE = 1e-3, 0.1  # of the steps and the basis, for a check
+_ROUGH_SHARE = 0.1  # the same, for realizations that need only have a solution
 _STEPS_AS_A_SOLVE = 5  # take about as many iterations as a steady solve
 
 
@@ -116,7 +117,7 @@ class Transient(Steady):
         found = system, indices, last.u, last.krylov, last.residuals, run
         return TransientState(*found, why_full=self._choice.why_full)
 
-    def follow(self, data: Data, samples: Floats) -> None:
+    def follow(self, data: Data, tolerance: float, samples: Floats) -> None:
         """Take some realizations to the end, on the last mesh. Their germs have a row each.
 
         It raises a DivergenceError if one of them has no solution.
@@ -125,13 +126,14 @@ class Transient(Steady):
 
         def followed(stages: Stages) -> None:
             run = Run(stages, Requests(np.empty((0, 0)), {}, {}))
-            run.advance(_ROUGH_TOLERANCE, self._sizes, False, None)
+            run.advance(tolerance, self._sizes, False, None)
 
         alone = zero_set(len(data.variables))
         self._choice.run(followed, system, alone, _ROUGH_SHARE, samples=samples)
 
     def view(self, state: State, **notes: Any) -> SolutionData:
-        return cast(TransientState, state).run.solution_data(**notes)
+        found = cast(TransientState, state).run.solution_data(**notes)
+        return found.noting(method=with_reason(found.record.method, state.why_full))
 
     def is_cheap(self, state: State) -> bool:
         steps = len(cast(TransientState, state).run.recorded_run.time_series.times)

@@ -1,6 +1,7 @@
 """Formulas that depend on the solution u: their values, and their derivatives in u."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from sgfem.formulas.graph import (
     substituted,
     subtract,
 )
-from sgfem.formulas.operations import COMPARISONS
+from sgfem.formulas.operations import COMPARISONS, OPERATIONS
 
 NOT_HERE = "only the coefficient, capacity, reaction, load, flux, transfer and ambient may use u"
 
@@ -121,10 +122,40 @@ def _with_finite_slope(value: Any, slope: Any) -> tuple[Any, Any]:
     return value, _or_zero(slope)
 
 
-def _evaluated(plan: Plan, given: Mapping[Node, Any], germs: Germs) -> Any:
-    return plan.last(
-        lambda node, args: given[node] if node in given else compute(node, args, np.empty(0), germs)
-    )
+class _Program:
+    """The operations that lead from some leaves to a root. A run in time calls it very often."""
+
+    def __init__(self, root: Node, leaves: list[Node]) -> None:
+        order = ordered([root], set(leaves))
+        slots = {node: slot for slot, node in enumerate(order)}
+        self._start = [np.float64(node.data) if node.is_constant else None for node in order]
+        self._leaves = [(slots[node], node) for node in leaves if node in slots]
+        inner = [node for node in order if not node.is_constant and node not in leaves]
+        last, self._root = {arg: node for node in inner for arg in node.args}, slots[root]
+        self._steps = [
+            (
+                OPERATIONS.get(node.op) or partial(_computed, node),
+                [slots[arg] for arg in node.args],
+                slots[node],
+                [slots[arg] for arg in node.args if last[arg] is node],
+            )
+            for node in inner
+        ]
+
+    @np.errstate(all="ignore")
+    def __call__(self, given: Mapping[Node, Any], width: Any) -> Any:
+        values: list[Any] = self._start.copy()
+        for slot, node in self._leaves:
+            values[slot] = width if node is _WIDTH else given[node]
+        for operation, operands, slot, spent in self._steps:
+            values[slot] = operation(*[values[each] for each in operands])
+            for each in spent:
+                values[each] = None
+        return values[self._root]
+
+
+def _computed(node: Node, *operands: Any) -> Any:
+    return compute(node, list(operands), np.empty(0), {})
 
 
 class FunctionOfUnknown:
@@ -144,18 +175,29 @@ class FunctionOfUnknown:
         self.switches = soft is not root
         both = make("call", (soft, derivative(soft, known)), _with_finite_slope)
         given = [UNKNOWN, _WIDTH, *further]
-        varying = depending_on(both, *given) | {n for n in ordered([both]) if n.random} | {both}
-        self._tabled = free_operands(both, varying)
-        self._plans = [Plan([each], [*given, *self._tabled]) for each in (soft, both)]
+        varying = depending_on(both, *given) | {both}
+        self._fixed = free_operands(both, varying)
+        self._tabled = free_operands(both, varying | {n for n in ordered([both]) if n.random})
+        self._plan = Plan(self._fixed, self._tabled)
+        self._programs = [_Program(each, [*given, *self._fixed]) for each in (soft, both)]
 
     def table(self, points: Floats) -> dict[Node, Floats]:
         """Its parts that depend on x alone, as columns, for points shaped (dimension, n)."""
         return dict(zip(self._tabled, Plan(self._tabled).table(points)[:, :, None]))
 
-    def value(self, given: Mapping[Node, Any], germs: Germs, width: Any = 0.0) -> Any:
-        """`given` has the table, u and the further leaves. All broadcast against each other."""
-        return _evaluated(self._plans[0], {**given, _WIDTH: width}, germs)
+    def fixed(self, table: Mapping[Node, Any], germs: Germs) -> dict[Node, Any]:
+        """Its parts that depend on x and y alone. The table and the germs broadcast."""
 
-    def with_slope(self, given: Mapping[Node, Any], germs: Germs, width: Any) -> tuple[Any, Any]:
+        def rule(node: Node, operands: list[Any]) -> Any:
+            return table[node] if node in table else compute(node, operands, np.empty(0), germs)
+
+        with np.errstate(all="ignore"):
+            return {node: own for node, own in self._plan.walk(rule) if node in self._fixed}
+
+    def value(self, given: Mapping[Node, Any], width: Any = 0.0) -> Any:
+        """`given` has the fixed parts, u and the further leaves. They broadcast."""
+        return self._programs[0](given, width)
+
+    def with_slope(self, given: Mapping[Node, Any], width: Any) -> tuple[Any, Any]:
         """The value and its derivative in u, which is taken as zero where it is not finite."""
-        return _evaluated(self._plans[1], {**given, _WIDTH: width}, germs)
+        return self._programs[1](given, width)

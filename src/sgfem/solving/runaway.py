@@ -32,6 +32,7 @@ from sgfem.solution.solution_data import SolutionData
 _POOL, _MOST_NUMBERS = 20_000, 4_000_000  # realizations among which the extremes are solved
 _PLAIN, _FAR = 24, 16  # realizations that are solved once something has failed
 _UNDERSHOOT = 0.5  # of a stable response to heating, that the elements may cause
+_STEP_TOLERANCES = (3e-2, 1e-3)  # to see the signs of the data, and a runaway too
 _NAMED = 6  # variables
 
 
@@ -51,7 +52,7 @@ Trial = Callable[[Floats], None]  # It solves for rows of germs, or raises a Div
 
 def _trial(data: Data, solver: Steady, system: Callable[[], System]) -> Trial:
     if isinstance(solver, Transient):
-        return partial(solver.follow, data)
+        return partial(solver.follow, data, _STEP_TOLERANCES[_may_run_away(data)])
 
     def solve(samples: Floats) -> None:
         for germs in samples:

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import DivergenceError, FormulaError
+from sgfem.core.memory import memory_limit
 from sgfem.core.simd import LANES
 from sgfem.discrete.assembly.cells import add_matrices, empty_stack
 from sgfem.discrete.assembly.sampled_term import SampledTerm
@@ -25,6 +26,7 @@ from sgfem.galerkin.operators.point_tables import PointTables
 from sgfem.space.space import Sample, Space
 
 _HUGE = 1e150
+_KEPT = 1 / 50  # the share of the memory for the parts of a datum that are the same at all times
 
 Rows = slice | Integers
 
@@ -52,10 +54,11 @@ class PointDatum:
     def __init__(self, expression: Expression, points: Floats, mended: Node | None = None) -> None:
         self.expression, self._per_member = expression, points.shape[2]
         self.points = points.reshape(len(points), -1)
-        self.function = self._mended = FunctionOfUnknown(expression.root, TIME)
-        self.table = self.function.table(self.points)
-        if mended:
-            self._mended = FunctionOfUnknown(mended, TIME)
+        self._actual = FunctionOfUnknown(expression.root, TIME)
+        self.function = FunctionOfUnknown(mended, TIME) if mended else self._actual
+        self._both = dict.fromkeys([self._actual, self.function])
+        self.table = {n: c for each in self._both for n, c in each.table(self.points).items()}
+        self._all_points, self._fixed = self.points.shape[1], (points, dict[Node, Any]())
         self.timed, self.nonlinear = has_time(expression.root), has_unknown(expression.root)
         self.spatial = self.nonlinear or bool(self.table)
         self.signed = self.positive = False
@@ -73,20 +76,27 @@ class PointDatum:
     def on(self, rows: Rows) -> "PointDatum":
         """The same at some of the points. If it switches with u, these must be whole members."""
         other = copy.copy(self)
-        other.points = self.points[:, rows]
+        other.points, other._fixed = self.points[:, rows], (self.points, {})
         other.table = {node: column[rows] for node, column in self.table.items()}
         return other
 
-    def _width(self, u: Floats) -> Any:
+    def _width(self, u: Floats | None) -> Any:
         """About as far as u goes from one point to the next."""
-        if not self.function.switches:
+        if u is None or not self.function.switches:
             return 0.0
         spread = u.reshape(-1, self._per_member, u.shape[1]).std(axis=1)
         return np.repeat(spread, self._per_member, axis=0)
 
-    def given(self, time: float, u: Floats | None) -> dict[Node, Any]:
-        """The leaves of its function."""
-        return {**self.table, TIME: np.float64(time), UNKNOWN: u}
+    def given(self, germs: Floats, u: Any, time: float) -> dict[Node, Any]:
+        """The leaves of its function. Those without u and t are kept for the same germs."""
+        if germs is not self._fixed[0]:
+            parts = (each.fixed(self.table, germs[:, None]) for each in self._both)
+            fixed = {node: own for part in parts for node, own in part.items()}
+            mixed = sum(min(np.shape(each), default=1) > 1 for each in fixed.values())
+            if 8.0 * mixed * self._all_points * germs.shape[1] > _KEPT * memory_limit():
+                return {**fixed, TIME: np.float64(time), UNKNOWN: u}
+            self._fixed = germs, fixed
+        return {**self._fixed[1], TIME: np.float64(time), UNKNOWN: u}
 
     def _filled(self, values: Any, germs: Floats) -> Floats:
         shape = self.points.shape[1] if self.spatial else 1, germs.shape[1]
@@ -98,19 +108,16 @@ class PointDatum:
 
     def value(self, germs: Floats, u: Floats | None, time: float, actual: bool = False) -> Floats:
         """For u with a row for each point."""
-        function, width = (
-            self.function if actual else self._mended,
-            u is not None and self._width(u),
-        )
-        found = function.value(self.given(time, u), germs[:, None], width)
+        function, width = self._actual if actual else self.function, self._width(u)
+        found = function.value(self.given(germs, u, time), width)
         return self.checked(self._filled(found, germs), germs, u, time, actual)
 
     def with_slope(
         self, germs: Floats, u: Floats, time: float, actual: bool = False
     ) -> tuple[Floats, Floats]:
         """The same, and its derivative in u."""
-        function = self.function if actual else self._mended
-        found = function.with_slope(self.given(time, u), germs[:, None], self._width(u))
+        function = self._actual if actual else self.function
+        found = function.with_slope(self.given(germs, u, time), self._width(u))
         values, slopes = (self._filled(each, germs) for each in found)
         sound = self.checked(values, germs, u, time, actual)
         return sound, slopes if sound is values else slopes * np.sign(values)
@@ -119,8 +126,12 @@ class PointDatum:
         self, values: Floats, germs: Floats, u: Floats | None, time: float, actual: bool
     ) -> Floats:
         """Values that were found for some u, once they are known to be sound."""
-        least, strict = values.min(initial=np.inf), actual and self.positive
-        if least > (0 if strict else -_HUGE) and values.max(initial=0) < _HUGE:
+        least, most, strict = (
+            values.min(initial=np.inf),
+            values.max(initial=0),
+            actual and self.positive,
+        )
+        if least > (0 if strict else -_HUGE) and most < _HUGE:
             return np.abs(values) if least < 0 and self.signed and not actual else values
         sound = (values > (0 if strict else -_HUGE)) & (values < _HUGE)
         row, node = np.unravel_index(sound.argmin(), values.shape)

@@ -24,11 +24,12 @@ from sgfem.discrete.transient.stages import Stage, Stages
 from sgfem.galerkin.operators.operator import Operator
 from sgfem.galerkin.solvers.gmres import Gmres
 from sgfem.galerkin.stepping.column_newton import ColumnNewton
-from sgfem.galerkin.stepping.implicit_stage import FINAL_DROP, STAGE_DROP, Earlier, Instant
+from sgfem.galerkin.stepping.implicit_stage import FINAL_DROP, Earlier, Instant
 from sgfem.galerkin.stepping.step_control import Sizes
 from sgfem.space.places import Place
 
 _VECTORS = 24  # that the steps and Newton's method hold at once
+_DROP, _FINAL_DROP = 1e-3, 1e-6  # of the error of a guess; at a kept time, for the fluxes
 
 Columns = Callable[[Floats], Floats]
 
@@ -201,7 +202,7 @@ class NodalStages(Stages):
 
     def _solve(self, instant: Instant, u: Floats) -> None:
         """Improve a guess that has the prescribed values."""
-        drop, before = FINAL_DROP if instant.final else STAGE_DROP, self._newton.iterations
+        drop, before = _FINAL_DROP if instant.final else _DROP, self._newton.iterations
         self._finds_peaks(instant.earlier[0].u)
         while True:
             equations = StageEquations(self._terms, instant, self.time_dependence.step)

@@ -221,7 +221,7 @@ class ReducedStages(NodalStages):
             energies += _products(change, matrix @ change)
             energies += age * each.own.own.tables.ignores_level * _products(u, matrix @ u)
         diagonal, solve = self._reduced.mean_solve(weights)
-        early = np.clip(step / instant.time, 1, _EARLY**2)
+        early = np.clip(step / instant.time / _EARLY, 1, _EARLY**2)
         allowed = early * self._share**2 * np.abs(energies)
         allowed[1] += _RANDOM_FLOOR**2 * allowed[0]
         return allowed + _ROUNDING**2 * diagonal.sum() * (u[:, 0] @ u[:, 0]) + 1e-200, solve
@@ -260,8 +260,8 @@ class ReducedStages(NodalStages):
         data = [values.tobytes() for _, values in fixed]
         for each in timed:
             level = np.full((each.points.shape[1], 1), sum(self.system.data.levels) / 2)
-            given = each.given(instant.time, level)
-            data.append(np.asarray(each.function.value(given, germs[:, None])).tobytes())
+            given = each.given(germs, level, instant.time)
+            data.append(np.asarray(each.function.value(given)).tobytes())
         same, self._data = data == self._data, data
         self._unchecked += 1
         return same and not instant.final and self._unchecked < self._trust

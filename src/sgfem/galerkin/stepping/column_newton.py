@@ -11,7 +11,9 @@ import numpy as np
 
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import DivergenceError
+from sgfem.core.kernels import kernel
 from sgfem.core.memory import memory_limit
+from sgfem.core.simd import LANES, fma, load, splat, store
 
 _MOST_ITERATIONS, _MOST_CUTS = 60, 12  # in a stage, and of the length of one step
 _DEPTH = 12  # earlier steps that the acceleration combines
@@ -62,8 +64,19 @@ class Factors(Protocol):
         """The correction for a residual."""
 
 
+@kernel
+def _column_dots(x: Floats, y: Floats, out: Floats) -> None:
+    for left in range(0, len(out), LANES):
+        store(out, left, splat(0.0))
+    for row in range(len(x)):
+        for left in range(0, len(out), LANES):
+            at = row * len(out) + left
+            store(out, left, fma(load(x, at), load(y, at), load(out, left)))
+
+
 def _dots(x: Floats, y: Floats) -> Floats:
-    return np.einsum("ik,ik->k", x, y)
+    _column_dots(x, y, out := np.empty(x.shape[1]))
+    return out
 
 
 class _Anderson:
@@ -95,7 +108,6 @@ def _advance(equations: Equations, u: Floats, step: Floats, residual: Floats) ->
     that slope gives the cut. It brings u to a peak of the capacity, across which full steps cycle.
     """
     slope, fault = _dots(step, residual), None
-    noise = _ROUNDING**2 * _dots(u, u)
     for _ in range(_MOST_CUTS):
         try:
             residual = equations.residual(u + step)
@@ -104,7 +116,9 @@ def _advance(equations: Equations, u: Floats, step: Floats, residual: Floats) ->
         else:
             after = _dots(step, residual)
             over = ~(after >= -_OVERSHOOT * np.abs(slope))
-            if not over.any() or not (over := over & ~(_dots(step, step) <= noise)).any():
+            if over.any():
+                over &= ~(_dots(step, step) <= _ROUNDING**2 * _dots(u, u))
+            if not over.any():
                 u += step
                 return residual
             secant = np.nan_to_num(np.abs(slope) / (np.abs(slope) - after))
@@ -148,15 +162,16 @@ class ColumnNewton:
     def solve(self, equations: Equations, u: Floats, drop: float) -> None:
         """Improve a guess in place, until its error has fallen by a factor."""
         with np.errstate(all="ignore"):
+            direct = self.factors.exact and equations.matrix_key is not None  # with no iteration
             renews = not self._is_current(equations) and (
-                self._wasted + 1 >= self.factors.price
+                self._wasted + 1 + 2 * direct >= self.factors.price
                 or not self._shift / _STALE < equations.shift < self._shift * _STALE
             )
             if renews:
                 self._renew(equations, u)
             residual = equations.residual(u)
             correction = self.factors.solve(residual)
-            if self.factors.exact and self._is_current(equations):
+            if direct and self._is_current(equations):
                 u += correction
                 count = 1
             else:
@@ -181,7 +196,7 @@ class ColumnNewton:
             residual, age = residual if found is None else found, age + 1
             before, earlier, correction = correction, squares, factors.solve(residual)
             squares = _dots(correction, correction)
-            rates = np.minimum(np.nan_to_num(4 * squares / earlier, nan=1), 1)
+            rates = np.fmin(4 * squares / earlier, 1)
             unsolved = ~(rates * squares <= allowed + (rates == 1) * floor)
             if not unsolved.any():
                 u += correction
