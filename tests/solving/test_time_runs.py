@@ -155,7 +155,8 @@ def test_a_spatial_basis_gives_the_answer_of_the_full_solver(room, transfer, cha
         reduced = sg.solve(problem)
     with using_solver("full"):
         full = sg.solve(problem)
-    assert ("basis" in reduced.record.method) == (room > 12) and "basis" not in full.record.method
+    assert ("in a basis" in reduced.record.method) == (room > 12)
+    assert "own factorization" in full.record.method
     for name in quantities:
         assert reduced.history(name).std() == pytest.approx(full.history(name).std(), rel=2e-4)
 
