@@ -92,15 +92,22 @@ def empty_stack(starts: Integers, columns: Integers, count: int) -> MatrixStack:
 
 
 @inline
-def _find(stack: MatrixStack, row: int, column: int, components: int) -> int:
-    """How far along a row the first unknown of a node is."""
-    start, low = item(stack.starts, row), 0
-    length = (item(stack.starts, row + 1) - start) // components
-    while length > 1:
-        half = length // 2
-        low += half * (item(stack.columns, start + components * (low + half)) <= column)
-        length -= half
-    return components * low
+def _find(stack: MatrixStack, firsts: Integers, components: int, out: Array) -> None:
+    """For each pair of the nodes of a cell, how far along its rows the block of the pair is.
+
+    The bisections of a row go side by side, so that none waits for the memory.
+    """
+    nodes = len(firsts)
+    for i in range(nodes):
+        start, places = item(stack.starts, firsts[i]), out[i]
+        length = (item(stack.starts, firsts[i] + 1) - start) // components
+        for j in range(nodes):
+            places[j] = 0
+        while length > 1:
+            step = length // 2 * components
+            for j in range(nodes):
+                places[j] += step * (item(stack.columns, start + places[j] + step) <= firsts[j])
+            length -= length // 2
 
 
 @inline
@@ -161,9 +168,7 @@ def _add_few(
         for row in range(len(own)):
             for j in range(kinds * nodes):
                 own[row, j] = item(form.shapes, (cell * len(own) + row) * kinds * nodes + j)
-        for i in range(nodes):
-            for j in range(nodes):
-                places[i, j] = _find(stack, firsts[cell, i], firsts[cell, j], components)
+        _find(stack, firsts[cell], components, places)
         for t in range(factors.shape[2]):
             present = False  # A material is zero on most cells.
             for q in range(points):
@@ -204,22 +209,21 @@ def _entry(form: CellForm, cell: int, pair: tuple[int, ...], factors: Floats, ou
 
 @kernel
 def _add_many(
-    form: CellForm, factors: Floats, meet: Array, entry: Floats, stack: MatrixStack
+    form: CellForm, factors: Floats, meet: Array, scratch: tuple[Floats, Array], stack: MatrixStack
 ) -> None:
-    firsts, (cells, nodes) = form.firsts, form.firsts.shape
+    firsts, (cells, nodes), (entry, places) = form.firsts, form.firsts.shape, scratch
     for cell in range(cells):
+        _find(stack, firsts[cell], len(form.tensor), places)
         for i in range(nodes):
             for j in range(i + 1 if form.is_symmetric else nodes):
                 row, column = firsts[cell, i], firsts[cell, j]
-                along = _find(stack, row, column, len(form.tensor))
-                back = _find(stack, column, row, len(form.tensor))
                 for pair in range(len(meet)):
                     c, d = meet[pair, 0], meet[pair, 1]
                     _entry(form, cell, (i, c, j, d), factors, entry)
                     for side in range(2 if form.is_symmetric and i != j else 1):
-                        place = stack.starts[row + c] + along + d
+                        place = stack.starts[row + c] + places[i, j] + d
                         if side:
-                            place = stack.starts[column + d] + back + c
+                            place = stack.starts[column + d] + places[j, i] + c
                         for t in range(len(entry)):
                             stack.values[place, t] += entry[t]
 
@@ -238,15 +242,16 @@ def add_matrices(stack: MatrixStack, given: CellForm | Sample, coefficients: Flo
     firsts = np.require(form.firsts, np.int64, ["C", "W"])
     form = CellForm(firsts, weights, tensor, tests, shapes, form.is_symmetric)
     factors, (_, points, rows, kinds, nodes) = _weighted(weights, coefficients), shapes.shape
+    places = np.empty((nodes, nodes), np.int64)
     if coefficients.shape[1] > LANES:  # The vectors run over the terms, or else over the unknowns.
         meet = np.ascontiguousarray(np.argwhere(tensor.any(axis=(2, 3))))
-        _add_many(form, factors, meet, np.empty(coefficients.shape[1]), stack)
+        _add_many(form, factors, meet, (np.empty(coefficients.shape[1]), places), stack)
         return
     scratch = (
         aligned_zeros(points * rows, padded(kinds * nodes)),
         aligned_zeros(tests.shape[3] * nodes + 1, padded(kinds * nodes)),  # Loads reach beyond.
         aligned_zeros(*tensor.shape[:2], nodes, padded(nodes)),
-        np.empty((nodes, nodes), np.int64),
+        places,
     )
     _add_few(form, factors, scratch, stack)
 
