@@ -13,6 +13,8 @@ from sgfem.space.mesh.sides import second_sides
 from sgfem.space.places import Place
 from sgfem.space.space import Sample, Space
 
+_FEW = 500  # cells, whose unknowns fit in the cache
+
 
 def _bisect(centres: Floats, rank: int, size: int) -> Integers:
     """The cells of one rank, by cutting across the longest side again and again."""
@@ -65,9 +67,17 @@ class Subdomain:
         return facet_cells(self.space.mesh, members) if on_boundary else members
 
     def own(self, place: Place) -> Integers:
-        """This member's cells or facets of a place."""
-        members = place.members(self.space.mesh)
-        return members[self.cells[self.cells_of(members, place.on_boundary)]]
+        """This member's cells or facets of a place.
+
+        The cells of a solid come neighbour after neighbour, so that their unknowns stay in the
+        cache. In the order that a mesher leaves, assembly takes more than twice as long.
+        """
+        mesh = self.space.mesh
+        members = place.members(mesh)
+        own = members[self.cells[self.cells_of(members, place.on_boundary)]]
+        if mesh.dimension < 3 or place.on_boundary or len(own) < _FEW:
+            return own
+        return mesh._grid.by_nearness[np.isin(mesh._grid.by_nearness, own, kind="table")]
 
     def first_unknowns(self, nodes: Integers) -> Integers:
         """The first unknown of some nodes, numbered as this member holds them."""

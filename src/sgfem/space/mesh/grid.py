@@ -38,6 +38,14 @@ class Grid:
     def facets(self) -> Facets:
         return Facets.of(self.shape, self.cells)
 
+    @functools.cached_property
+    def by_nearness(self) -> Integers:
+        """The cells in the order of a k-d tree, in which neighbours mostly follow one another."""
+        from scipy.spatial import KDTree
+
+        centres = self.map(slice(None), self.shape.centre)[..., 0]
+        return KDTree(centres.T, compact_nodes=False, balanced_tree=False).indices
+
     @property
     def element(self) -> Element:
         """The element whose functions map the reference cell."""
