@@ -7,7 +7,7 @@ import scipy.sparse as sp
 import sgfem as sg
 from sgfem.core.simd import aligned_zeros
 from sgfem.core.threads import using_threads
-from sgfem.galerkin.cholesky import factor
+from sgfem.galerkin.cholesky import factor, fronts
 from sgfem.galerkin.cholesky.factor import Cholesky, SingularError, analyze
 from sgfem.galerkin.cholesky.graph import contracted
 from sgfem.galerkin.cholesky.ordering import Corners
@@ -65,11 +65,13 @@ def test_a_solid_with_either_order(metis, monkeypatch):
         pytest.importorskip("pymetis")
     monkeypatch.setattr(factor, "has_metis", lambda: metis)
     monkeypatch.setattr(factor, "_latest", [])
+    monkeypatch.setattr(fronts, "_STRETCH", 1e7)
+    monkeypatch.setattr(fronts, "_LARGE", 3e7)
     space = Space(sg.box([0, 0, 0], [1, 1, 1], 5, "tetrahedron"), 2, 3)
     matrix = on_cells(space.cell_dofs)
     analysis = analyze(matrix, components=3)
     exact = np.random.default_rng(0).standard_normal((space.size, 70))
-    with using_threads(3):
+    with using_threads(2):
         found = Cholesky(matrix, analysis).solve(matrix @ exact)
     np.testing.assert_allclose(found, exact, atol=1e-10)
     assert analysis.entries < 0.2 * space.size**2 / 2

@@ -84,6 +84,13 @@ def using_threads(count: int | None) -> Iterator[None]:
         _count.reset(token)
 
 
+@contextmanager
+def threaded_blas() -> Iterator[None]:
+    """Let BLAS have the threads in use, for one dense operation that takes long."""
+    with _libraries().limit(limits=thread_count(), user_api="blas"):
+        yield
+
+
 def spread(task: Callable[[int, int], Result], size: int, work: float) -> list[Result]:
     """Call task(start, stop) on even shares of range(size), one per thread.
 

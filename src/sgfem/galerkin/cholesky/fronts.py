@@ -4,6 +4,7 @@ The front of a supernode is a dense matrix: its columns of the matrix, plus the 
 children. Eliminating those columns gives their part of the factor, and its own update.
 """
 
+from contextlib import nullcontext
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,9 +16,11 @@ from sgfem.core.grouping import group
 from sgfem.core.kernels import inline, kernel
 from sgfem.core.progress import tick
 from sgfem.core.simd import item
+from sgfem.core.threads import threaded_blas
 from sgfem.galerkin.cholesky.supernodes import PANEL, Supernodes
 
 _STRETCH = 2e10  # operations between two signs of progress
+_LARGE = 3e9  # operations of a front that repay the threads of BLAS, which spin while they wait
 
 
 class Schedule(NamedTuple):
@@ -154,11 +157,13 @@ def factor_values(
     numbers[structure.unknowns] = np.arange(size)
     local, places = np.empty((2, size), np.int32)
     scratch = numbers, local, places, np.empty(plan.largest_front), np.empty(plan.room)
-    work = np.cumsum(np.diff(structure.offsets) * np.diff(structure.starts).astype(float))
-    cuts = [0, *np.flatnonzero(np.diff(work // _STRETCH)) + 1, len(work)]
+    work = np.diff(structure.offsets) * np.diff(structure.starts).astype(float)
+    done, large = np.cumsum(work), work > _LARGE
+    cuts = [0, *np.flatnonzero(np.diff(done // _STRETCH) + np.diff(large)) + 1, len(work)]
     for start, stop in pairwise(cuts):
         if start:
-            tick(f"factorizing for {size:,} unknowns: {work[start - 1] / work[-1]:.0%}")
-        if not _eliminate(matrix, structure, plan, (int(start), int(stop)), scratch, out):
-            return None
+            tick(f"factorizing for {size:,} unknowns: {done[start - 1] / done[-1]:.0%}")
+        with threaded_blas() if large[start] else nullcontext():
+            if not _eliminate(matrix, structure, plan, (int(start), int(stop)), scratch, out):
+                return None
     return out
