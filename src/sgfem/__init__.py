@@ -63,6 +63,7 @@ _EXPORTS = {
         "Value",
     ],
     "equations.diffusion": ["Flux", "Rate", "Transfer"],
+    "equations.user.weak_form": ["WeakForm"],
     "equations.elasticity": ["Elasticity"],
     "equations.supports": ["Force", "Pressure", "Support", "Traction"],
     "problem.quantities": ["Quantity"],

@@ -65,7 +65,11 @@ def test_a_file(tmp_path):
         ("[chaos]", "[equation]\ncoefficient = 1\n[chaos]", r"\[equation\] or \[elasticity\]"),
         (', of = "u2"', "", "quantity.end.of: u is a vector here"),
         ('"u2"', '"vonmises"', "quantity.end.of: unknown field .* Did you mean 'von-mises'"),
-        ('at = [2, 1], of = "u2"', 'flux = "left"', "quantity.end.of: a force has a direction"),
+        (
+            'at = [2, 1], of = "u2"',
+            'flux = "left"',
+            "quantity.end.of: a force or a flux has components",
+        ),
     ],
 )
 def test_refusals(tmp_path, old, new, message):

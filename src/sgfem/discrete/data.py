@@ -103,7 +103,7 @@ class Data:
 
     def streamlines(self, space: Space) -> Streamlines | None:
         """What stabilizes a flow on a mesh, if it needs that. Copies of the data share it."""
-        if not self.equation.has_flow:
+        if not self.equation.advection:
             return None
         known = self._streamlines.setdefault(space.mesh._grid, {})
         if space.order not in known:

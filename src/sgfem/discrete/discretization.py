@@ -16,6 +16,7 @@ from sgfem.discrete.constraints.balance import require_balance
 from sgfem.discrete.constraints.null_space import NullSpace, free_modes, mode_vectors
 from sgfem.discrete.constraints.prescribed import traces_of
 from sgfem.discrete.constraints.real_average import RealAverage
+from sgfem.discrete.constraints.regularity import require_regular
 from sgfem.discrete.constraints.well_posedness import require_rule, require_sign, require_stable
 from sgfem.discrete.data import Data
 from sgfem.discrete.subdomain import Subdomain
@@ -112,6 +113,9 @@ class Discretization:
             held[each.unknowns()] |= not each.ignores_level
         _ = self.variation_norm  # It refuses data of the wrong sign, which might pass for free.
         free = free_modes(self.data.equation, self.subdomain, self.bilinear, held)
+        equation = self.data.equation
+        if not (free.size or equation.coercive or equation.time_dependence):
+            require_regular(self)
         if not free.size:
             return None
         require_balance(self.data, self.sources, self.subdomain, free)

@@ -89,7 +89,7 @@ class System(Discretization):
         if self.null_space:
             fixed = self.null_space.pinned(fixed, mean.diagonal())
         tick(f"preparing the solver for {self.free_count:,} unknowns in space")
-        if self.data.equation.has_flow:
+        if not self.data.equation.is_definite:
             return UnsymmetricPreconditioner(mean, fixed, choice, space.mesh.dimension)
         modes = mode_vectors(space, self.data.equation) if space.components > 1 else None
         return MeanPreconditioner(mean, fixed, choice, space.components, modes)

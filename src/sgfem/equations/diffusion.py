@@ -19,6 +19,7 @@ from sgfem.equations.given import ProblemReader
 from sgfem.equations.keys import key, keys_of
 from sgfem.equations.operators import Mode, Unknown
 from sgfem.equations.point_supports import between_vertices
+from sgfem.equations.readouts import Description
 from sgfem.equations.terms import Formulation, Prescribed, Sign, Term, squared
 
 
@@ -90,6 +91,7 @@ class Diffusion(Equation):
     summary = "The data of m du/dt - div(A grad u) + v . grad u + c u = f."
     conditions = (Value, Flux, Rate, Transfer, Contact, Periodic)
     name = "diffusion"
+    by_default = "u = 0 on the whole boundary"
     takes = (
         "a value, or a flux, or a transfer with an ambient, or a rate, or a contact, or periodic"
     )
@@ -114,6 +116,15 @@ class Diffusion(Equation):
 
     def statement(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in keys_of(self)}
+
+    def description(self, transient: bool) -> Description:
+        flows = self.velocity is not None
+        return Description(
+            f"{'Transient' if transient else 'Steady'} diffusion{' with flow' * flows}",
+            f"{'m du/dt - ' if transient else '-'}div(A grad u){' + v · grad u' * flows} + c u = f",
+            "A flux is the integral of a du/dn, with the outward normal n."
+            + " With the flow, that of (v · n) u is taken off it." * flows,
+        )
 
     def require(self, boundary: Mapping[str, Boundary], transient: bool) -> None:
         """A capacity without time is left out, so that one statement serves the steady case too."""
@@ -160,5 +171,5 @@ class Diffusion(Equation):
         terms += springs
         constant = Mode("the constant part of u", (1,))
         remedy = "Give a boundary value, a transfer condition or a positive reaction"
-        form = Formulation(u, terms, prescribed, (constant,), remedy=remedy)
+        form = Formulation(u, terms, prescribed, (constant,), coercive=True, remedy=remedy)
         return replace(form, may_float=form.has_energy)

@@ -9,6 +9,7 @@ from sgfem.equations.keys import key
 from sgfem.equations.lame import materials_of
 from sgfem.equations.operators import Unknown
 from sgfem.equations.solid import Solid, Stiffness
+from sgfem.equations.stress import stress_terms
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,4 +52,5 @@ class Elasticity(Solid):
                 "as lower ones would lock at this Poisson's ratio."
             )
         terms = [term for material in materials for term in material.terms(u)]
-        return Stiffness(terms, max(material.plane_ratio for material in materials), order)
+        stress = stress_terms(terms, u, self.plane == "stress")
+        return Stiffness(terms, stress, max(material.plane_ratio for material in materials), order)

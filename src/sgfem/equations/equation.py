@@ -9,6 +9,7 @@ from sgfem.core.errors import InputError
 from sgfem.equations.conditions import Boundary
 from sgfem.equations.given import ProblemReader
 from sgfem.equations.keys import keys_of
+from sgfem.equations.readouts import Description
 from sgfem.equations.terms import Formulation
 
 
@@ -24,6 +25,8 @@ class Equation(ABC):
         The kinds of boundary condition that it takes. A file gets the first that has its keys.
     name, takes
         For messages: what it is, and its conditions in words.
+    by_default
+        What holds if a problem has no condition, unless that is the natural one.
     """
 
     table: ClassVar[str] = "equation"
@@ -31,6 +34,7 @@ class Equation(ABC):
     conditions: ClassVar[tuple[type[Boundary], ...]]
     name: ClassVar[str]
     takes: ClassVar[str]
+    by_default: ClassVar[str] = ""
 
     @abstractmethod
     def formulate(self, given: ProblemReader) -> Formulation:
@@ -44,6 +48,10 @@ class Equation(ABC):
     def statement(self) -> dict[str, Any]:
         """Its data by key, for the report."""
         return {f"{self.table}.{name}": getattr(self, name) for name in keys_of(self)}
+
+    def description(self, transient: bool) -> Description:
+        """Itself in words, for the report."""
+        return Description(self.name.capitalize())
 
     def require(self, boundary: Mapping[str, Boundary], transient: bool) -> None:
         """Refuse what a problem gives that does not go with it."""

@@ -65,6 +65,15 @@ class ProblemReader:
             raise InputError(f"expected a list with an entry for each of {count} directions", key)
         return [self.scope.read(entry, f"{key}[{axis}]") for axis, entry in enumerate(given, 1)]
 
+    def components(self, given: Any, count: int, key: str) -> dict[int, Expression]:
+        """A datum for all of some components, or a list with one or None for each, by number."""
+        if not is_list(given):
+            return dict.fromkeys(range(count), self.scope.read(given, key))
+        if len(given) != count:
+            raise InputError(f"expected an entry for each of the {count} components of u", key)
+        stated = {c: each for c, each in enumerate(given) if each is not None}
+        return {c: self.scope.read(each, f"{key}[{c + 1}]") for c, each in stated.items()}
+
     def definite(self, given: Any, key: str, operator: DifferentialOperator) -> list[Term]:
         """(operator of v) . A (operator of u), for a positive A or a tensor, on every cell."""
         entries, terms = list(self.entries(given, key)), []

@@ -25,6 +25,18 @@ class Readout(NamedTuple):
 Readouts = Mapping[str, Readout]
 
 
+class Description(NamedTuple):
+    """An equation in words: its name, its formula, and a sentence on what a flux is.
+
+    If u is a `displacement`, its fluxes are forces and the body is drawn deformed.
+    """
+
+    name: str = ""
+    formula: str = ""
+    fluxes: str = ""
+    displacement: bool = False
+
+
 def unit_rows(count: int) -> Rows:
     """The identity matrix."""
     return tuple(tuple(float(i == j) for j in range(count)) for i in range(count))

@@ -20,17 +20,21 @@ from sgfem.space.mesh.mesh import Mesh
 from sgfem.space.places import Place
 
 
-def _normal_stress(strain: DifferentialOperator) -> tuple[Summand, ...]:
-    """Minus the sum of its rows on u, each times that row with n for the derivative and for u."""
-    if len(strain.rows) == 1:  # the divergence, for which that is n . n
-        return tuple(own._replace(factor=-own.factor) for own in strain.rows[0])
+def _normal_stress(term: Term) -> tuple[Summand, ...]:
+    """Minus the sum of its rows on u, times those on v with n for v and for the derivative."""
+    assert term.trial
     return tuple(
-        own._replace(factor=-own.factor * other.factor, normals=(other.component, other.derivative))
-        for row in strain.rows
-        for own in row
-        for other in row
-        if other.derivative != HOOP
+        own._replace(factor=-own.factor * factor, normals=normals)
+        for trial, test in zip(term.trial.rows, term.test.rows)
+        for own in trial
+        for factor, normals in _with_normals(test)
     )
+
+
+def _with_normals(row: tuple[Summand, ...]) -> list[tuple[float, tuple[int, ...]]]:
+    found = [(s.factor, (s.component, s.derivative)) for s in row if s.derivative != HOOP]
+    is_divergence = len(found) > 1 and all(i == j for _, (i, j) in found)
+    return [(1.0, ())] if is_divergence else list(found)  # n . n is 1.
 
 
 def sliding_terms(
@@ -41,10 +45,14 @@ def sliding_terms(
     for term in stiffness:
         place = replace(facets, within=term.place)
         if len(place.members(mesh)):
-            stress = _normal_stress(term.test)
+            stress = _normal_stress(term)
             both = replace(normal, rows=(stress, along), projection=term.test.projection)
-            yield Term(place, term.datum, both, both[1, 0])
-            yield Term(place, term.datum, penalty, penalty)
+            penalties = [penalty] * term.is_square  # The others' data may have any sign.
+            if stress:
+                yield Term(place, term.datum, both, both[1, 0])
+            yield from (Term(place, term.datum, each, each) for each in penalties)
             if not gap.is_zero:
                 load = replace(term.datum * gap, key=gap.key)
-                yield from (Term(place, load, both[0]), Term(place, load, penalty))
+                yield from (
+                    Term(place, load, each) for each in [both[0]] * bool(stress) + penalties
+                )

@@ -20,10 +20,10 @@ from sgfem.equations.given import ProblemReader
 from sgfem.equations.keys import key
 from sgfem.equations.operators import Unknown
 from sgfem.equations.point_supports import between_vertices
-from sgfem.equations.readouts import readouts_of_u
+from sgfem.equations.readouts import Description, readouts_of_u
 from sgfem.equations.singular_corners import singular_vertices
 from sgfem.equations.solid_boundary import Face, loads
-from sgfem.equations.stress import stress_components, stress_readouts, stress_terms
+from sgfem.equations.stress import stress_components, stress_readouts
 from sgfem.equations.supports import Force, Pressure, Support, Traction
 from sgfem.equations.terms import Derived, Formulation, Prescribed, Term
 from sgfem.space.mesh.mesh import Mesh, features_of
@@ -62,12 +62,13 @@ def _holds_by_axes(condition: Boundary) -> bool:
 
 
 class Stiffness(NamedTuple):
-    """The terms of (stress(u), strain(v)).
+    """The terms of (stress(u), strain(v)), and those of the stress as a derived field.
 
     `ratio` is about the largest Poisson's ratio in plane strain, which tells the singular corners.
     """
 
     terms: list[Term]
+    stress: list[Term]
     ratio: float
     least_order: int = 1
 
@@ -110,6 +111,12 @@ class Solid(Equation):
     def features(self) -> set[str]:
         return {"elasticity"}
 
+    def description(self, transient: bool) -> Description:
+        forces = "A force is that on the body, from a load or a support."
+        return Description(
+            "Linear elasticity", "-div(stress) = f, in linear elasticity", forces, True
+        )
+
     def _loads(self, given: ProblemReader, u: Unknown) -> Iterator[Term]:
         if self.body_force is not None:
             for cells, force, path in given.entries(self.body_force, f"{self.table}.body_force"):
@@ -131,16 +138,16 @@ class Solid(Equation):
             prescribed.append(Prescribed(AXIS, given.scope.read(0, "mesh.axisymmetric"), 0))
         sliding = [face.place for face in faces if face.slides]
         corners = partial(singular_vertices, prescribed, sliding, stiffness.ratio)
-        stress = stress_terms(stiffness.terms, u, self.plane == "stress")
         return Formulation(
             u,
             terms,
             prescribed,
             u.rigid_motions,
+            coercive=True,
             # Who holds some directions by name and leaves others has most likely forgotten one.
             may_float=not any(map(_holds_by_axes, given.boundary.values())),
             remedy="The body is free to move, so give it a support",
             readouts=readouts_of_u(u.components) | stress_readouts(u.dimension),
-            derived=Derived(len(stress_components(u.dimension)), stress, corners),
+            derived=Derived(len(stress_components(u.dimension)), stiffness.stress, corners),
             least_order=stiffness.least_order,
         )

@@ -1,5 +1,8 @@
 """The weak form of an equation: a list of terms, and of constraints on the unknown."""
 
+import itertools
+import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -62,6 +65,21 @@ class Term:
         """Whether it takes the same of u as of v."""
         return self.trial == self.test
 
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether u and v can change places in it."""
+        if self.trial is None or self.is_square:
+            return True
+        entries: dict[tuple[object, ...], float] = defaultdict(float)
+        for rows in zip(self.test.rows, self.trial.rows):
+            for v, u in itertools.product(*rows):
+                normals = tuple(sorted(v.normals + u.normals))
+                entries[v[:2], u[:2], normals] += v.factor * u.factor
+        return all(
+            math.isclose(factor, entries.get((u, v, normals), 0))
+            for (v, u, normals), factor in entries.items()
+        )
+
     @property
     def differentiates(self) -> bool:
         """Whether it has a derivative of u or of v."""
@@ -79,7 +97,7 @@ class Term:
 
     @property
     def is_advective(self) -> bool:
-        """Whether it takes derivatives of u and the value of v, as a flow does."""
+        """Whether it takes derivatives of u and the value of v, as a convection does."""
         values = all(each.derivative == VALUE for row in self.test.rows for each in row)
         return values and bool(self.trial and self.trial.differentiates)
 
@@ -111,7 +129,7 @@ class TimeDependence(NamedTuple):
     kept
         The times at which the whole field is needed, of which the last is the end.
     states
-        u at t = 0, on each place.
+        The first component of u at t = 0, on each place.
     """
 
     timeline: Timeline
@@ -149,6 +167,9 @@ class Formulation:
         Where two meet, the later one holds.
     modes
         The functions that the terms with derivatives do not see.
+    coercive
+        Whether the terms with u cannot add up to less than zero if v is u, whatever the variables.
+        The equation declares that. If it does not, resonance is looked for.
     may_float
         Whether the problem need not fix the modes. Then the load must be balanced, and u is the
         solution that is orthogonal to them: for a constant, the one with a zero average.
@@ -166,6 +187,7 @@ class Formulation:
     terms: list[Term]
     prescribed: list[Prescribed]
     modes: tuple[Mode, ...]
+    coercive: bool = False
     may_float: bool = False
     remedy: str = ""
     readouts: Readouts = field(default_factory=readouts_of_u)
@@ -177,8 +199,23 @@ class Formulation:
 
     @property
     def has_flow(self) -> bool:
-        """Whether a term is advective."""
-        return any(term.is_advective for term in self.terms)
+        """Use `advection` or `is_definite`."""
+        return bool(self.advection)
+
+    @cached_property
+    def advection(self) -> list[Term]:
+        """The advective terms of a scalar equation, along which it is upwinded."""
+        return [term for term in self.terms if term.is_advective and self.unknown.components == 1]
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Whether all terms are."""
+        return all(term.is_symmetric for term in self.terms)
+
+    @property
+    def is_definite(self) -> bool:
+        """Whether its matrices are symmetric and positive definite, once the modes are fixed."""
+        return self.coercive and self.is_symmetric
 
     @property
     def has_penalty(self) -> bool:
@@ -192,5 +229,5 @@ class Formulation:
 
     @property
     def has_energy(self) -> bool:
-        """Whether the terms make a symmetric positive operator, whose norm measures errors."""
-        return not (self.has_flow or self.is_nonlinear)
+        """Whether it is definite and linear, so that its energy norm measures errors."""
+        return self.is_definite and not self.is_nonlinear

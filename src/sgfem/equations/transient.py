@@ -16,7 +16,7 @@ from sgfem.formulas.graph import ZERO, Node, constant, multiply, substituted, to
 from sgfem.formulas.timeline import Timeline
 from sgfem.formulas.unknown import UNKNOWN
 from sgfem.space.mesh.mesh import Mesh
-from sgfem.space.places import Place
+from sgfem.space.places import Place, require_cover
 
 _STEPS = 2  # of that length up to the first output, as error at time T comes from rates near 2/T
 
@@ -51,6 +51,17 @@ def _scaled(term: Term, factor: float) -> Term:
     )
 
 
+def _initial_states(given: ProblemReader, count: int, component: int) -> dict[Place, Expression]:
+    """One of the components of u at t = 0, on each place."""
+    assert given.time
+    states = {}
+    for place, value, key in given.entries(given.time.initial, "time.initial"):
+        state = given.components(value, count, key).get(component) or given.scope.read(None, key)
+        states[place] = replace(state, root=at_time(state.root, 0))
+    require_cover(given.mesh, list(states), "time.initial")
+    return states
+
+
 def _initial_terms(rates: list[Term], states: dict[Place, Expression], mesh: Mesh) -> list[Term]:
     """(m u, v) = (m initial, v) at t = 0."""
     terms = []
@@ -74,12 +85,12 @@ def with_time(equation: Formulation, given: ProblemReader, asked: set[float]) ->
     owners: list[Term | Prescribed] = [*equation.terms, *equation.prescribed]
     varying = [o for o in owners if has_time(o.datum.root) and len(o.place.members(given.mesh))]
     timeline = Timeline([(o.datum, o.place.some_points(given.mesh)) for o in varying], time.end)
-    states = {
-        place: replace(state, root=at_time(state.root, 0))
-        for place, state in given.everywhere(time.initial, "time.initial").items()
-    }
-    initial = _initial_terms([term for term in equation.terms if term.rate], states, given.mesh)
-    first, *others = states.values()
+    u, initial = equation.unknown, []
+    states = [_initial_states(given, u.components, component) for component in range(u.components)]
+    for component, own in enumerate(states):
+        rates = [term for term in equation.terms if term.rate and term.test == u.value[component]]
+        initial += _initial_terms(rates, own, given.mesh)
+    first, *others = (state for own in states for state in own.values())
     uniform = None if others or first.root.spatial else first
     terms = [*equation.terms, *(replace(term, rate=True) for term in initial if not term.trial)]
     terms = [_scaled(term, 1 / step) if term.rate else term for term in terms]
@@ -88,6 +99,11 @@ def with_time(equation: Formulation, given: ProblemReader, asked: set[float]) ->
         terms=[replace(_averaged(t, timeline), signs=_signs(t, timeline)) for t in terms],
         prescribed=[_averaged(each, timeline) for each in equation.prescribed],
         time_dependence=TimeDependence(
-            timeline, initial, uniform, step, tuple(sorted({*asked, *time.times, time.end})), states
+            timeline,
+            initial,
+            uniform,
+            step,
+            tuple(sorted({*asked, *time.times, time.end})),
+            states[0],
         ),
     )

@@ -35,11 +35,15 @@ def place(point: Floats, germs: Mapping[int, float], variables: Variables) -> st
     """Such as 'at x = (0.5, 1) for k = 2', with the variables in their own units."""
     position = ", ".join(f"{value + 0:.6g}" for value in point)
     text = f"at x = ({position})" if len(point) > 1 else f"at x = {position}"
+    return f"{text} for {settings(germs, variables)}" if germs else text
+
+
+def settings(germs: Mapping[int, float], variables: Variables) -> str:
+    """Such as 'k = 2, h = 1', in the variables' own units."""
     every = np.array([[germs.get(m, 0) for m in range(len(variables))]], float)
     with np.errstate(over="ignore"):
         values = variables.to_values(every)[0]
-    settings = [f"{variables.names[m]} = {values[m]:.6g}" for m in germs]
-    return f"{text} for {listed(settings)}" if settings else text
+    return listed([f"{variables.names[m]} = {values[m]:.6g}" for m in germs])
 
 
 def spelled(root: Node, variables: Variables) -> str:

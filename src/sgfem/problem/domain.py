@@ -192,6 +192,8 @@ def domain(problem: Problem, scope: Scope) -> Mesh:
         with naming(f"source.{name}" + ("" if source.at is None else ".at")):
             points[str(name)] = _points(mesh, str(name), source.at)
         rates = source.rate if is_list(source.rate) else [source.rate]
-        if not all(scope.read(rate, f"source.{name}.rate").is_zero for rate in rates):
+        if not all(
+            scope.read(rate, f"source.{name}.rate").is_zero for rate in rates if rate is not None
+        ):
             sources.append(str(name))
     return with_features(with_named_points(mesh, points), sources=tuple(sources))

@@ -58,7 +58,7 @@ class Problem:
     velocity
         v, as a list of such data with one for each direction, or a dictionary of lists by region.
     equation
-        The equation as one object, in place of all those. Otherwise it is made of them.
+        A WeakForm or an Elasticity, in place of all those. Otherwise it is made of them.
     boundary
         By name: a Value, Flux, Transfer, Periodic or Contact, or a Boundary that only names a
         part. With none of the first four, u = 0 on the whole boundary. With any, the parts that
@@ -147,7 +147,7 @@ class Problem:
                 f"boundary.{name}",
             )
         _require(self.elasticity, Elasticity | None, "an Elasticity", "elasticity")
-        _require(self.equation, Equation | None, "an equation, such as an Elasticity", "equation")
+        _require(self.equation, Equation | None, "an equation, such as a WeakForm", "equation")
         object.__setattr__(self, "equation", self._stated_equation())
         self.equation.require(self.boundary, self.time is not None)
         for name, source in self.sources.items():

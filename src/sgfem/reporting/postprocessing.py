@@ -66,7 +66,7 @@ def _leading_variables(solution: SolutionData, norms: Floats) -> Integers:
 
 
 def fields_on(solution: SolutionData, grid: PlotGrid, norms: Floats) -> dict[str, Floats]:
-    """Moments and Sobol indices at the points of a grid."""
+    """Moments and Sobol indices at the points of a grid, with a column for each component."""
     chosen, variables = _leading_variables(solution, norms), solution.variables
     groups = [(n, name) for n, name in enumerate(variables.groups) if name in variables.indexed]
     columns: dict[str, list[Floats]] = {}
@@ -81,7 +81,10 @@ def fields_on(solution: SolutionData, grid: PlotGrid, norms: Floats) -> dict[str
         for name, values in found.items():
             columns.setdefault(name, []).append(values)
     fields = {name: np.concatenate(parts) for name, parts in columns.items()}
-    return solid_fields(solution, grid, fields) if solution.derived else fields
+    if solution.equation.displacement:
+        return solid_fields(solution, grid, fields)
+    count = solution.elements.components
+    return fields if count == 1 else {name: own.reshape(-1, count) for name, own in fields.items()}
 
 
 def _parts(

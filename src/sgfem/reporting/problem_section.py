@@ -14,21 +14,6 @@ from sgfem.solution.solution_data import SolutionData
 _CHARACTERS, _ROWS, _IN_A_ROW = 100_000, 200, 2000  # the most that are shown
 
 
-def has_flow(solution: SolutionData) -> bool:
-    """Whether its equation has a velocity."""
-    return any(key.startswith("velocity") for key in solution.statement)
-
-
-def _equation(solution: SolutionData) -> str:
-    if solution.derived:
-        return "-div(stress) = f, in linear elasticity"
-    start, flow = (
-        "m du/dt - " if solution.recorded_run else "-",
-        " + v · grad u" * has_flow(solution),
-    )
-    return f"{start}div(A grad u){flow} + c u = f"
-
-
 def _line(line: str) -> str:
     start = line.lstrip()[:1]
     return element("span", line, {"#": "comment", "[": "heading"}.get(start, ""))
@@ -51,7 +36,7 @@ def problem_section(solution: SolutionData) -> str:
             for key, text in solution.statement.items()
         ]
         stated, cut = table(rows[:_ROWS]), len(rows) > _ROWS
-    equation = element("p", _equation(solution).replace("-", "\N{MINUS SIGN}"), "equation")
+    equation = element("p", solution.equation.formula.replace("-", "\N{MINUS SIGN}"), "equation")
     return folded(
         "The problem as it was stated", equation + stated + notes(["The rest is left out."] * cut)
     )

@@ -10,25 +10,16 @@ from sgfem.reporting.answer_cards import (
 from sgfem.reporting.field_section import field_section
 from sgfem.reporting.pages import folded, notes, page, side_by_side, table
 from sgfem.reporting.postprocessing import Postprocessed
-from sgfem.reporting.problem_section import has_flow, input_section, mesh_text, problem_section
+from sgfem.reporting.problem_section import input_section, mesh_text, problem_section
 from sgfem.reporting.run_charts import history_charts, solver_charts
 from sgfem.solution.presentation.summary_text import summary_lines
 from sgfem.solution.solution_data import SolutionData
 
 
 def _about(solution: SolutionData) -> str:
-    kind = "Transient" if solution.recorded_run else "Steady"
-    kind = "Linear elasticity" if solution.derived else f"{kind} diffusion"
-    count, flow = len(solution.variables), " with flow" * has_flow(solution)
+    count = len(solution.variables)
     inputs = counted(count, "random input") if count else "no random inputs"
-    return f"{kind}{flow} in {solution.elements.mesh.dimension}D with {inputs}"
-
-
-def _about_fluxes(solution: SolutionData) -> str:
-    if solution.derived:
-        return "A force is that on the body, from a load or a support."
-    carried = " With the flow, that of (v · n) u is taken off it." * has_flow(solution)
-    return f"A flux is the integral of a du/dn, with the outward normal n.{carried}"
+    return f"{solution.equation.name} in {solution.elements.mesh.dimension}D with {inputs}"
 
 
 def _solver_section(solution: SolutionData, processed: Postprocessed) -> str:
@@ -49,7 +40,7 @@ def report(solution: SolutionData, processed: Postprocessed) -> str:
         histories and f"<h2>Histories</h2>{histories}",
         field_section(solution, processed, answers),
         input_section(solution),
-        other_results(processed, answers, _about_fluxes(solution)),
+        other_results(processed, answers, solution.equation.fluxes),
         problem_section(solution),
         _solver_section(solution, processed),
     ]

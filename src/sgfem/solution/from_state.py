@@ -67,6 +67,7 @@ def _data(state: State, requests: Requests, notes: dict[str, Any], **more: Any) 
         space=system.space,
         position=data.equation.position,
         readouts=data.equation.readouts,
+        equation=data.problem.equation.description(data.problem.time is not None),
         probes=requests.probes,
         define=requests.define,
         statement=statement(data.problem),

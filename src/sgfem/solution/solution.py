@@ -213,15 +213,15 @@ class Solution(Overview):
         from sgfem.solution.outputs.fields import component_of  # It needs scikit-fem.
 
         solution_data = self._data
+        is_force = solution_data.equation.displacement
+        name = f"force on {boundary}" if is_force else f"flux in through {boundary}"
         if of == "u" and (count := solution_data.elements.components) > 1:
-            forces = [
-                solution_data.flux(solution_data.flux_name(boundary, c)) for c in range(count)
-            ]
-            return _named(stack(forces), f"force on {boundary}")
+            names = (solution_data.flux_name(boundary, c, with_flow) for c in range(count))
+            return _named(stack([*map(solution_data.flux, names)]), name)
         component = component_of(solution_data.readouts, of)
         found = solution_data.flux(solution_data.flux_name(boundary, component, with_flow))
-        force = f"force on {boundary} along x{component + 1}"
-        return _named(found, f"flux in through {boundary}" if of == "u" else force)
+        which = f" along x{component + 1}" if is_force else f" of {of}" * (of != "u")
+        return _named(found, name + which)
 
 
 def solution_data_of(solution: Solution, key: str = "solution") -> SolutionData:

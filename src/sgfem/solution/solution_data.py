@@ -15,7 +15,7 @@ from sgfem.core.arrays import Array, Floats, batches
 from sgfem.core.errors import InputError, MeshError
 from sgfem.discrete.derived.recovered import Recovered
 from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux, flux_key, flux_name
-from sgfem.equations.readouts import Readouts, readouts_of_u
+from sgfem.equations.readouts import Description, Readouts, readouts_of_u
 from sgfem.galerkin.distributed import Partition
 from sgfem.galerkin.low_rank.block import Block, compact, mapped
 from sgfem.galerkin.vectors import BATCH
@@ -85,6 +85,7 @@ class SolutionData:
     fields: Mapping[str, FieldSpectrum] = field(default_factory=dict)
     fluxes: Mapping[str, BoundaryFlux] = field(default_factory=dict)
     readouts: Readouts = field(default_factory=readouts_of_u)
+    equation: Description = field(default_factory=Description)
     derived: Recovered | None = None
     probes: Floats = field(default_factory=lambda: np.empty((0, 0)))
     corrections: Mapping[str, Correction] = field(default_factory=dict)
@@ -223,6 +224,8 @@ class SolutionData:
     def flux_name(self, boundary: str, component: int = 0, with_flow: bool = False) -> str:
         """The key in `fluxes` of a component of what flows in through a boundary."""
         mesh, components = self.elements.mesh, self.elements.components
+        if with_flow and components > 1 and not self.equation.displacement:
+            raise InputError("it is only for a u with one component", "with_flow")
         facets = mesh.boundary(boundary)
         for name in (boundary, *mesh.boundaries, "all"):
             key = flux_key(name, component, components)

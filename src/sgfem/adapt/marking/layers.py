@@ -48,7 +48,7 @@ def _in_layers(data: Data, space: Space) -> tuple[Floats, Integers]:
 
 def with_layers_resolved(data: Data, space: Space) -> Space:
     """The space, refined until no named point may lie in a layer that it does not resolve."""
-    for _ in range(_HALVINGS if data.equation.has_flow else 0):
+    for _ in range(_HALVINGS if data.equation.advection else 0):
         if not len(cells := _in_layers(data, space)[1]):
             break
         space = space.on(refine(space.mesh, np.unique(cells)).mesh)

@@ -62,9 +62,9 @@ def _resistance(
                 )
     found = np.zeros((pieces.max() + 1, count, count))
     for energy in energies.values():
-        values, vectors = np.linalg.eigh(partition.processes.sum(energy))
-        vectors *= (values > _SLIDING * np.abs(values).max(axis=1, keepdims=True))[:, None]
-        found += vectors @ vectors.transpose(0, 2, 1)
+        _, values, rows = np.linalg.svd(partition.processes.sum(energy))
+        rows *= (values > _SLIDING * values[:, :1])[..., None]
+        found += rows.transpose(0, 2, 1) @ rows
     return found
 
 

@@ -32,7 +32,7 @@ class MeanJacobian:
         self._components = subdomain.space.components
         large = is_large(int(np.count_nonzero(~fixed)), self._dimension)
         large = large if self._choice == "auto" else self._choice == "multigrid"
-        self._definite = large and not data.equation.has_flow
+        self._definite = large and data.equation.is_definite
         self._kept: tuple[Floats, LinearMap] | None = None
         self.name = ""
 

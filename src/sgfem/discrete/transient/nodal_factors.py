@@ -31,7 +31,7 @@ class NodalModel:
     def __init__(self, system: System) -> None:
         self.terms, self.fixed, self.space = tabulated_terms(system), system.fixed, system.space
         self._choice = system.data.problem.mean_solver
-        self._symmetric = not system.data.equation.has_flow
+        self._symmetric = system.data.equation.is_definite
         self.reduced: Any = None  # the spatial basis, once a run has begun one
 
     @cached_property

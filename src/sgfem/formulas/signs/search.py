@@ -10,11 +10,13 @@ from sgfem.chaos.distributions.germs import Germ
 from sgfem.core.arrays import Array, Floats
 from sgfem.formulas.evaluation import Plan, compute
 from sgfem.formulas.graph import Node, germs_of, ordered
+from sgfem.formulas.signs.intervals import MARGIN, box
 
 _WORK = 2e7  # operations on single numbers in one step
 _VALUES = 100_000  # in one array
 _STEPS = 60
 _FINEST = 1e-9
+_FAR = 6.0  # standard deviations
 
 
 class Found(NamedTuple):
@@ -38,6 +40,17 @@ def snapped(germ: Germ, xi: Floats) -> Floats:
     if germ.atoms is None:
         return xi
     return germ.atoms[germ.nearest_atom(xi)]
+
+
+def extreme_germs(germs: Sequence[Germ], count: int) -> Floats:
+    """Seeded values shaped (M, count): corners of the supports and points inside them.
+
+    Together, the unbounded germs go no further than where the chance is about 1e-9.
+    """
+    found = scattered(box(germs, _FAR, -MARGIN), count)
+    unbounded = np.array([np.isinf(germ.support).any() for germ in germs], bool)
+    found[unbounded] /= np.maximum(np.linalg.norm(found[unbounded], axis=0) / _FAR, 1)
+    return np.reshape([snapped(germ, row) for germ, row in zip(germs, found)], found.shape)
 
 
 @dataclass(frozen=True)

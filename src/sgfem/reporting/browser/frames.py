@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgfem.core.arrays import Floats
+from sgfem.equations.readouts import component_name
 from sgfem.reporting.browser.drawing_grid import DrawingGrid
 from sgfem.reporting.browser.live_fields import LiveField, live_field
 from sgfem.reporting.browser.packing import quantized
@@ -30,10 +31,20 @@ def _length(values: Floats) -> Floats:
     return values if values.ndim == 1 else np.linalg.norm(values, axis=1)
 
 
+def _by_component(values: Floats) -> Fields:
+    if values.ndim == 1:
+        return {"u": values}
+    return {component_name(c): column for c, column in enumerate(values.T)}
+
+
 def shown_fields(fields: Fields) -> Fields:
     """The means and standard deviations that are drawn, by title, in pairs."""
     if "von_mises_mean" not in fields:
-        return {"Mean of u": fields["mean"], "Standard deviation of u": fields["std"]}
+        titles = {
+            "Mean": _by_component(fields["mean"]),
+            "Standard deviation": _by_component(fields["std"]),
+        }
+        return {f"{what} of {of}": own[of] for of in titles["Mean"] for what, own in titles.items()}
     return {
         "Mean von Mises stress": fields["von_mises_mean"],
         "Standard deviation of the von Mises stress": fields["von_mises_std"],
@@ -43,10 +54,12 @@ def shown_fields(fields: Fields) -> Fields:
 
 
 def sobol_weights(fields: Fields) -> dict[str, float]:
-    """The share of each input in the variance of the whole field."""
-    variance, prefix = _length(fields["std"]) ** 2, "sobol_total_"
+    """The share of each input in the variance of the whole field, or the most in a component."""
+    prefix = "sobol_total_"
+    variance = (_length(fields["std"]) if "von_mises_mean" in fields else fields["std"]) ** 2
+    weights = variance / np.where(variance.any(axis=0), variance.sum(axis=0), 1)
     return {
-        name.removeprefix(prefix): float(np.nansum(values * variance) / (variance.sum() or 1))
+        name.removeprefix(prefix): float(np.nansum(values * weights, axis=0).max())
         for name, values in fields.items()
         if name.startswith(prefix)
     }
@@ -62,8 +75,11 @@ def _sobol_views(solution: SolutionData, fields: Fields) -> list[View]:
             labels[first] = " with ".join([first, *others])
     leading = sorted(labels, key=lambda name: -weights[name])[:_SOBOL_VIEWS]
     return [
-        view(f"Total Sobol index of {labels[name]}", fields[f"sobol_total_{name}"], "share", [0, 1])
+        view(
+            f"Total Sobol index of {labels[name]}{f' in {of}' * (of != 'u')}", own, "share", [0, 1]
+        )
         for name in (leading if leading[1:] else [])
+        for of, own in _by_component(fields[f"sobol_total_{name}"]).items()
     ]
 
 
@@ -82,18 +98,19 @@ def _live_view(title: str, live: LiveField, ceiling: float | None = None) -> Vie
     return {"title": title, "live": live.data, **scale}
 
 
-def _scalar_frame(
+def _plain_frame(
     solution: SolutionData, drawing: DrawingGrid, fields: Fields, sliders: Sliders, room: int
 ) -> Frame:
-    views = [*map(view, shown_fields(fields), shown_fields(fields).values(), ("mean", "std"))]
-    if not sliders.chosen:
-        return Frame({"views": views}, 0.0)
-    live = live_field(solution, "u", drawing.grid, sliders, room)
-    own = _live_view("u for these inputs", live)
-    if drawing.places.shape[1] == 1:
-        band = fields["mean"] + np.outer([-2, 2], fields["std"])
-        own |= {"band": quantized(band), "limits": limits_of(band, np.array(own["limits"]))}
-    return Frame({"views": [own, *views]}, live.error)
+    shown, means, stds = shown_fields(fields), *(_by_component(fields[k]) for k in ("mean", "std"))
+    views, error = [*map(view, shown, shown.values(), len(means) * ("mean", "std"))], 0.0
+    for at, of in enumerate(means if sliders.chosen else ()):
+        live = live_field(solution, of, drawing.grid, sliders, room // len(means))
+        own, error = _live_view(f"{of} for these inputs", live), max(error, live.error)
+        if drawing.places.shape[1] == 1:
+            band = means[of] + np.outer([-2, 2], stds[of])
+            own |= {"band": quantized(band), "limits": limits_of(band, np.array(own["limits"]))}
+        views.insert(3 * at, own)
+    return Frame({"views": views}, error)
 
 
 def _solid_frame(
@@ -125,7 +142,7 @@ def frame(
     solution: SolutionData, drawing: DrawingGrid, fields: Fields, sliders: Sliders, room: int
 ) -> Frame:
     """From its `fields` on the grid. Those that the sliders redraw get `room` values."""
-    own = (_solid_frame if solution.derived else _scalar_frame)(
+    own = (_solid_frame if solution.equation.displacement else _plain_frame)(
         solution, drawing, fields, sliders, room
     )
     own.data["views"] += _sobol_views(solution, fields)

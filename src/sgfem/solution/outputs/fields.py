@@ -38,7 +38,8 @@ def component_of(readouts: Readouts, of: str) -> int:
     plain = {n: r for n, r in readouts.items() if len(r.rows) == 1 and not r.derived}
     if len(plain) > 1 and of not in plain:
         raise InputError(
-            f"a force has a direction, so give `of` as one of {', '.join(plain)}", "of"
+            f"a force or a flux has components here, so give `of` as one of {', '.join(plain)}",
+            "of",
         )
     return int(np.argmax(readout_of(plain, of).rows[0]))
 

@@ -28,6 +28,8 @@ def flux_label(name: str, entry: dict[str, Any]) -> str:
     """That of an entry of its fluxes."""
     if "of" not in entry:
         return f"flux in through {name}"
+    if not entry["force"]:
+        return f"flux of {entry['of']} in through {entry['boundary']}"
     return f"force on {entry['boundary']} along x{entry['of'].removeprefix('u')}"
 
 

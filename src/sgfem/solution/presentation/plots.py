@@ -32,7 +32,7 @@ class _Picture:
     """One statistic of a field on a grid. It is computed only where it is drawn."""
 
     def __init__(self, solution: SolutionData, what: str, of: str) -> None:
-        self.solid = solution.elements.components > 1
+        self.solid = solution.equation.displacement
         of = "magnitude" if self.solid and of == "u" else of
         self.solution, self.what = solution, what
         self.field, self.name = OutputField(solution, of, scalar=True), _NAMES.get(of, of)

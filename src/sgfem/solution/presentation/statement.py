@@ -85,6 +85,7 @@ def statement(problem: Problem) -> dict[str, str]:
                 lines[f"{key}.{name}"] = described(entry)
         elif value is not None:
             lines[key] = described(value)
-    if all(type(each) in (Boundary, Contact) for each in problem.boundary.values()):
-        lines["boundary"] = "u = 0 on the whole boundary"
+    unstated = all(type(each) in (Boundary, Contact) for each in problem.boundary.values())
+    if unstated and problem.equation.by_default:
+        lines["boundary"] = problem.equation.by_default
     return lines

@@ -81,6 +81,7 @@ def _flux(solution: SolutionData, key: str) -> dict[str, Any]:
     if (components := solution.elements.components) == 1:
         return entry
     boundary, component = split_key(key, components)
+    entry["force"] = solution.equation.displacement
     return {"boundary": boundary, "of": component_name(component), **entry}
 
 

@@ -17,7 +17,7 @@ from sgfem.core.communicator import Communicator
 from sgfem.core.errors import FileError, TooLargeError
 from sgfem.core.files import PathLike, replacing
 from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux
-from sgfem.equations.readouts import Readout, readouts_of_u
+from sgfem.equations.readouts import Description, Readout, readouts_of_u
 from sgfem.galerkin.distributed import Partition
 from sgfem.problem.quantities import Quantity
 from sgfem.solution.corrections import Correction
@@ -58,6 +58,7 @@ def _arrays(solution: SolutionData) -> dict[str, Array]:
         "quantities": {name: asdict(each) for name, each in solution.quantities.items()},
         "define": dict(solution.define),
         "readouts": dict(solution.readouts),
+        "equation": solution.equation._asdict(),
         "corrections": {},
     }
     arrays = {
@@ -116,6 +117,19 @@ def _record(saved: dict[str, Any]) -> Record:
     return Record(**members)
 
 
+def _description(header: dict[str, Any]) -> Description:
+    """Before format 3 there were two equations, which the statement tells apart."""
+    if "equation" in header or "mesh" not in header:
+        return Description(**header.get("equation", {}))
+    from sgfem.equations.diffusion import Diffusion  # These need scikit-fem.
+    from sgfem.equations.elasticity import Elasticity
+
+    keys = {key.partition(".")[0]: key for key in header["statement"]}
+    if "elasticity" in keys:
+        return Elasticity(young=1, poisson=0).description(transient=False)
+    return Diffusion(coefficient=1, velocity=keys.get("velocity")).description("time" in keys)
+
+
 def _restore(archive: Any, processes: Communicator) -> SolutionData:
     header = json.loads(archive["header"].item()) if "header" in archive else {}
     if header.get("format") != FORMAT:
@@ -159,6 +173,7 @@ def _restore(archive: Any, processes: Communicator) -> SolutionData:
             name: Readout(tuple(map(tuple, rows)), *kind)
             for name, (rows, *kind) in header.get("readouts", readouts_of_u()).items()
         },
+        equation=_description(header),
         derived=read_derived("", header, archive),
         acting=archive.get("acting"),
         quantities={name: Quantity(**given) for name, given in header["quantities"].items()},

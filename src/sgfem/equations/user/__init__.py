@@ -1,0 +1,1 @@
+"""Linear weak forms that users state in Python."""
