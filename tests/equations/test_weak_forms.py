@@ -123,7 +123,7 @@ def test_one_species_turns_into_another(tmp_path):
     assert figures(solution.quantity("b")) == moments(lambda k: (1 - 1 / np.cosh(k**0.5)) / 2, 1, 3)
     assert figures(solution.quantity("fed")) == moments(lambda k: k**0.5 * np.tanh(k**0.5), 1, 3)
     assert solution.flux("left").mean().sum() == pytest.approx(0, abs=1e-8)
-    assert sg.check(problem, solution).relative_error < 0.01
+    assert sg.check(problem, solution).agrees()
 
     sg.write_results(solution, tmp_path / "results")
     page = (tmp_path / "results" / "report.html").read_text("utf-8")

@@ -15,19 +15,15 @@ _MEMBERS = 64  # that stand for a place
 _INSIDE = 0.01  # of the range of the prescribed values, at whose ends a coefficient may vanish
 
 
-def at_levels(term: Term, space: Space, levels: Floats, average: bool = False) -> Floats:
-    """What a term without derivatives feeds in, if u has each level and the germs are zero.
-
-    That is in all, or as an `average` over its place.
-    """
+def _at_levels(term: Term, space: Space, levels: Floats) -> Floats:
+    """What a term without derivatives feeds in, if u has each level and the germs are zero."""
     members = term.place.members(space.mesh)
     some = members[:: len(members) // _MEMBERS + 1]
     sample = sample_term(term, space, some, 1)
     function, germs = FunctionOfUnknown(term.datum.root, TIME), np.zeros(len(term.datum.declared))
     table = function.table(sample.points.reshape(space.mesh.dimension, -1))
     values = function.value({**function.fixed(table, germs), UNKNOWN: levels[None]})
-    weights = sample.weights.ravel()
-    weights = weights * (1 / weights.sum() if average else len(members) / len(some))
+    weights = sample.weights.ravel() * len(members) / len(some)
     with np.errstate(all="ignore"):
         total = weights @ np.broadcast_to(values, (len(weights), len(levels)))
         return -levels * total if term.trial else total
@@ -37,7 +33,7 @@ def _balanced(terms: list[Term], space: Space) -> float:
     """The stable level of a body that conducts perfectly. Of several, the one nearest to zero."""
     plain = [term for term in terms if not (term.differentiates or term.test.jump)]
     with np.errstate(all="ignore"):
-        gains = sum((at_levels(term, space, _LEVELS) for term in plain), 0 * _LEVELS)
+        gains = sum((_at_levels(term, space, _LEVELS) for term in plain), 0 * _LEVELS)
     gains[~np.isfinite(gains)] = np.nan
     if len(falls := np.flatnonzero((gains[:-1] > 0) & (gains[1:] <= 0))):
         at = falls[np.abs(_LEVELS[falls]).argmin()]

@@ -19,6 +19,7 @@ from sgfem.equations.given import ProblemReader
 from sgfem.equations.keys import key, keys_of
 from sgfem.equations.operators import Mode, Unknown
 from sgfem.equations.point_supports import between_vertices
+from sgfem.equations.radiation import with_radiation
 from sgfem.equations.readouts import Description
 from sgfem.equations.terms import Formulation, Prescribed, Sign, Term, squared
 
@@ -168,7 +169,8 @@ class Diffusion(Equation):
                     terms.append(squared(facets, read(contact, f"{name}.contact"), u.jump))
 
         prescribed, springs = between_vertices(given.mesh, prescribed, terms, u)
-        terms += springs
+        end = given.time.end if given.time else 0
+        terms = [with_radiation(term, given.mesh, end) for term in terms] + springs
         constant = Mode("the constant part of u", (1,))
         remedy = "Give a boundary value, a transfer condition or a positive reaction"
         form = Formulation(u, terms, prescribed, (constant,), coercive=True, remedy=remedy)

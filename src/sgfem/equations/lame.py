@@ -123,9 +123,12 @@ def materials_of(given: ProblemReader, moduli: Any, ratios: Any, thin: bool) -> 
     """
     mesh, simplices = given.mesh, SHAPES[given.mesh.shape].is_simplex
     tables = {}
-    for key, value in (("elasticity.young", moduli), ("elasticity.poisson", ratios)):
+    for key, value, datum in (
+        ("elasticity.young", moduli, "modulus"),
+        ("elasticity.poisson", ratios, "ratio"),
+    ):
         tables[key] = table = _by_name(value, key)
-        require_cover(mesh, [*divide(mesh, list(table), False, key).values()], key)
+        require_cover(mesh, [*divide(mesh, list(table), False, key).values()], key, datum)
     young, poisson = tables.values()
     found = []
     for name, place in divide(mesh, list(young | poisson), False, "elasticity.poisson").items():

@@ -15,6 +15,7 @@ from sgfem.equations.operators import VALUE, DifferentialOperator, Mode, Unknown
 from sgfem.equations.position import CoordinateMap
 from sgfem.equations.readouts import Readouts, readouts_of_u
 from sgfem.formulas.expression import Expression
+from sgfem.formulas.graph import Node
 from sgfem.formulas.signs.positivity import require_positive
 from sgfem.formulas.timeline import Timeline
 from sgfem.formulas.unknown import has_unknown
@@ -49,6 +50,8 @@ class Term:
 
     Without `trial` it is part of the load, and `test` has one row. `signs` must hold on the place.
     In a `rate`, the trial operator acts on du/dt. For `timed`, see equations/transient.py.
+    A load that only falls as u rises is `dissipative`. That is a function of its graph, which gives
+    one that goes on falling where u is out of all range.
     """
 
     place: Place
@@ -58,6 +61,7 @@ class Term:
     signs: tuple[Sign, ...] = ()
     rate: bool = False
     timed: Expression | None = None
+    dissipative: Callable[[Node], Node] | None = None
     indefinite: bool = False  # a part of a term that is not square, so its datum has any sign
 
     @property

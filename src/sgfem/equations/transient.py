@@ -58,7 +58,7 @@ def _initial_states(given: ProblemReader, count: int, component: int) -> dict[Pl
     for place, value, key in given.entries(given.time.initial, "time.initial"):
         state = given.components(value, count, key).get(component) or given.scope.read(None, key)
         states[place] = replace(state, root=at_time(state.root, 0))
-    require_cover(given.mesh, list(states), "time.initial")
+    require_cover(given.mesh, list(states), "time.initial", "initial state")
     return states
 
 

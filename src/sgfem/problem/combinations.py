@@ -32,6 +32,8 @@ FEATURES: dict[str, Callable[[Problem], bool]] = {
 RUBBER, BENDING = "a nearly incompressible solid", "a position that is not linear in x"
 OFFSET, RANDOM_POSITION = "an offset that does more than stretch it", "a random position"
 
+NOT_DEFINITE = "a weak form that is not symmetric and definite"
+
 REFUSALS = [
     Refusal("elasticity", "a contact", "boundary", "Mesh the joint as a thin region of its own"),
     Refusal("elasticity", "time", "time", "Solve for each load by itself"),
@@ -46,6 +48,7 @@ REFUSALS = [
         "adapt.tolerance",
         "Give an accuracy",
     ),
+    Refusal("a tolerance in the energy norm", NOT_DEFINITE, "adapt.tolerance", "Give an accuracy"),
     Refusal("time", "a tolerance in the energy norm", "adapt.tolerance", "Give an accuracy"),
     Refusal("time", "automatic weights", "chaos.weights", "Give the weights, or use [adapt]"),
     Refusal("time", "MPI ranks", "time", "Run on one process"),

@@ -16,7 +16,14 @@ from sgfem.equations.terms import Formulation
 from sgfem.equations.time import require_within
 from sgfem.equations.transient import with_time
 from sgfem.formulas.scope import Scope
-from sgfem.problem.combinations import BENDING, OFFSET, RANDOM_POSITION, RUBBER, require_compatible
+from sgfem.problem.combinations import (
+    BENDING,
+    NOT_DEFINITE,
+    OFFSET,
+    RANDOM_POSITION,
+    RUBBER,
+    require_compatible,
+)
 from sgfem.problem.problem import Problem
 from sgfem.space.mesh.mesh import Mesh, features_of, locator
 from sgfem.space.search.singularities import support_points
@@ -54,6 +61,8 @@ def formulate(problem: Problem, mesh: Mesh, scope: Scope) -> Formulation:
         mesh, scope, problem.boundary, problem.sources, problem.order, time, position
     )
     form = problem.equation.formulate(given)
+    if not form.is_definite:
+        require_compatible(problem, NOT_DEFINITE)
     if position:
         if form.has_penalty and not position.is_affine(mesh):  # The elements would lock.
             require_compatible(problem, RUBBER, BENDING if problem.position is not None else OFFSET)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sgfem.core.errors import AccuracyWarning
 from sgfem.discrete.data import Data
-from sgfem.discrete.radiation import absolute_zero, gains
+from sgfem.equations.radiation import absolute_zero, gains
 from sgfem.equations.terms import Term
 from sgfem.solution.solution_data import SolutionData
 from sgfem.space.places import Place
@@ -23,11 +23,11 @@ def warn_of_celsius(solution: SolutionData, data: Data) -> None:
         if term.is_nonlinear and not (term.differentiates or term.rate):
             places[term.place].append(term)
     for terms in places.values():
-        if (zero := absolute_zero(terms, data.space)) is None or abs(zero) > _NO_OFFSET:
+        if (zero := absolute_zero(terms, data.space.mesh)) is None or abs(zero) > _NO_OFFSET:
             continue
         mean = solution.coefficients[:, solution.indices.zero]
         lowest = min(solution.partition.processes.gather(mean.min(initial=np.inf)))
-        net = gains(terms, data.space, levels := np.arange(_SPACE, _COLD, dtype=float))
+        net = gains(terms, data.space.mesh, levels := np.arange(_SPACE, _COLD, dtype=float))
         if lowest < _COLD:
             sign = f"u is as low as {lowest:.4g}"
         elif net[0] > 0 > net[-1]:

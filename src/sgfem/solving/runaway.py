@@ -21,7 +21,6 @@ from sgfem.core.progress import tick
 from sgfem.discrete.assembly.point_datum import DatumError
 from sgfem.discrete.data import Data
 from sgfem.discrete.functionals import node_volumes
-from sgfem.discrete.radiation import absolute_zero
 from sgfem.discrete.realization import solve_at
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
@@ -79,7 +78,7 @@ def _pool(data: Data) -> Floats:
 def _may_run_away(data: Data) -> bool:
     """Whether a source or a loss depends on u, other than radiation."""
     terms = (t for t in data.terms if t.is_nonlinear and not (t.differentiates or t.rate))
-    return any(term.trial or absolute_zero([term], data.space) is None for term in terms)
+    return not all(term.dissipative for term in terms)
 
 
 def _no_solution(data: Data, germs: Floats, error: DivergenceError, failed: int) -> DivergenceError:
@@ -151,7 +150,7 @@ def require_solvable(solution: SolutionData, data: Data, solver: Steady) -> None
     """Refuse a solution if an ordinary solve fails where it is highest or lowest."""
     nonlinear = [term for term in data.terms if term.is_nonlinear]
     if data.equation.time_dependence:  # Radiation only cools.
-        nonlinear = [t for t in nonlinear if t.trial or absolute_zero([t], data.space) is None]
+        nonlinear = [t for t in nonlinear if not t.dissipative]
     if not nonlinear:
         return
     partition, pool = solution.partition, _pool(data)

@@ -10,7 +10,6 @@ from sgfem.space.mesh.mesh import Mesh, axis_facets, facet_cells, locator, perio
 from sgfem.space.space import Space
 
 ALL = "all"
-_MISSING = {"initial": "initial state", "young": "modulus", "poisson": "ratio"}  # in words
 _RULE = 2000  # points of a rule over a place, at least
 _SAMPLED = 64  # cells or facets whose points stand for a place
 
@@ -95,17 +94,16 @@ def divide(mesh: Mesh, names: list[str], on_boundary: bool, key: str) -> dict[st
     return places
 
 
-def require_cover(mesh: Mesh, places: list[Place], key: str) -> None:
-    """Refuse places that leave cells out."""
+def require_cover(mesh: Mesh, places: list[Place], key: str, datum: str = "") -> None:
+    """Refuse places that leave cells out. By default the key names the `datum` too."""
     bare = np.ones(mesh.cell_count, bool)
     for place in places:
         bare[place.members(mesh)] = False
     if bare.any():
         names = [name for name, cells in mesh.regions.items() if bare[cells].all()]
         where = "region " + ", ".join(map(repr, names)) if names else f"{bare.sum():,} cells"
-        datum = key.rpartition(".")[2]
         raise MeshError(
-            f"no {_MISSING.get(datum, datum)} for {where}. "
+            f"no {datum or key.rpartition('.')[2]} for {where}. "
             'Name each region, or give "all" for the rest',
             key,
         )

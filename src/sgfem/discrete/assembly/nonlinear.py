@@ -99,7 +99,7 @@ class NonlinearIntegral(Integral):
         """
         nodes = collocation(indices, self._germs)
         datum, total = (
-            PointDatum.of(self.term, self._subdomain.space, points),
+            PointDatum.of(self.term, points),
             np.zeros(len(indices)),
         )
         u, factor = (each[..., : len(total)].reshape(-1, len(total)) for each in (u, factor))

@@ -13,7 +13,6 @@ from sgfem.core.simd import LANES
 from sgfem.discrete.assembly.cells import add_matrices, empty_stack
 from sgfem.discrete.assembly.sampled_term import SampledTerm
 from sgfem.discrete.assembly.shape_values import sample_term
-from sgfem.discrete.radiation import absolute_zero, monotone
 from sgfem.equations.operators import Unknown
 from sgfem.equations.terms import Term
 from sgfem.formulas.clock import TIME, has_time
@@ -64,11 +63,12 @@ class PointDatum:
         self.signed = self.positive = False
 
     @classmethod
-    def of(cls, term: Term, space: Space, points: Floats) -> "PointDatum":
+    def of(cls, term: Term, points: Floats) -> "PointDatum":
         """The true datum of a term."""
         expression = term.timed or term.datum
-        radiates = term.is_nonlinear and not term.trial and absolute_zero([term], space) is not None
-        own = cls(expression, points, monotone(expression.root) if radiates else None)
+        own = cls(
+            expression, points, term.dissipative(expression.root) if term.dissipative else None
+        )
         own.signed = term.is_nonlinear and term.is_square and not term.indefinite
         own.positive = own.signed and (term.differentiates or term.rate)
         return own
@@ -167,7 +167,7 @@ def tabulated(integral: SampledTerm, space: Space) -> tuple[PointTables, PointDa
     tables = PointTables(
         dofs.astype(np.int64), weights, values, tests, trials, bool(integral.ignores_level)
     )
-    return tables, PointDatum.of(term, space, points)
+    return tables, PointDatum.of(term, points)
 
 
 def stacked(

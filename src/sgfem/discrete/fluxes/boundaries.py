@@ -232,7 +232,7 @@ def boundary_fluxes(state: State, residual: Floats | Residual) -> dict[str, Boun
     system, processes, mesh = state.system, state.system.processes, state.system.space.mesh
     components, totals, gross, imbalance = system.space.components, {}, 0.0, 0.0
     fluxes, rows = Fluxes(state, residual), system.partition.rows
-    left, flows = fluxes.residual(fluxes.stiff), any(e.term.is_advective for e in system.bilinear)
+    left, flows = fluxes.residual(fluxes.stiff), system.data.equation.advection
     for component in range(components):
         meter = fluxes.routes(component).meter
         held = meter.by_row(meter.is_held).astype(bool)

@@ -38,7 +38,7 @@ from sgfem.solution.storage.archive import (
 from sgfem.solution.storage.position import position_arrays, read_saved_position
 from sgfem.solution.storage.time_series import kept_rows, run_arrays, with_recorded_run
 
-FORMAT, VERSION = "sgfem solution", 2
+FORMAT, VERSION = "sgfem solution", 3
 _SINCE_FORMAT_1: dict[str, Any] = {"quantities": {}, "define": {}, "corrections": {}}
 
 
