@@ -136,7 +136,7 @@ def read_unv(path: Path) -> MeshFile:
         listing.element_sets.update(properties.items())
     file = listing.mesh_file()
     for name, labels in listing.element_sets.items():
-        if absent := len({*labels} - defined):
+        if 0 < (absent := len({*labels} - defined)) < len(labels):  # Gmsh omits single points.
             message = (
                 f"{path}: {absent:,} elements of the group {name!r} are not in the file, so the "
                 "mesh may have holes. Gmsh leaves pyramids out of this format"
