@@ -7,6 +7,7 @@ from harness import EXAMPLES, measure, table
 
 import sgfem as sg
 from sgfem.calibration.chains import long_run
+from sgfem.calibration.likelihood import Likelihood
 from sgfem.calibration.observations import observations_of, with_readings
 from sgfem.calibration.surrogate import Surrogate
 from sgfem.calibration.tempering import prior_stage, tempered
@@ -25,12 +26,13 @@ def _evaluations(problem: sg.Problem) -> int:
     observations, counts = observations_of(problem), []
     with with_readings(problem, observations) as extended:
         solution = sg.solve(extended.replace(chaos=sg.Chaos(degree=2), estimate=False))
-    surrogate = Surrogate(solution_data_of(solution), observations.series)
-    model = surrogate.of([surrogate.column(name) for name in observations.names])
+    surrogate = Surrogate(solution_data_of(solution))
+    of_outputs = Likelihood(observations, surrogate)
+    model = surrogate.of(of_outputs.columns)
 
     def likelihood(points: np.ndarray) -> np.ndarray:
         counts.append(len(points))
-        return observations.log_likelihood(model(points))
+        return of_outputs(model(points))
 
     random = np.random.default_rng(0)
     start = prior_stage(likelihood, len(solution.variable_names), SAMPLES, random)

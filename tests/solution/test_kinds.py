@@ -120,7 +120,7 @@ def by_sample(problem, solution):
 
 
 def by_calibration(problem, solution):
-    found = Surrogate(solution_data_of(solution), {}).of()(germs_of(solution))[0]
+    found = Surrogate(solution_data_of(solution)).of()(germs_of(solution))[0]
     return dict(zip(problem.quantities, found))
 
 

@@ -56,7 +56,8 @@ def _unexplained(summary: dict[str, Any]) -> str:
 
 def _dropped_modes(prior: SolutionData, observations: Observations) -> Iterator[str]:
     """The modes that fields leave out act like more noise, which the likelihood does not have."""
-    noise, ratios = dict(zip(observations.names, observations.noise)), [0.0]
+    noise = {name: observations.noise[own].min() for name, own in observations.direct.items()}
+    ratios = [0.0]
     for effect in prior.record.truncation:
         if effect.table == "quantities" and (name := str(effect.name)) in noise:
             gain = max(effect.std - 2 * effect.std_noise, 0)

@@ -1,114 +1,129 @@
-"""The readings of a problem as values of its quantities, and their likelihood."""
+"""The readings of a problem as values of its quantities, or of their histories."""
 
 import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sgfem.core.arrays import Floats
-from sgfem.core.errors import InputError, naming, unknown
-from sgfem.problem.problem import Problem
+from sgfem.core.arrays import Floats, Integers
+from sgfem.core.errors import InputError, TooLargeError, naming, unknown
+from sgfem.problem.problem import MAX_QUANTITIES, Problem
 from sgfem.problem.quantities import Quantity
-from sgfem.problem.readings import Readings
-from sgfem.random_fields.measurements import in_dimension, origin_of
+from sgfem.random_fields.measurements import Measurements, in_dimension, origin_of
 
 _NAME = "reading {}"
 _KEPT_TIMES = 4  # at which readings are quantities, and so steer an adaptive solve
 
-Series = dict[str, dict[str, float]]  # by the name of a quantity, times by the name of a reading
+
+class Series(NamedTuple):
+    """The places of some readings of one sensor among all, and their times."""
+
+    readings: Integers
+    times: Floats
 
 
 @dataclass(frozen=True)
 class Observations:
-    """The readings, each with an entry in the first four.
+    """The readings, each with an entry in the first three.
 
     Attributes
     ----------
-    names
-        The output that it is a value of. Repeated readings share one.
     places
         Where it was taken, as in the summary.
+    direct
+        By the name of a quantity, the readings that are values of it.
     added
         The quantities that stand for values of u.
     series
-        The other values of u, which are taken from the histories of those quantities.
+        The other values of u, by the quantity from whose history they are taken.
     """
 
-    names: list[str]
     places: list[dict[str, Any]]
     values: Floats
     noise: Floats
+    direct: dict[str, Integers]
     added: dict[str, Quantity]
-    series: Series
-
-    @property
-    def names_of_u(self) -> list[str]:
-        """The outputs that the problem itself does not have."""
-        return [*self.added, *(name for times in self.series.values() for name in times)]
-
-    def misfits(self, predicted: Floats) -> Floats:
-        """The readings less rows of predictions, over the noise."""
-        return (self.values - predicted) / self.noise
-
-    def log_likelihood(self, predicted: Floats) -> Floats:
-        """For each row of predictions, up to a constant."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            squares = (self.misfits(predicted) ** 2).sum(axis=1)
-        return np.where(np.isfinite(squares), -squares / 2, -np.inf)
+    series: dict[str, Series]
 
 
 def describe_place(place: dict[str, Any]) -> str:
     """What a reading is of, in words."""
     if "quantity" in place:
         return place["quantity"]
-    when = f", t = {place['time']:g}" if "time" in place else ""
+    when = f", t = {place['time']:.10g}" if "time" in place else ""
     return f"{place['of']} at ({', '.join(f'{x:g}' for x in place['point'])}){when}"
 
 
-def _places_of_u(readings: Readings, problem: Problem) -> list[dict[str, Any]]:
-    if (measured := readings.measured) is None:
-        return []
-    with naming("readings"):
-        points = in_dimension(measured.points, problem.mesh.dimension).T
-    places = [{"of": readings.of, "point": point} for point in points.tolist()]
-    if measured.times is None:
+def _times(measured: Measurements, problem: Problem) -> Floats | None:
+    if (times := measured.times) is None:
         if problem.time and (unread := origin_of(measured).unread):
             raise InputError(
                 f"no column is evidently one of times, but {' or '.join(unread)} may be. Name it, "
                 f"or give the time of all readings, as in time = {problem.time.end:g}",
                 "readings.time",
             )
-        return places
+        return None
     if problem.time is None:
-        cause = "the problem is steady, so its readings have no time. Add [time] or, if it"
-        cause += " does not matter when they were taken, give time = false"
-        raise InputError(cause, "readings")
-    if (early := measured.times < 0).any():
+        raise InputError(
+            "the problem is steady, so its readings have no time. Add [time] or, if it does not "
+            "matter when they were taken, give time = false",
+            "readings",
+        )
+    if (early := times < 0).any():
         raise InputError(f"reading {early.argmax() + 1} is before the start at t = 0", "readings")
-    return [place | {"time": time} for place, time in zip(places, measured.times.tolist())]
+    if (late := times > (end := problem.time.end) * (1 + 1e-12)).any():
+        raise InputError(
+            f"reading {late.argmax() + 1}: expected a time from 0 to the end, {end:g}, got "
+            f"{times[late.argmax()]:.10g}. The last is at {times.max():.10g}",
+            "readings",
+        )
+    return np.minimum(times, end)
 
 
-def _with_series(readings: dict[Quantity, str]) -> tuple[dict[str, Quantity], Series]:
+def _groups(rows: Floats) -> list[Integers]:
+    """The places of equal rows, in the order in which they first come."""
+    _, kinds = np.unique(rows + 0.0, axis=0, return_inverse=True)
+    order = np.argsort(kinds := kinds.ravel(), kind="stable")
+    return sorted(
+        np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1), key=lambda own: own[0]
+    )
+
+
+def _of_u(measured: Measurements, of: str, problem: Problem) -> Observations:
     """Keep the readings at a few times as quantities, and one at least for each sensor.
 
     A run ends a step at the time of each quantity and keeps the whole field there.
     """
-    timed = {each: each.time for each in readings if isinstance(each.time, int | float)}
-    times = sorted({*timed.values()})
-    kept = {*times[:: -math.ceil(len(times) / _KEPT_TIMES) or 1]}
-    added = {name: each for each, name in readings.items() if timed.get(each) in {None, *kept}}
-    sensors, series = {each.at: name for name, each in added.items()}, Series()
-    for each, time in timed.items():
-        name = readings[each]
-        if sensors.setdefault(each.at, name) == name:
-            added[name] = each
-        elif name not in added:
-            series.setdefault(sensors[each.at], {})[name] = time
-    return added, series
+    with naming("readings"):
+        points = in_dimension(measured.points, problem.mesh.dimension).T
+    times, places = _times(measured, problem), [{"of": of, "point": p} for p in points.tolist()]
+    when = np.zeros(len(points)) if times is None else times
+    for place, time in zip(places, () if times is None else times.tolist()):
+        place["time"] = time
+    kept = (distinct := np.unique(when))[:: -math.ceil(len(distinct) / _KEPT_TIMES)]
+    if len(sensors := _groups(points)) * len(kept) > (
+        room := MAX_QUANTITIES - len(problem.quantities)
+    ):
+        kept = kept[:1]
+    if len(sensors) > room:
+        cause = f"they are at {len(sensors):,} positions, and the limit is {room:,}"
+        raise TooLargeError(f"{cause}. Average neighbours, or use fewer", "readings")
+    direct, added, series = {}, {}, {}
+    for own in sensors:
+        chosen = np.isin(when[own], kept)
+        chosen = chosen if chosen.any() else when[own] == when[own[0]]
+        for some in _groups(when[own[chosen], None]):
+            readings = own[chosen][some]
+            direct[name := _NAME.format(readings[0] + 1)], place = readings, places[readings[0]]
+            with naming("readings", within=True):
+                added[name] = Quantity(at=place["point"], of=of, time=place.get("time"))
+        if not chosen.all():
+            series[name] = Series(own[~chosen], when[own[~chosen]])
+    return Observations(places, measured.values, measured.noise, direct, added, series)
 
 
 def account_of(problem: Problem) -> Iterator[str]:
@@ -123,22 +138,22 @@ def observations_of(problem: Problem) -> Observations:
     """The readings of a problem: those of u in their order, and then those of quantities."""
     if (readings := problem.readings) is None:
         raise InputError("a calibration needs readings. Give [readings]", "readings")
-    places, names, values, noise = _places_of_u(readings, problem), [], [], []
-    known: dict[Quantity, str] = {}
-    for number, place in enumerate(places, 1):
-        with naming("readings", within=True):
-            quantity = Quantity(at=place["point"], of=place["of"], time=place.get("time"))
-        names.append(known.setdefault(quantity, _NAME.format(number)))
-    if taken := sorted({*names} & {*problem.quantities}):
-        raise InputError("a reading has this name. Rename the quantity", f"quantity.{taken[0]}")
+    found = Observations([], np.zeros(0), np.zeros(0), {}, {}, {})
     if readings.measured is not None:
-        values, noise = [*readings.measured.values], [*readings.measured.noise]
+        found = _of_u(readings.measured, readings.of, problem)
+    if taken := sorted(found.added.keys() & problem.quantities.keys()):
+        raise InputError("a reading has this name. Rename the quantity", f"quantity.{taken[0]}")
     for name, (own, std) in readings.quantities.items():
         if name not in (declared := [*map(str, problem.quantities)]):
             raise InputError(unknown("quantity", name, declared), f"readings.quantity.{name}")
-        names, places = names + [name] * len(own), places + [{"quantity": name}] * len(own)
-        values, noise = [*values, *own], noise + [std] * len(own)
-    return Observations(names, places, np.array(values), np.array(noise), *_with_series(known))
+        found = replace(
+            found,
+            places=found.places + [{"quantity": name}] * len(own),
+            values=np.append(found.values, own),
+            noise=np.append(found.noise, [std] * len(own)),
+            direct=found.direct | {name: len(found.values) + np.arange(len(own))},
+        )
+    return found
 
 
 @contextmanager

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from sgfem.adapt.estimators.estimate import is_cheap
-from sgfem.calibration.observations import Series
+from sgfem.calibration.checkpoints import Checkpoint, Solve
+from sgfem.calibration.surrogate import SERIES, Surrogate
 from sgfem.core.arrays import Floats
 from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError
@@ -14,15 +15,14 @@ from sgfem.core.progress import showing_progress, tick
 from sgfem.discrete.data import Data
 from sgfem.discrete.realization import solve_at
 from sgfem.discrete.subdomain import Subdomain
-from sgfem.discrete.system import State, System
+from sgfem.discrete.system import System
 from sgfem.solution.from_state import view
-from sgfem.solution.outputs.realized import Key, RealizedOutputs
+from sgfem.solution.outputs.realized import RealizedOutputs
 from sgfem.solution.outputs.requests import Requests
 from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.histories import course_of
 from sgfem.solution.transient.runs import ordinary_run
 from sgfem.space.refinement.refine import refine
-from sgfem.space.space import Space
 
 
 def _with_half_steps(solution: SolutionData) -> SolutionData:
@@ -48,12 +48,18 @@ class OrdinarySolves:
     """
 
     def __init__(
-        self, data: Data, solution: SolutionData, keys: list[Key], series: Series, space: Space
+        self,
+        data: Data,
+        solution: SolutionData,
+        surrogate: Surrogate,
+        checkpoint: Checkpoint | None = None,
+        level: int = 0,
     ) -> None:
-        self.system = System(data, Subdomain.even(space, Communicator()))
-        self._solution, self._keys, self._series = solution, keys, series
-        self.count, self.failure = 0, ""
-        self._state: State | None = None
+        self.system = System(data, Subdomain.even(solution.elements, Communicator()))
+        self._solution, self._surrogate, self._level = solution, surrogate, level
+        self._keys = [key for key in surrogate.keys if key[0] != SERIES]
+        self._checkpoint = checkpoint or Checkpoint(None, 0)
+        self.count, self.failure, self._is_cheap = 0, "", False
         self._outputs: RealizedOutputs | None = None
 
     @property
@@ -64,39 +70,49 @@ class OrdinarySolves:
     @cached_property
     def finer(self) -> "OrdinarySolves | None":
         """After a solve: the same with half the cell size and time step, unless that is costly."""
-        if not (self._state and is_cheap(self._state)):
+        if not self._is_cheap:
             return None
         space = self.system.space.on(refine(self.system.space.mesh).mesh)
-        solution = _with_half_steps(self._solution)
-        return OrdinarySolves(self.system.data, solution, self._keys, self._series, space)
+        solution = replace(_with_half_steps(self._solution), space=space)
+        return OrdinarySolves(
+            self.system.data, solution, self._surrogate, self._checkpoint, self._level + 1
+        )
 
-    def _solved(self, germs: Floats) -> dict[Key, float]:
-        self._state = state = solve_at(self.system, germs)
-        solution = self._solution
+    def _results(self, germs: Floats) -> Solve:
+        state, solution = solve_at(self.system, germs), self._solution
+        found: Solve = {"cheap": np.array(is_cheap(state))}
         if solution.recorded_run:
             run = ordinary_run(state.system, solution)
             self._outputs = self._outputs or RealizedOutputs(run)
-            found = dict(zip(self._outputs.of_solution, self._outputs.of_run(run, germs)))
-            for source, times in self._series.items():
-                rows = course_of(run).time_series.at(
-                    f"quantity.{source}", np.array([*times.values()])
-                )
-                found |= {("quantities", name): row.item() for name, row in zip(times, rows)}
-            return found
+            values = dict(zip(self._outputs.of_solution, self._outputs.of_run(run, germs)))
+            if basis := self._surrogate.basis:
+                found |= basis.histories(course_of(run).time_series)
+            return found | {"outputs": np.array([values[key] for key in self._keys])}
         if self._outputs is None:
             asked = Requests(solution.probes, dict(solution.quantities), dict(solution.define))
             self._outputs = RealizedOutputs(view(state, asked))
-        return dict(zip(self._keys, self._outputs.steady(state, germs, self._keys)))
+        return found | {"outputs": np.array(self._outputs.steady(state, germs, self._keys))}
+
+    def solve(self, germs: Floats) -> Solve:
+        """One solve with its "outputs", or else its "failure". It is not counted."""
+        try:
+            with showing_progress(False), np.errstate(all="ignore"):
+                found = self._results(germs)
+        except InputError as error:
+            found = {"failure": np.array(str(error))}
+        return found | {"level": np.array(self._level), "germs": germs}
 
     def __call__(self, germs: Floats) -> Floats:
-        values = np.full((len(germs), len(self._keys)), np.nan)
+        values = np.full((len(germs), len(self._surrogate.keys)), np.nan)
         for row, own in zip(values, germs):
             self.count += 1
             tick(f"ordinary solve {self.count:,}")
-            try:
-                with showing_progress(False), np.errstate(all="ignore"):
-                    found = self._solved(own)
-                row[:] = [found[key] for key in self._keys]
-            except InputError as error:
-                self.failure = str(error)
+            if not (found := self._checkpoint.find(self._level, own)):
+                self._checkpoint.add(found := self.solve(own))
+            if "failure" in found:
+                self.failure = str(found["failure"])
+                continue
+            row[: len(self._keys)], self._is_cheap = found["outputs"], bool(found["cheap"])
+            if basis := self._surrogate.basis:
+                row[len(self._keys) :] = basis.coordinates(found)
         return values

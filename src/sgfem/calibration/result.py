@@ -1,6 +1,6 @@
 """The outcome of a calibration."""
 
-import copy
+import pickle
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -104,7 +104,7 @@ class Calibration(Tabular):
 
     def summary(self) -> dict[str, Any]:
         """The figures that `sgfem calibrate --json` prints."""
-        return copy.deepcopy(self._summary)
+        return pickle.loads(pickle.dumps(self._summary))  # a deep copy, and a quick one
 
     def _sheet(self) -> Sheet:
         return tables.sheet(self._summary, repr(self).strip("<>"))

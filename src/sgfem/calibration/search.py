@@ -8,6 +8,7 @@ import numpy as np
 from sgfem.calibration.chains import LogLikelihood, long_run
 from sgfem.calibration.comparison import Comparison
 from sgfem.calibration.events import Event, simulate
+from sgfem.calibration.likelihood import BLOCK, Likelihood
 from sgfem.calibration.observations import Observations
 from sgfem.calibration.ordinary import OrdinarySolves
 from sgfem.calibration.posterior import PROBABILITY, Chance, Posterior
@@ -15,7 +16,7 @@ from sgfem.calibration.surrogate import Model, Surrogate
 from sgfem.calibration.tempering import TemperedWalkers, prior_stage, tempered
 from sgfem.chaos.expansions.errors import SAFETY
 from sgfem.chaos.expansions.rare_events.normal_space import germs_at
-from sgfem.core.arrays import Floats, Integers
+from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.errors import InputError
 from sgfem.core.progress import note
 from sgfem.problem.plans import DEFAULT_ERROR, Adapt
@@ -38,6 +39,7 @@ class PosteriorSearch:
         self,
         prior: SolutionData,
         observations: Observations,
+        likelihood: Likelihood,
         surrogate: Surrogate,
         ordinary: OrdinarySolves,
         samples: int,
@@ -45,7 +47,7 @@ class PosteriorSearch:
     ) -> None:
         self._prior, self._observations, self._surrogate = prior, observations, surrogate
         self._levels, self._samples, self._random = [ordinary], samples, np.random.default_rng(seed)
-        self._read = [surrogate.column(name) for name in observations.names]
+        self._of_outputs, self._read = likelihood, likelihood.columns
         self._problem, self._dimension = ordinary.system.data.problem, len(prior.variables)
         # A few times the error of sampling. Among many variables, each takes a small part of it.
         self._aim = min(5 * math.sqrt(max(self._dimension / 2, 1) / samples), _LARGEST_SHIFT)
@@ -57,9 +59,18 @@ class PosteriorSearch:
     def _on_normals(self, model: Model) -> Model:
         return lambda points: model(germs_at(self._prior.variables.germs, points))
 
+    def _reduced(self, columns: list[int], reduce: Model) -> Model:
+        """A function of some outputs of the surrogate, which are never all held at once."""
+        model, size = (
+            self._on_normals(self._surrogate.of(columns)),
+            BLOCK // len(self._surrogate.keys),
+        )
+        return lambda points: np.concatenate(
+            [reduce(model(points[some])) for some in batches(len(points), size)]
+        )
+
     def _likelihood(self) -> LogLikelihood:
-        model = self._on_normals(self._surrogate.of(self._read))
-        return lambda points: self._observations.log_likelihood(model(points))
+        return self._reduced(self._read, self._of_outputs)
 
     def _some(self, points: Floats, count: int) -> Floats:
         return points[self._random.choice(len(points), min(count, len(points)), replace=False)]
@@ -74,7 +85,7 @@ class PosteriorSearch:
         return found, values[found]
 
     def _compared(self, own: Floats, better: Floats) -> Comparison:
-        logs = [self._observations.log_likelihood(each[:, self._read]) for each in (own, better)]
+        logs = [self._of_outputs(each[:, self._read]) for each in (own, better)]
         return Comparison(np.nan_to_num(better - own, posinf=0, neginf=0), logs[1] - logs[0])
 
     def _verified(self, points: Floats, count: int) -> Comparison:
@@ -86,9 +97,9 @@ class PosteriorSearch:
         """The error in each output that does not matter."""
         values = self._on_normals(self._surrogate.of())(walkers)
         scales = np.nan_to_num(values, posinf=0, neginf=0).std(axis=0)
-        added = [self._surrogate.column(name) for name in self._observations.names_of_u]
-        scales[added] = np.inf
-        np.minimum.at(scales, self._read, 2 * self._observations.noise)
+        added = [self._surrogate.column(name) for name in self._observations.added]
+        scales[added + self._surrogate.series_columns] = np.inf
+        np.minimum.at(scales, self._read, 2 * self._of_outputs.noise)
         return self._aim * scales + self._surrogate.noise + 1e-300
 
     def _refined(self, allowed: Floats) -> bool:
@@ -139,15 +150,20 @@ class PosteriorSearch:
     def _with_margin(
         self, model: Model, sign: int, threshold: float, points: Floats
     ) -> tuple[Floats, Floats]:
-        values = model(points)
-        return self._observations.log_likelihood(values[:, :-1]), sign * (values[:, -1] - threshold)
+        logs, values = model(points).T
+        return logs, sign * (values - threshold)
+
+    def _with_last(self, values: Floats) -> Floats:
+        return np.column_stack([self._of_outputs(values[:, :-1]), values[:, -1]])
 
     def _chances(self, states: Floats, bulk: Comparison) -> tuple[list[Chance], float]:
         """The probabilities, and the largest error of the surrogate over what is allowed."""
         chances, worst = [], 0.0
         for name, quantity in self._prior.quantities.items():
+            if not (quantity.above or quantity.below):
+                continue
             column = self._surrogate.column(name)
-            model = self._on_normals(self._surrogate.of([*self._read, column]))
+            model = self._reduced([*self._read, column], self._with_last)
             for side, sign in (("above", 1), ("below", -1)):
                 for value in getattr(quantity, side):
                     margin = partial(self._with_margin, model, sign, value)
@@ -173,7 +189,7 @@ class PosteriorSearch:
             last, allowed = self._verified(walkers, self._checks), self._allowed(walkers)
             first, excess = first or last, last.excess(self._aim, allowed)
             note(f"ordinary solves would shift the posterior by {last.shift:.2g} of its std")
-            fit = self._observations.log_likelihood(self._known[-1][1][:, self._read]).max()
+            fit = self._of_outputs(self._known[-1][1][:, self._read]).max()
             best, stalls = max(best, fit), stalls + (last.shift > _NEAR and fit < best - _NEAR)
             spent = not left or stalls >= _STALLS or max_solves - self._solves < 3 * self._checks
             if not mesh_checked and (last.shift < _NEAR or spent):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from sgfem.calibration.chains import effective_size
+from sgfem.calibration.likelihood import BLOCK, Likelihood
 from sgfem.calibration.most_likely import most_likely, normal_scores
 from sgfem.calibration.observations import Observations
 from sgfem.calibration.posterior import Posterior
@@ -83,34 +84,51 @@ def variable_figures(variables: Variables, values: Floats, posterior: Posterior)
     }
 
 
-def reading_figures(observations: Observations, predicted: Floats, prior: Floats) -> dict[str, Any]:
-    """The entries about the readings, from rows of predictions under the posterior and the prior.
+def _spreads(samples: Floats) -> Floats:
+    """A row of the arguments of `_spread` for each column."""
+    quantiles = np.quantile(rows := samples.T.copy(), LEVELS, axis=1, method="inverted_cdf")
+    return np.column_stack([rows.mean(axis=1), rows.std(axis=1), *quantiles])
 
-    A reading is not explained if a repetition of it would hardly ever come out as far off.
+
+def reading_figures(
+    observations: Observations, likelihood: Likelihood, predicted: Floats, prior: Floats
+) -> dict[str, Any]:
+    """The entries about the readings, from rows of the outputs that were read.
+
+    Those are samples of the posterior and of the prior. A reading is not explained if a repetition
+    of it would hardly ever come out as far off.
     """
-    misfits, count = observations.misfits(predicted), len(observations.values)
-    chances = 2 * np.minimum(ndtr(misfits).mean(axis=0), ndtr(-misfits).mean(axis=0))
-    together = float(chdtrc(count, (misfits**2).sum(axis=1)).mean())
+    count, size = len(observations.values), BLOCK // max(len(predicted), len(prior))
+    before, after, below = np.empty((count, 5)), np.empty((count, 5)), np.empty(count)
+    squares = np.zeros(len(predicted))
+    for some, values in likelihood.by_reading(prior, size):
+        before[some] = _spreads(values)
+    for some, values in likelihood.by_reading(predicted, size):
+        scaled = (observations.values[some] - values) / observations.noise[some]
+        after[some], below[some] = _spreads(values), ndtr(scaled).mean(axis=0)
+        squares += (scaled**2).sum(axis=1)
+    misfits = (observations.values - after[:, 0]) / observations.noise
+    explained = 2 * np.minimum(below, 1 - below) > _FALSE_ALARM / count
     return {
         "readings": [
             place
             | {
                 "value": float(observations.values[n]),
                 "noise": float(observations.noise[n]),
-                "prior": sample_figures(prior[:, n]),
-                "posterior": sample_figures(predicted[:, n]),
-                "misfit": float(misfits[:, n].mean()),
-                "explained": bool(chances[n] > _FALSE_ALARM / count),
+                "prior": _spread(before[n, 0], before[n, 1], before[n, 2:]),
+                "posterior": _spread(after[n, 0], after[n, 1], after[n, 2:]),
+                "misfit": float(misfits[n]),
+                "explained": bool(explained[n]),
             }
             for n, place in enumerate(observations.places)
         ],
-        "misfit": float(np.sqrt((misfits.mean(axis=0) ** 2).mean())),
-        "explained": bool(together > _FALSE_ALARM and chances.min() > _FALSE_ALARM / count),
+        "misfit": float(np.sqrt((misfits**2).mean())),
+        "explained": bool(chdtrc(count, squares).mean() > _FALSE_ALARM and explained.all()),
     }
 
 
-def verification_figures(posterior: Posterior, added: list[int], noise: Floats) -> dict[str, Any]:
-    """What the ordinary solves showed. `added` has the column of each reading."""
+def verification_figures(posterior: Posterior, likelihood: Likelihood) -> dict[str, Any]:
+    """What the ordinary solves showed."""
     return {
         "solves": posterior.solves,
         "fitted": posterior.fitted,
@@ -118,5 +136,7 @@ def verification_figures(posterior: Posterior, added: list[int], noise: Floats) 
         "first_shift": posterior.first.shift,
         "shift": posterior.last.shift,
         "mesh_shift": posterior.mesh and SAFETY * posterior.mesh.shift,
-        "error_over_noise": float((posterior.last.sizes[added] / noise).max()),
+        "error_over_noise": float(
+            (posterior.last.sizes[likelihood.columns] / likelihood.noise).max()
+        ),
     }

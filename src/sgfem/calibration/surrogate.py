@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from sgfem.calibration.interpolation import Interpolant, interpolate
-from sgfem.calibration.observations import Series
-from sgfem.chaos.expansions.expansion import series_of
+from sgfem.calibration.series import SeriesBasis
+from sgfem.chaos.expansions.expansion import Expansion, series_of
 from sgfem.chaos.expansions.operations import at_germs, stack
 from sgfem.chaos.expansions.sensitivity import polynomial_shares
 from sgfem.core.arrays import Floats
 from sgfem.solution.outputs.kinds.choice import kinds_of
 from sgfem.solution.outputs.realized import RealizedOutputs
 from sgfem.solution.solution_data import SolutionData
-from sgfem.solution.transient.histories import recorded
 
 Model = Callable[[Floats], Floats]  # from rows of germs to rows of outputs
 
+SERIES = "series"  # the table of the keys that are coordinates of series. They come last.
 _LEAST_SHARE = 1e-4  # that a variable is taken to have in the variance, whatever the expansion says
 
 
@@ -32,17 +32,18 @@ class Surrogate:
         For each, the size below which a difference may be solver error.
     """
 
-    def __init__(self, solution_data: SolutionData, series: Series) -> None:
+    def __init__(self, solution_data: SolutionData, basis: SeriesBasis | None = None) -> None:
         outputs = RealizedOutputs(solution_data)
         self.keys = [key for key in outputs.of_solution if key[0] != "fluxes"]
         self.expansions = [outputs.of_solution[key].expansion for key in self.keys]
         self.noise = outputs.noise[[key[0] != "fluxes" for key in outputs.of_solution]]
-        for source, times in series.items():
-            history = recorded(solution_data, f"quantity.{source}", np.array([*times.values()]))
-            self.keys += [("quantities", name) for name in times]
-            self.expansions += [history[row, 0] for row in range(len(times))]
-            noise = self.noise[self.keys.index(("quantities", source))]
-            self.noise = np.append(self.noise, [noise] * len(times))
+        self.basis, self.series_columns = basis, list[int]()
+        for number, row in enumerate(basis.coefficients if basis else ()):
+            self.series_columns.append(len(self.keys))
+            self.keys.append((SERIES, number))
+            self.expansions.append(Expansion(solution_data.indices, solution_data.variables, row))
+        if basis:
+            self.noise = np.append(self.noise, [basis.error] * len(basis.values))
         self._columns = {key: column for column, key in enumerate(self.keys)}
         self._formulas = {
             self.column(name): (kind.combination(solution_data), kind.operands)

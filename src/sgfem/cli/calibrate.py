@@ -1,5 +1,6 @@
 """sgfem calibrate"""
 
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 import typer
@@ -7,12 +8,15 @@ import typer
 from sgfem.cli.launch import require_alone
 from sgfem.cli.options import (
     NOT_REACHED,
+    CheckpointSeconds,
     Json,
     Out,
     ProblemFile,
+    Resume,
     Threads,
     print_json,
     print_table,
+    require_folder,
     say,
 )
 
@@ -48,23 +52,37 @@ def calibrate(
         typer.Option(metavar="N", min=0, help="A rough limit on the number of ordinary solves."),
     ] = 2000,
     threads: Threads = None,
+    resume: Resume = False,
+    checkpoint: CheckpointSeconds = None,
 ) -> None:
     """Update the random inputs with the readings in a problem file."""
     require_alone("calibrate")
+    require_folder(out, resume, checkpoint)
     import sgfem as sg
-    from sgfem.core.files import prepare_folder
+    from sgfem.cli.calibration_folder import CalibrationFolder
 
-    stated = sg.load_problem(problem)
-    if out:
-        prepare_folder(out)
-    result = sg.calibrate(
-        stated, samples=samples, seed=seed, max_solves=max_solves, threads=threads, progress=True
-    )
+    stated, folder = sg.load_problem(problem), CalibrationFolder(out) if out else None
     try:
-        if out:
-            sg.write_calibration(result, out, title=problem.stem)
-    finally:
-        (print_json if json else _print)(result.summary())
+        with folder.in_use(resume) if folder else nullcontext():
+            result = sg.calibrate(
+                stated,
+                samples=samples,
+                seed=seed,
+                max_solves=max_solves,
+                threads=threads,
+                progress=True,
+                checkpoint=folder.checkpoint if folder else None,
+                checkpoint_seconds=300 if checkpoint is None else checkpoint,
+                resume=resume,
+            )
+            try:
+                if folder:
+                    folder.write(result, problem.stem)
+            finally:
+                (print_json if json else _print)(result.summary())
+    except KeyboardInterrupt:
+        say(f"Interrupted. {folder.what_is_left() if folder else 'Nothing was saved.'}")
+        raise
     if out:
         say(f"Results are in {out}; open {out / 'calibration.html'}.")
     raise typer.Exit(0 if result.converged else NOT_REACHED)

@@ -32,6 +32,23 @@ Settings = Annotated[
 ]
 
 
+Resume = Annotated[bool, typer.Option("--resume", help="Go on from what is saved in --out.")]
+CheckpointSeconds = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", help="How often to save a checkpoint in --out: 300 by default."
+    ),
+]
+
+
+def require_folder(out: Path | None, resume: bool, checkpoint: float | None) -> None:
+    """Refuse the options that need --out without it."""
+    if checkpoint is not None and out is None:
+        raise InputError("it needs --out, the folder to save it in", "--checkpoint")
+    if resume and out is None:
+        raise InputError("it needs --out, the folder of the run to go on with", "--resume")
+
+
 def _value(text: str) -> Any:
     """A number, several with commas between them, or else a formula."""
     try:

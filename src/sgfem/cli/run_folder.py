@@ -2,13 +2,13 @@
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from sgfem.cli.options import say
 from sgfem.core.communicator import Communicator
 from sgfem.core.errors import FileError
-from sgfem.core.files import remove_scratch, scratch_path, unused_path
+from sgfem.core.files import identity, remove_scratch, scratch_path, unused_path, writing_alone
 from sgfem.core.interrupts import holding_interrupts
 from sgfem.solution.solution import Solution, solution_data_of
 
@@ -33,31 +33,38 @@ def rescue(solution: Solution, problem: Path) -> None:
         say(_save_aside(solution, f"{problem.stem}-stopped") + ".")
 
 
+@contextmanager
+def at_work_in(folder: Path) -> Iterator[None]:
+    """Let other runs see that this one will write to a folder, and warn if one of them will too."""
+    sign = scratch_path(folder, ".run")
+    if remove_scratch(folder):
+        say(f"warning: another run is writing to {folder}. The later results stay.")
+    try:
+        with suppress(OSError):
+            sign.touch()
+        yield
+    finally:
+        with suppress(OSError):
+            sign.unlink()
+
+
 class RunFolder:
     """The folder of --out. All processes make the same calls, and the first acts."""
 
     def __init__(self, path: Path, processes: Communicator) -> None:
         self._path, self._team = path, processes
         self._solution, self.checkpoint = path / SOLUTION, path / CHECKPOINT
-        self._saved = False
+        self._saved, self._found = False, identity(self._solution)
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
         """Prepare the folder, and let other runs see that this one is at work in it."""
         from sgfem.reporting.folder import prepare_results
 
-        sign = scratch_path(self._path, ".run")
         if self._team.rank == 0:
             prepare_results(self._path)
-            if remove_scratch(self._path):
-                say(f"warning: another run is writing to {self._path}. The later results stay.")
-            with suppress(OSError):
-                sign.touch()
-        try:
+        with at_work_in(self._path) if self._team.rank == 0 else nullcontext():
             yield
-        finally:
-            with suppress(OSError):
-                sign.unlink()
 
     def resumable(self) -> Path | None:
         """The newer of the checkpoint and the solution."""
@@ -84,14 +91,20 @@ class RunFolder:
         say(f"The solution that was there is kept as {earlier}.")
 
     def save(self, solution: Solution) -> None:
-        """Save the solution, elsewhere if need be. One that fell short destroys no earlier one."""
+        """Save the solution, elsewhere if need be.
+
+        It destroys no earlier one if it fell short, or if that came while this run was at work.
+        """
         from sgfem.reporting.folder import start_results
 
         with holding_interrupts():
             try:
                 with self._team.together():
-                    if self._team.rank == 0 and not solution.converged and self._solution.is_file():
-                        self._set_earlier_aside()
+                    if self._team.rank == 0 and self._solution.is_file():
+                        if is_new := identity(self._solution) != self._found:
+                            say(f"warning: another run has written to {self._path} meanwhile.")
+                        if is_new or not solution.converged:
+                            self._set_earlier_aside()
                 start_results(solution, self._path)
             except FileError as error:
                 outcome = _save_aside(solution, "solution", self._path)
@@ -105,8 +118,9 @@ class RunFolder:
         """Write all the results, the solution first."""
         from sgfem.reporting.folder import finish_results
 
-        self.save(solution)
-        try:
-            finish_results(solution, self._path, title)
-        except FileError as error:
-            raise FileError(f"{error.cause}. {self.what_is_left()}", error.key) from None
+        with writing_alone(self._path) if self._team.rank == 0 else nullcontext():
+            self.save(solution)
+            try:
+                finish_results(solution, self._path, title)
+            except FileError as error:
+                raise FileError(f"{error.cause}. {self.what_is_left()}", error.key) from None

@@ -12,14 +12,17 @@ import typer
 from sgfem.cli.launch import world
 from sgfem.cli.options import (
     NOT_REACHED,
+    CheckpointSeconds,
     Json,
     Nominal,
     Out,
     ProblemFile,
+    Resume,
     Settings,
     Threads,
     as_set,
     print_json,
+    require_folder,
     say,
 )
 from sgfem.core.errors import InputError
@@ -39,15 +42,8 @@ def solve(
     start: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Start from this saved solution.")
     ] = None,
-    resume: Annotated[
-        bool, typer.Option("--resume", help="Start from the checkpoint or the solution in --out.")
-    ] = False,
-    checkpoint: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SECONDS", help="How often to save a checkpoint in --out: 300 by default."
-        ),
-    ] = None,
+    resume: Resume = False,
+    checkpoint: CheckpointSeconds = None,
 ) -> None:
     """Solve a problem and print a summary. Under mpiexec, the ranks share the work."""
     communicator = world(
@@ -61,10 +57,7 @@ def solve(
     from sgfem.solution.solution import Solution, solution_data_of
     from sgfem.solving.solve import solve as run
 
-    if checkpoint is not None and out is None:
-        raise InputError("it needs --out, the folder to save it in", "--checkpoint")
-    if resume and out is None:
-        raise InputError("it needs --out, the folder of the run to go on with", "--resume")
+    require_folder(out, resume, checkpoint)
     if resume and start:
         raise InputError("give --resume or --start, not both", "--resume")
     warnings.filterwarnings("ignore", "The (tolerance|accuracy) .* was not reached")

@@ -6,7 +6,16 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+from sgfem.core.printing import printable
+
+_NEW_LINE = "\r\x1b[K"
 _READER_LEFT = (errno.EPIPE, errno.EINVAL)  # as `head` does; the second is Windows' word for it
+
+
+def _harmless(text: str) -> str:
+    """Only the program itself steers the terminal, to renew its line of progress."""
+    start = _NEW_LINE if text.startswith(_NEW_LINE) else ""
+    return start + printable(text.removeprefix(start), lines=True)
 
 
 class _Stream:
@@ -29,7 +38,7 @@ class _Stream:
             self.failure = error
 
     def write(self, text: str) -> int:
-        self._attempt(self._stream.write, text[:0] if self.muted else text)
+        self._attempt(self._stream.write, text[:0] if self.muted else _harmless(text))
         return len(text)
 
     def flush(self) -> None:

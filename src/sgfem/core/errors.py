@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from sgfem.core.printing import printable
+
 
 class InputError(ValueError):
     """Input that sgfem refuses. Every other sgfem exception derives from it.
@@ -32,7 +34,7 @@ class InputError(ValueError):
         self.key = key
 
     def __str__(self) -> str:
-        return f"{self.key}: {self.cause}" if self.key else self.cause
+        return printable(f"{self.key}: {self.cause}" if self.key else self.cause, lines=True)
 
 
 class FormulaError(InputError):

@@ -20,6 +20,7 @@ PathLike = str | os.PathLike[str]
 
 _SCRATCH = re.compile(r"\.partial-[0-9a-f]{8}(?:-(?P<machine>\d+)-(?P<process>\d{1,9}))?\.\w+")
 _ABANDONED = 86_400  # seconds without a change, for a file whose writer cannot be looked up
+_LONGEST_TURN = 3600  # seconds for which a run is waited for
 
 
 def _machine() -> str:
@@ -72,6 +73,42 @@ def remove_scratch(folder: Path) -> bool:
             else:
                 path.unlink()
     return shared
+
+
+def _is_held(sign: Path) -> bool:
+    with suppress(OSError):
+        return time.time() < sign.stat().st_mtime + _LONGEST_TURN
+    return False
+
+
+@contextmanager
+def writing_alone(folder: PathLike) -> Iterator[None]:
+    """Wait until no other run is writing its results to a folder, and keep others waiting.
+
+    Each puts up a sign, and steps back if it sees another. Unlike a lock of the system, that
+    works on every file system. Where no sign can be made, the writing will fail by itself.
+    """
+    sign = scratch_path(Path(folder), ".turn")
+    try:
+        with suppress(OSError):
+            while True:
+                remove_scratch(sign.parent)
+                sign.touch()
+                if not any(map(_is_held, {*sign.parent.glob(".partial-*.turn")} - {sign})):
+                    break
+                sign.unlink()
+                time.sleep(0.02 + secrets.randbelow(200) / 1000)
+        yield
+    finally:
+        with suppress(OSError):
+            sign.unlink()
+
+
+def identity(path: Path) -> tuple[int, int] | None:
+    """What changes when a file is replaced. None if there is none."""
+    with suppress(OSError):
+        return (found := path.stat()).st_ino, found.st_mtime_ns
+    return None
 
 
 def unused_path(folder: Path, stem: str, suffix: str) -> Path:

@@ -1,6 +1,7 @@
 """Refuse work that would not fit in memory, before it is allocated."""
 
 import functools
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -34,12 +35,21 @@ def _machine_memory() -> float:
     for path in _limit_files():
         with suppress(ValueError, OSError):
             limits.append(float(path.read_text()))
-    with suppress(ImportError):
-        import resource
-
-        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
-            limits.append(float(address_space))
     return min(limits)
+
+
+def _own_room() -> float:
+    """What is left under the limits of this process, as `ulimit -v` and `ulimit -d` set them."""
+    try:
+        import resource
+    except ImportError:
+        return math.inf
+    room = math.inf
+    for kind, measure in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+        if 0 <= (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            used = psutil.Process().memory_info()
+            room = min(room, max(limit - getattr(used, measure, used.rss), 0))
+    return room
 
 
 def _resident() -> float:
@@ -64,13 +74,13 @@ def memory_limit() -> float:
 
 
 def _general_limit() -> float:
-    """SGFEM_MEMORY_GB, or most of the machine's memory."""
+    """SGFEM_MEMORY_GB, or most of the machine's memory, within the limits of the process."""
     setting = os.environ.get("SGFEM_MEMORY_GB")
     if not setting:
-        return _SHARE * _machine_memory()
+        return _SHARE * min(_machine_memory(), _own_room())
     with suppress(ValueError):
         if float(setting) > 0:
-            return float(setting) * 1e9
+            return min(float(setting) * 1e9, _SHARE * _own_room())
     raise InputError(f"expected a positive number, got {setting!r}", "SGFEM_MEMORY_GB")
 
 

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
+from sgfem.core.printing import printable
+
 _PATIENCE = 1.0  # seconds before a run counts as long
 _TERMINAL_PAUSE, _LOG_PAUSE = 0.1, 5.0  # seconds between ticks
 
@@ -27,7 +29,7 @@ class _Display:
         start = "\r\x1b[K" if self.terminal else ""
         end = "\n" if text and (lasting or not self.terminal) else ""
         with suppress(AttributeError, ValueError, OSError):
-            sys.stderr.write(start + text + end)
+            sys.stderr.write(start + printable(text) + end)
             sys.stderr.flush()
 
 

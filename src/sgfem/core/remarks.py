@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from sgfem.core.printing import printable
+
 _collected: ContextVar[list[str] | None] = ContextVar("remarks", default=None)
 
 
@@ -22,6 +24,6 @@ def collecting_remarks() -> Iterator[list[str]]:
 def remark(text: str) -> None:
     """Put a sentence into the record of the solve under way, or else into the log."""
     if (remarks := _collected.get()) is None:
-        logging.getLogger("sgfem").warning(text)
+        logging.getLogger("sgfem").warning(printable(text))
     elif text not in remarks:
         remarks.append(text)

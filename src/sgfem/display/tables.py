@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any, NamedTuple
 
+from sgfem.core.printing import printable
 from sgfem.display.numbers import Row
 
 MOST_ROWS = 12  # of one kind
@@ -23,7 +24,7 @@ def aligned(rows: Iterable[Sequence[str]]) -> list[str]:
     """Rows of text as lines, with their columns aligned."""
     from rich.cells import cell_len, set_cell_size  # A Chinese character takes two places.
 
-    rows = list(rows)
+    rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*rows)]
     return ["  ".join(map(set_cell_size, row, widths)).rstrip() for row in rows]
 
@@ -39,6 +40,7 @@ def _html_table(rows: Sequence[Row]) -> str:
 
 def _text(sheet: Sheet) -> str:
     blocks = [[sheet.title], *map(aligned, sheet.tables), sheet.notes]
+    blocks = [[*map(printable, lines)] for lines in blocks]
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
 

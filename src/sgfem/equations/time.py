@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from sgfem.core.checks import number_array, positive_number, whole_number
-from sgfem.core.errors import InputError
+from sgfem.core.errors import InputError, TooLargeError
+from sgfem.core.memory import readable
+
+MAX_STEPS, MAX_TIMES = 1_000_000, 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,14 @@ class Time:
         object.__setattr__(self, "times", tuple(sorted(within)))
         if self.steps is not None:
             object.__setattr__(self, "steps", whole_number(self.steps, "time.steps", 1))
+        for key, count, most in (
+            ("steps", self.steps or 0, MAX_STEPS),
+            ("times", len(self.times), MAX_TIMES),
+        ):
+            if count > most:
+                raise TooLargeError(
+                    f"{readable(count)} {key} are over the limit of {most:,}", f"time.{key}"
+                )
 
 
 def require_within(time: float, end: float, key: str) -> float:

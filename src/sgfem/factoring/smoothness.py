@@ -5,7 +5,7 @@ import numpy as np
 from sgfem.core.arrays import Floats
 from sgfem.formulas.evaluation import Plan
 from sgfem.formulas.expression import Expression
-from sgfem.formulas.graph import Node, apply, germs_of, ordered, subtract
+from sgfem.formulas.graph import Node, apply, germs_of, looked_up, ordered, subtract
 from sgfem.formulas.operations import COMPARISONS
 from sgfem.formulas.signs.intervals import MARGIN, bounds, box
 from sgfem.formulas.signs.search import scattered
@@ -22,6 +22,8 @@ def _switch(node: Node) -> Node | None:
 
 def _staircase(node: Node) -> Node | None:
     """What changes its value at a jump of the node."""
+    if node.op == "table":
+        return looked_up(node.data.pieces(), *node.args)
     if node.op == "%":
         return apply("floor", apply("/", *node.args))
     return node if node.op in ("floor", "ceil", "round") else None

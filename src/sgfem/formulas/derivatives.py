@@ -17,6 +17,7 @@ from sgfem.formulas.graph import (
     add,
     apply,
     constant,
+    looked_up,
     make,
     multiply,
     negate,
@@ -101,6 +102,9 @@ def _chained(node: Node, slopes: list[Node]) -> Node:
     if node.op in ("call", "quantile"):
         partials = (make("call", node.args, _Difference(node, at)) for at in range(len(slopes)))
         return total(map(multiply, partials, slopes))
+    if node.op == "table":
+        slope = looked_up(node.data.slope, *node.args) if node.data.is_linear else ZERO
+        return multiply(slope, slopes[0])
     if node.op == "where":
         return _either(node.args[0], *slopes[1:])
     if node.op in _OF_ONE:

@@ -25,7 +25,7 @@ def compute(node: Node, operands: list[Any], points: Floats, germs: Germs) -> An
             return node.data(points)
         case "row":
             return operands[0][node.data]
-        case "call":
+        case "call" | "table":
             return node.data(*operands)
         case "quantile":
             return node.data.from_normal(operands[0])

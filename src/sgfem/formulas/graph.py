@@ -27,8 +27,8 @@ class Node:
     op, data
         A key of OPERATIONS, or one of these with its data: "constant" (the value),
         "coordinate" and "germ" (the number), "call" (a function of the operands), "block"
-        (a function from the points to several rows), "row" (which row of a block) and
-        "quantile" (the germ of a law, to which it maps a normal score).
+        (a function from the points to several rows), "row" (which row of a block),
+        "table" (a Piecewise) and "quantile" (the germ of a law, to which it maps a normal score).
     random, spatial
         Whether it depends on the germs, and on the point.
     degree
@@ -130,6 +130,15 @@ def apply(op: str, *args: Node) -> Node:
     return ONE if op == "^" and args[1] is ZERO else make(op, args)
 
 
+def looked_up(table: Any, argument: Node) -> Node:
+    """The value of a Piecewise."""
+    return (
+        constant(table(argument.data))
+        if argument.is_constant
+        else make("table", (argument,), table)
+    )
+
+
 def total(nodes: Iterable[Node]) -> Node:
     """The sum of any number of nodes."""
     return functools.reduce(add, nodes, ZERO)
@@ -180,6 +189,8 @@ def substituted(root: Node, values: Mapping[Node, Node]) -> Node:
             args = tuple(new[arg] for arg in node.args)
             if all(own is arg for own, arg in zip(args, node.args)):
                 new[node] = node
+            elif node.op == "table":
+                new[node] = looked_up(node.data, *args)
             else:
                 known = node.op in OPERATIONS
                 new[node] = apply(node.op, *args) if known else make(node.op, args, node.data)

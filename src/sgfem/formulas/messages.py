@@ -58,7 +58,8 @@ def spelled(root: Node, variables: Variables) -> str:
         if depth > _DEEPEST:
             return "..."
         if node.op not in _BINDING:
-            return f"{node.op}({', '.join(spell(arg, 0, depth + 1) for arg in node.args)})"
+            name = node.data.name if node.op == "table" else node.op
+            return f"{name}({', '.join(spell(arg, 0, depth + 1) for arg in node.args)})"
         binding = _BINDING[node.op]
         left = spell(node.args[0], binding + (node.op == "^"), depth + 1)
         right = spell(node.args[1], binding + (node.op not in "+*"), depth + 1)

@@ -18,6 +18,7 @@ from sgfem.formulas.graph import (
     add,
     apply,
     constant,
+    looked_up,
     make,
     multiply,
     ordered,
@@ -64,6 +65,8 @@ def _over_boxes(level: Node, germs: Floats) -> Plan | None:
             new[node] = make("germ", (), node.data)
         elif node.op in ("germ", "constant"):
             new[node] = constant(germs[node.data]) if node.random else node
+        elif node.op == "table":
+            new[node] = looked_up(node.data, *args)
         elif node.op not in OPERATIONS:
             return None  # Nothing is known of a callable between points.
         elif node.op == "%":

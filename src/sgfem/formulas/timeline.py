@@ -9,7 +9,7 @@ from sgfem.core.errors import FormulaError
 from sgfem.formulas.clock import TIME, of_time_alone, over_time
 from sgfem.formulas.evaluation import Plan
 from sgfem.formulas.expression import Expression
-from sgfem.formulas.graph import ZERO, Node, apply, make, ordered, substituted, subtract
+from sgfem.formulas.graph import ZERO, Node, apply, looked_up, make, ordered, substituted, subtract
 from sgfem.formulas.switches import Switches
 from sgfem.formulas.unknown import UNKNOWN
 
@@ -22,9 +22,13 @@ _SPREAD = np.array([0.083, 0.277, 0.529, 0.761, 1.0])  # times that fit no perio
 _EXTREMES = 8  # further times at which data are sampled
 
 
-def _state(node: Node) -> Node | None:
+def _state(node: Node, grid: Floats) -> Node | None:
     """A node with one value between any two jumps or kinks of this one."""
     match node.op:
+        case "table":
+            arguments = over_time(Plan(node.args, [TIME]), grid)
+            corners = node.data.corners(np.nanmin(arguments), np.nanmax(arguments))
+            return looked_up(node.data.pieces(corners), *node.args)
         case "<" | "<=" | ">" | ">=" | "floor" | "ceil" | "round":
             return node
         case "sign" | "abs":
@@ -88,7 +92,7 @@ class Timeline:
         for expression, _ in data:
             for node in _outermost(expression.root):
                 grid = np.union1d(grid, _near_steep_parts(node, end))
-            for state in filter(None, map(_state, of_time_alone(expression.root))):
+            for state in filter(None, [_state(n, grid) for n in of_time_alone(expression.root)]):
                 try:
                     grid = np.union1d(grid, sides := _changes(state, grid))
                 except FormulaError as error:

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.checks import positive_number, whole_number
-from sgfem.core.errors import InputError, unknown
+from sgfem.core.errors import InputError, TooLargeError, unknown
 from sgfem.equations.conditions import Boundary, Source
 from sgfem.equations.diffusion import Diffusion
 from sgfem.equations.elasticity import Elasticity
@@ -18,6 +18,7 @@ from sgfem.problem.plans import Adapt, Chaos
 from sgfem.problem.readings import Readings
 from sgfem.space.mesh.mesh import Mesh
 
+MAX_QUANTITIES = 10_000
 _MEAN_SOLVERS = ("auto", "direct", "multigrid")
 # The arguments that state a built-in equation in place of `equation`, with their defaults.
 _DIFFUSION = {"coefficient": None, "capacity": None, "velocity": None, "load": 0, "reaction": 0}
@@ -152,6 +153,9 @@ class Problem:
         self.equation.require(self.boundary, self.time is not None)
         for name, source in self.sources.items():
             _require(source, Source, "a Source", f"source.{name}")
+        if len(self.quantities) > MAX_QUANTITIES:
+            cause = f"{len(self.quantities):,} quantities are over the limit of {MAX_QUANTITIES:,}"
+            raise TooLargeError(cause, "quantity")
         self._require_time()
         object.__setattr__(self, "order", whole_number(self.order, "mesh.order", 1))
         if self.quadrature is not None:

@@ -8,8 +8,10 @@ import numpy as np
 
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import positive_number
-from sgfem.core.errors import InputError, naming
+from sgfem.core.errors import InputError, TooLargeError, naming
 from sgfem.random_fields.measurements import Measurements, finite_array, origin_of
+
+MAX_READINGS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,10 @@ class Readings:
             with naming(f"quantity.{name}", within=True):
                 pairs[str(name)] = _values_and_noise(pair)
         vars(self).update(quantities=pairs)
+        count = sum(len(values) for values, _ in pairs.values())
+        if (count := count + (len(self.measured.values) if self.measured else 0)) > MAX_READINGS:
+            cause = f"{count:,} readings are over the limit of {MAX_READINGS:,}"
+            raise TooLargeError(f"{cause}. Average them over longer times")
 
 
 def _with_noise(measured: Any, noise: Any) -> Measurements:

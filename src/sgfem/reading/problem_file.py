@@ -44,12 +44,13 @@ def read_problem(path: PathLike) -> tuple[Problem, dict[str, Any]]:
     file = checked(File, document, "")
     solver = checked(SolverTable, file.solver, "solver")
     settings: dict[str, Any] = solver.given() | {"mean_solver": solver.mean_solver.strip().lower()}
+    readings = read_readings(file.readings, Path(path).parent, file.time is not None)
     problem = Problem(
-        **input_arguments(file, list(document), Path(path).parent),
+        **input_arguments(file, list(document), Path(path).parent, readings),
         **equation_arguments(file),
         chaos=_chaos(file),
         quantities={n: _quantity(table, f"quantity.{n}") for n, table in file.quantity.items()},
-        readings=read_readings(file.readings, Path(path).parent, file.time is not None),
+        readings=readings,
         **settings,
         probes=checked(OutputTable, file.output, "output").probes,
         **mesh_arguments(file, Path(path).parent),

@@ -76,7 +76,7 @@ class File(_Equations):  # type: ignore[misc, valid-type]
         table_of(table_of(NUMBER | {"minimum": -1, "maximum": 1})),
         {},
     )
-    data: _Named = key("Maps: functions of position that are read from files.", default={})
+    data: _Named = key("Maps of position, and curves of one argument such as t or u.", default={})
     define: _Keys = key(
         'Names for use in formulas, such as s = 1.5 or "k(m)" = "m + 1".', default={}
     )

@@ -1,7 +1,9 @@
 """Write the results of a calibration: a report, a summary, tables and the fields."""
 
 import json
-from contextlib import ExitStack
+import shutil
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,14 +13,16 @@ import numpy as np
 from sgfem.calibration.observations import describe_place
 from sgfem.calibration.result import Calibration
 from sgfem.core.arrays import Floats
-from sgfem.core.errors import InputError
-from sgfem.core.files import PathLike, prepare_folder, replacing
+from sgfem.core.errors import FileError, InputError
+from sgfem.core.files import PathLike, prepare_folder, replacing, scratch_path, writing_alone
+from sgfem.core.interrupts import holding_interrupts
 from sgfem.reporting.calibration_page import calibration_page
 from sgfem.reporting.csv_files import write_csv
 from sgfem.reporting.vtu import write_vtu
 from sgfem.solution.solution import solution_data_of
 from sgfem.space.plot_grid import PlotGrid, plot_grid
 
+FILES = ("calibration.json", "posterior.csv", "misfits.csv", "calibration.html", "posterior.vtu")
 _FIGURES = ("prior_mean", "posterior_mean", "prior_std", "posterior_std")
 
 Fields = dict[str, dict[str, Floats]]
@@ -51,6 +55,66 @@ def _write_readings(path: Path, readings: list[dict[str, Any]]) -> None:
     write_csv(path, header, rows)
 
 
+def _write_summary(path: Path, summary: dict[str, Any]) -> None:
+    """A reading takes one line, which is many times quicker to write."""
+    head = json.dumps({key: own for key, own in summary.items() if key != "readings"}, indent=1)
+    readings = ",\n  ".join(map(json.dumps, summary["readings"]))
+    path.write_text(f'{head[:-2]},\n "readings": [\n  {readings}\n ]\n}}\n', "utf-8")
+
+
+def _writers(calibration: Calibration, title: str) -> dict[str, Callable[[Path], Any]]:
+    summary, grid = calibration.summary(), plot_grid(solution_data_of(calibration.prior).elements)
+    names, fields = [*summary["quantities"]], _fields(calibration, grid)
+    grid = replace(grid, points=_placed(calibration, grid.points))
+    samples = np.column_stack([calibration.samples, *map(calibration.quantity, names)])
+    header, report = [*calibration.variable_names, *names], calibration_page(calibration, title)
+    data = {f"{name}_{key}": own[key] for name, own in fields.items() for key in _FIGURES}
+    writers = [
+        lambda path: _write_summary(path, summary),
+        lambda path: write_csv(path, header, (row.tolist() for row in samples)),
+        lambda path: _write_readings(path, summary["readings"]),
+        lambda path: path.write_text(report, "utf-8", "replace"),
+        *[lambda path: write_vtu(path, grid, data)] * bool(fields),
+    ]
+    return dict(zip(FILES, writers))
+
+
+def _stale(paths: Iterable[Path]) -> str:
+    """Tell which files are those of an earlier run."""
+    names = [path.name for path in paths if path.is_file()]
+    return f". Still from an earlier run: {', '.join(names)}" * bool(names)
+
+
+def replace_calibration(calibration: Calibration, folder: Path, title: str) -> None:
+    """Write all files under other names, and then put them in the place of the earlier ones."""
+    writers, paths = _writers(calibration, title), [folder / name for name in FILES]
+    drafts = {folder / name: scratch_path(folder, Path(name).suffix) for name in writers}
+    try:
+        for path, draft in drafts.items():
+            try:
+                with replacing(draft) as scratch:
+                    writers[path.name](scratch)
+            except FileError as error:
+                raise FileError(error.cause + _stale(paths), str(path)) from None
+        failures: dict[Path, Any] = {}
+        with holding_interrupts():
+            for path in paths:
+                try:
+                    if path in drafts:
+                        with replacing(path) as scratch:
+                            shutil.move(drafts[path], scratch)
+                    elif path.is_file():
+                        path.unlink()
+                except (FileError, OSError) as error:
+                    failures[path] = getattr(error, "cause", "cannot be deleted")
+        for path, cause in failures.items():
+            raise FileError(cause + _stale(failures), str(path))
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
 def write_calibration(
     calibration: Calibration, folder: PathLike, *, title: str = "sgfem calibration"
 ) -> None:
@@ -75,21 +139,5 @@ def write_calibration(
     """
     if not isinstance(calibration, Calibration):
         raise InputError(f"expected a Calibration, got {type(calibration).__name__}", "calibration")
-    summary, grid = calibration.summary(), plot_grid(solution_data_of(calibration.prior).elements)
-    names, fields = [*summary["quantities"]], _fields(calibration, grid)
-    grid = replace(grid, points=_placed(calibration, grid.points))
-    samples = np.column_stack([calibration.samples, *map(calibration.quantity, names)])
-    with ExitStack() as stack:
-
-        def target(name: str) -> Path:
-            return stack.enter_context(replacing(prepare_folder(folder) / name))
-
-        target("calibration.json").write_text(json.dumps(summary, indent=1) + "\n", "utf-8")
-        header = [*calibration.variable_names, *names]
-        write_csv(target("posterior.csv"), header, (row.tolist() for row in samples))
-        _write_readings(target("misfits.csv"), summary["readings"])
-        if fields:
-            data = {f"{n}_{key}": own[key] for n, own in fields.items() for key in _FIGURES}
-            write_vtu(target("posterior.vtu"), grid, data)
-        report = calibration_page(calibration, title)
-        target("calibration.html").write_text(report, "utf-8", "replace")
+    with writing_alone(prepare_folder(folder)):
+        replace_calibration(calibration, Path(folder), title)

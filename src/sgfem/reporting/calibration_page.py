@@ -7,6 +7,7 @@ import numpy as np
 
 from sgfem.calibration import text
 from sgfem.calibration.result import Calibration
+from sgfem.core.arrays import Floats, Integers
 from sgfem.reporting.browser.drawing_grid import MOST_POINTS, drawing_grid
 from sgfem.reporting.browser.scenes import limits_of, remarks_on, scene, view
 from sgfem.reporting.charts import Axis, Chart
@@ -24,6 +25,7 @@ from sgfem.reporting.problem_section import mesh_text, problem_section
 from sgfem.solution.solution import solution_data_of
 
 _ROWS, _PAIRS, _CHARTS, _MATRIX = 100, 10, 9, 16  # the most of each
+_BARS = 1000
 _DRAWN = 20_000  # samples of the prior
 _LAWS = ("Prior", "Posterior")
 
@@ -61,6 +63,14 @@ def _correlations(summary: dict[str, Any]) -> str:
     return f'<h3>Posterior correlation</h3><div class="table matrix"><table>{body}</table></div>'
 
 
+def _outermost(misfits: Floats, places: Integers) -> Integers:
+    """Of more readings than the chart has bars, the highest and the lowest at each bar."""
+    bars = places * _BARS // len(misfits)
+    order = np.lexsort([misfits[places], bars])
+    changes = np.diff(bars[order], prepend=-1, append=-1) != 0
+    return places[order][changes[:-1] | changes[1:]]
+
+
 def _misfits(readings: list[dict[str, Any]]) -> str:
     misfits, explained = (np.array([e[key] for e in readings]) for key in ("misfit", "explained"))
     numbers, reach = np.arange(1.0, len(readings) + 1), max(3, 1.05 * np.abs(misfits).max())
@@ -69,9 +79,9 @@ def _misfits(readings: list[dict[str, Any]]) -> str:
     chart.band(
         np.array([x.low, x.high]), np.full(2, -2.0), np.full(2, 2.0), "grey", "twice the noise"
     )
-    half = min(0.3, len(readings) / 100)
-    for some, kind, label in ((explained, "s0", ""), (~explained, "s1", "not explained")):
-        if some.any():
+    half = max(min(0.3, len(readings) / 100), len(readings) / _BARS / 2)
+    for chosen, kind, label in ((explained, "s0", ""), (~explained, "s1", "not explained")):
+        if len(some := _outermost(misfits, np.flatnonzero(chosen))):
             chart.bars(numbers[some] - half, numbers[some] + half, misfits[some], kind, label)
     return chart.figure()
 

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from sgfem.chaos.expansions.tables import BAND
 from sgfem.core.errors import FileError
-from sgfem.core.files import PathLike, prepare_folder, replacing
+from sgfem.core.files import PathLike, prepare_folder, replacing, writing_alone
 from sgfem.core.interrupts import holding_interrupts
 from sgfem.core.threads import using_threads
 from sgfem.reporting.csv_files import write_csv
@@ -162,5 +162,9 @@ def write_results(solution: Solution, folder: PathLike, *, title: str = "sgfem r
     True
     """
     _ = solution_data_of(solution).elements  # A solution with no mesh must not replace any results.
-    start_results(solution, folder)
-    finish_results(solution, folder, title)
+    with (processes := solution_data_of(solution).partition.processes).together():
+        if processes.rank == 0:
+            prepare_folder(folder)
+    with writing_alone(folder) if processes.rank == 0 else nullcontext():
+        start_results(solution, folder)
+        finish_results(solution, folder, title)

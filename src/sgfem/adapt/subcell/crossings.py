@@ -17,7 +17,7 @@ NEAR = 1e-6  # of a line: an interface that is nearer to an end goes through tha
 _STEPS = np.linspace(0, 1, 17)
 _ZOOMS, _BISECTIONS = 7, 13  # by those steps: toward the least of a level, and toward a jump
 _LINES = 20_000  # in a batch
-_STEPWISE = ("call", "floor", "ceil", "round", "%")
+_STEPWISE = ("call", "table", "floor", "ceil", "round", "%")
 
 
 class Found(NamedTuple):

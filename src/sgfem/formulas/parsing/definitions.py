@@ -10,7 +10,8 @@ from contextlib import suppress
 from typing import Any, cast
 
 from sgfem.core.errors import FormulaError
-from sgfem.formulas.parsing.formula import Definition
+from sgfem.formulas.curves import Curve
+from sgfem.formulas.parsing.formula import ARGUMENT, Definition, Lookup
 from sgfem.formulas.parsing.syntax import Checker, parse
 
 
@@ -53,7 +54,11 @@ def read_definitions(
             raise FormulaError(cause, key)
         if name in definitions or name in callables:
             raise FormulaError(f"{name!r} is defined twice", key)
-        if callable(value) and parameters is None:
+        if isinstance(value, Curve):
+            if len(parameters or "1") != 1:
+                raise FormulaError("a curve has one argument", key)
+            definitions[name] = Definition(f"data.{name}", (ARGUMENT,), Lookup(name, value))
+        elif callable(value) and parameters is None:
             callables[name] = value
         else:
             definitions[name] = Definition(key, parameters, tree_of(value, key))
@@ -67,7 +72,8 @@ def in_order(
     uses = {}
     for name, definition in definitions.items():
         checker = Checker(names, functions, definition.key)
-        checker.check(definition.body, frozenset(definition.parameters or ()))
+        if not isinstance(definition.body, Lookup):
+            checker.check(definition.body, frozenset(definition.parameters or ()))
         uses[name] = sorted(checker.used & definitions.keys())
     try:
         return list(graphlib.TopologicalSorter(uses).static_order())

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from sgfem.core.errors import FormulaError
+from sgfem.formulas.curves import Curve, called
 from sgfem.formulas.graph import (
     ONE,
     ZERO,
@@ -22,8 +23,16 @@ from sgfem.formulas.graph import (
 from sgfem.formulas.parsing.syntax import BINARY, COMPARE, SYNONYMS, left_chain, quoted, too_deep
 
 MAX_STEPS = 400_000
+ARGUMENT = "argument"
 
 Bound = Mapping[str, Node]
+
+
+class Lookup(ast.expr):
+    """The body of a function that is a curve. Its one parameter is ARGUMENT."""
+
+    def __init__(self, name: str, curve: Curve) -> None:
+        self.name, self.curve = name, curve
 
 
 @dataclass(frozen=True)
@@ -90,6 +99,8 @@ class Builder:
 
     def _node(self, tree: ast.expr, bound: Bound) -> Node:
         match tree:
+            case Lookup():
+                return called(tree.curve, tree.name, bound[ARGUMENT])
             case ast.Name(name):
                 return bound.get(name) or self._value(name)
             case ast.Constant(int(value) | float(value)):

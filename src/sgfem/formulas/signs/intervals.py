@@ -100,6 +100,8 @@ def _enclose(node: Node, args: list[Interval]) -> Interval:
             return _cosine((args[0][0] - np.pi / 2, args[0][1] - np.pi / 2))
         case "where":
             return _choice(*args)
+        case "table":
+            return node.data.bounds(*args[0])
         case "quantile":
             low, high = map(node.data.from_normal, args[0])
             return low, high

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import datetime
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,10 @@ from sgfem.core.arrays import Floats
 from sgfem.core.errors import FileError, InputError, TooLargeError, unknown
 from sgfem.core.files import PathLike
 from sgfem.core.remarks import remark
+from sgfem.formulas.curves import Curve, is_noisy
 from sgfem.problem.maps import Map, MeshMap, first_conflict
 from sgfem.random_fields.measurements import Measurements, origin_of
+from sgfem.reading.data.curves import pairs_of
 from sgfem.reading.data.esri_grid import is_esri_grid, read_esri_grid
 from sgfem.reading.data.measurements import COORDINATES, Layout, measurements_of, points_of
 from sgfem.reading.data.numerals import is_numeral
@@ -24,7 +27,18 @@ from sgfem.reading.text import read_text
 MAX_BYTES = 50_000_000
 
 # The keys that errors may name in place of the file.
-_ARGUMENTS = ("interpolation", "column", "array", "sheet", "sensors", "time", "start", "date_order")
+_ARGUMENTS = (
+    "interpolation",
+    "column",
+    "array",
+    "sheet",
+    "sensors",
+    "time",
+    "start",
+    "date_order",
+    "beyond",
+    "spacing",
+)
 
 
 @contextmanager
@@ -134,6 +148,62 @@ def read_samples(path: PathLike, column: str = "value", sheet: str | None = None
         values = table.numbers(["value"], ["value"])["value"]
     remark(table.account())
     return values
+
+
+def curve_in(
+    path: PathLike,
+    argument: str,
+    column: str = "value",
+    *,
+    beyond: str | None = None,
+    spacing: float | None = None,
+    start: Any = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+    usual_start: datetime | None = None,
+) -> tuple[Curve, datetime | None]:
+    """That of a file and, if it has dates, the one of t = 0."""
+    with _opened(path, sheet) as (_, sheets):
+        table = Table(Path(path).name, sheets, {"argument": str(argument), "value": column})
+        pairs, origin = pairs_of(table, start, date_order, usual_start)
+        curve = Curve(pairs, beyond, spacing)
+    if is_noisy(curve):
+        table.notes.append("It is noisy, and time steps will follow that. `spacing` smooths it.")
+    remark(table.account())
+    return curve, origin
+
+
+def read_curve(
+    path: PathLike,
+    argument: str,
+    column: str = "value",
+    *,
+    beyond: str | None = None,
+    spacing: float | None = None,
+    start: Any = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+) -> Curve:
+    r"""Read a Curve from two named columns of CSV or of a workbook.
+
+    Arguments that are dates become seconds, as in `read_measurements`. Rows with no value are
+    left out.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import sgfem as sg
+    >>> _ = Path("air.csv").write_text("Time,Air (C)\n2024-03-01 8:00,4\n2024-03-01 9:00,7\n")
+    >>> sg.read_curve("air.csv", "Time", "Air")
+    <Curve of 2 points from 0 to 3600, with values from 4 to 7>
+    """
+    options: dict[str, Any] = {
+        "beyond": beyond,
+        "spacing": spacing,
+        "start": start,
+        "date_order": date_order,
+    }
+    return curve_in(path, argument, column, sheet=sheet, **options)[0]
 
 
 def _mesh_map(path: PathLike, array: str, interpolation: str | None) -> Map:

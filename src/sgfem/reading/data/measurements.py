@@ -70,20 +70,15 @@ def _times(
     table: Table, numbers: Mapping[str, Floats], layout: Layout
 ) -> tuple[Floats | None, datetime | None]:
     """The time of each row, and the date of t = 0."""
-    start = times.read_start(layout.start)
     if "time" not in table.places:
-        if start is not None:
+        if layout.start is not None:
             raise InputError("this needs a column of times. Name it with `time`", "start")
         if layout.time is None or layout.time is False:
             return None, None
         return np.full(len(table.rows), real_number(layout.time, "time")), None
-    if "time" not in numbers:
-        return times.seconds_from(table, "time", start, layout.date_order)
-    if not isinstance(start, float | None):
-        cause = f"the times in {table.label(table.places['time'])} are numbers, and not dates"
-        raise InputError(f"{cause}. Give the number at which t = 0, or leave this out", "start")
-    times.check_numbers(table, numbers["time"], layout.time is not None)
-    return numbers["time"] - (start or 0), None
+    if "time" in numbers:
+        times.check_numbers(table, "time", numbers["time"], layout.time is not None)
+    return times.counted_from(table, "time", numbers, layout.start, layout.date_order)
 
 
 def measurements_of(title: str, sheets: list[Sheet], layout: Layout) -> Measurements:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from datetime import date, datetime, time, timedelta, timezone
 from typing import Any
 
@@ -27,7 +28,7 @@ _DAY = 86_400
 _DAY_NUMBERS = 25_000, 80_000  # of spreadsheets, from 1968 to 2119
 
 
-def read_start(given: Any) -> Start | None:
+def _read_start(given: Any) -> Start | None:
     """The moment of t = 0 from a date, a time, their ISO text, or a number."""
     if given is None or isinstance(given, datetime | time):
         return given
@@ -99,9 +100,9 @@ def has_dates(table: Table, what: str) -> bool:
     return bool(_kind(table, table.places[what]))
 
 
-def check_numbers(table: Table, times: Floats, named: bool) -> None:
+def check_numbers(table: Table, what: str, times: Floats, named: bool) -> None:
     """Times that are numbers count as they stand, which may not be what is meant."""
-    column = table.places["time"]
+    column = table.places[what]
     label, unit = table.label(column), table.unit(column).lower()
     calendar = re.search("date|stamp", letters(table.names[column])) or np.ptp(times) < 100
     if not named and calendar and _DAY_NUMBERS[0] < times.min() <= times.max() < _DAY_NUMBERS[1]:
@@ -173,7 +174,7 @@ def _warn_of_clock_change(table: Table, seconds: Floats) -> None:
         )
 
 
-def seconds_from(
+def _seconds_from(
     table: Table, what: str, start: Start | None, order: str | None
 ) -> tuple[Floats, datetime | None]:
     """The seconds of each row after the start, and that start. By default it is the earliest."""
@@ -205,3 +206,16 @@ def seconds_from(
     _warn_of_clock_change(table, seconds)
     table.notes.append(f"Times are seconds from {start}.")
     return np.round(seconds - (start - midnight).total_seconds(), 6), start
+
+
+def counted_from(
+    table: Table, what: str, numbers: Mapping[str, Floats], given: Any, order: str | None
+) -> tuple[Floats, datetime | None]:
+    """A column as t, from its `numbers` or else its dates, and the date of t = 0."""
+    start = _read_start(given)
+    if what not in numbers:
+        return _seconds_from(table, what, start, order)
+    if not isinstance(start, float | None):
+        cause = f"the column {table.label(table.places[what])} holds numbers, and not dates"
+        raise InputError(f"{cause}. Give the number at which t = 0, or leave this out", "start")
+    return numbers[what] - (start or 0), None

@@ -19,6 +19,16 @@ const OPERATIONS = {
   where: (holds, chosen, other) => (Number.isNaN(holds) ? NaN : holds ? chosen : other),
 };
 
+/** A piecewise linear function, as formulas/piecewise.py saves it. It is constant beyond its ends. */
+const tabulated = ([, knots, values]) => (a) => {
+  const n = knots.findIndex((knot) => knot > a);
+  if (n < 1) return Number.isNaN(a) ? NaN : values.at(n);
+  return values[n - 1] + ((values[n] - values[n - 1]) * (a - knots[n - 1])) / (knots[n] - knots[n - 1]);
+};
+
+/** The operations that have data of their own. */
+const WITH_DATA = { constant: (text) => () => Number(text), table: (text) => tabulated(JSON.parse(text)) };
+
 /** The highest of some values or, with a sign of -1, the lowest. */
 const extreme = (values, sign) => sign * values.reduce((a, b) => Math.max(a, sign * b), -Infinity);
 
@@ -46,12 +56,10 @@ const RECIPES = {
   formula({ leaves, steps }, setting) {
     const given = leaves.map((leaf) => follow(leaf, setting));
     const times = Math.max(1, ...given.map((values) => values.length));
+    const operations = steps.map(([name, , data]) => WITH_DATA[name]?.(data) ?? OPERATIONS[name] ?? Math[name]);
     return Array.from({ length: times }, (_, time) => {
       const nodes = given.map((values) => values[time % values.length]);
-      for (const [name, operands, constant] of steps) {
-        const operation = name === "constant" ? () => Number(constant) : (OPERATIONS[name] ?? Math[name]);
-        nodes.push(operation(...operands.map((n) => nodes[n])));
-      }
+      steps.forEach(([, operands], step) => nodes.push(operations[step](...operands.map((n) => nodes[n]))));
       return nodes.at(-1);
     });
   },

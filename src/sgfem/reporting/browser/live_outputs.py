@@ -26,7 +26,7 @@ from sgfem.solution.outputs.kinds.base import NoRecipeError, Recipe, Reduction
 from sgfem.solution.outputs.kinds.choice import kinds_of
 from sgfem.solution.solution_data import SolutionData
 
-KNOWN_OPERATIONS = OPERATIONS.keys() - {"erf", "erfc", "tidy", "variable"}
+KNOWN_OPERATIONS = OPERATIONS.keys() - {"erf", "erfc", "tidy", "variable"} | {"table"}
 
 _ROOM = 80_000  # coefficients in all recipes. No recipe takes more than half of what is left.
 _STAND_IN = 400  # terms that a polynomial may have when there is no more room

@@ -13,6 +13,7 @@ import numpy as np
 from sgfem.chaos.distributions.variables import Variables
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import FormulaError
+from sgfem.formulas.curves import Curve, plain_curve
 from sgfem.formulas.expression import Expression
 from sgfem.formulas.graph import make
 from sgfem.formulas.scope import Scope
@@ -36,12 +37,21 @@ def needed_definitions(quantities: Mapping[str, Quantity], define: Mapping[str, 
             if isinstance(value := define[entry], tuple):  # a list of variables that is held
                 needed[entry] = value
                 continue
+            if isinstance(value, Curve):
+                needed[entry] = plain_curve(value)
+                continue
             if not isinstance(value, str | numbers.Real):
                 cause = "it depends on x, so the formula of a quantity cannot use it"
                 raise FormulaError(cause, f"define.{entry}")
             needed[entry] = value if isinstance(value, str) else float(value)
             words |= _words(value)
     return needed
+
+
+def _from_plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return Curve(**value)
+    return tuple(value) if isinstance(value, list) else value
 
 
 @dataclass(frozen=True)
@@ -73,7 +83,7 @@ def read_formulas(
     taken = {*variables.groups, *map(_head, define)}
     germs = {name: len(variables) + number for number, name in enumerate(quantities)}
     nodes = {unicodedata.normalize("NFKC", name): make("germ", (), m) for name, m in germs.items()}
-    define = {name: tuple(v) if isinstance(v, list) else v for name, v in define.items()}  # JSON's
+    define = {name: _from_plain(value) for name, value in define.items()}
     scope = Scope(variables, axes, define, given={n: nodes[n] for n in nodes if n not in taken})
     formulas = {}
     for name, text in texts.items():
