@@ -9,12 +9,12 @@ function visit(frame) {
   };
   const errors = [];
   frame.contentWindow.addEventListener("error", ({ message }) => errors.push(message));
-  const canvas = page.querySelector("canvas");
+  const canvas = page.querySelector("figure:not(.part) > canvas");
   const point = (kind, right = 0) => {
     const box = canvas.getBoundingClientRect();
     const place = { clientX: box.left + box.width / 2 + right, clientY: box.top + box.height / 2 };
     canvas.dispatchEvent(new PointerEvent(kind, place));
-    return page.querySelector(".reading").textContent;
+    return canvas.parentNode.querySelector(".reading").textContent;
   };
   const shown = () => ({
     inputs: Object.fromEntries(
@@ -26,7 +26,7 @@ function visit(frame) {
         return [label, cells];
       }),
     ),
-    ranges: all(".reading").map((own) => own.textContent),
+    ranges: all("figure:not(.part) .reading").map((own) => own.textContent),
     warned: !page.querySelector(".panel .stopped").hidden,
   });
 
@@ -35,6 +35,14 @@ function visit(frame) {
     return shown();
   });
   const found = { errors, settings, text: page.body.innerText, markup: all("u, img").length };
+  for (const part of all(".part canvas")) {
+    const box = part.getBoundingClientRect();
+    found.clicked = [[0.5, 0.25], [0.4, 0.6], [0.66, 0.6]].map(([x, y]) => {
+      const place = { clientX: box.left + x * box.width, clientY: box.top + y * box.height };
+      part.dispatchEvent(new MouseEvent("click", place));
+      return page.querySelector(".part .reading").textContent;
+    });
+  }
   for (const cut of all(".cut input")) {
     set(cut, cut.max / 4);
     found.onCut = point("pointermove");

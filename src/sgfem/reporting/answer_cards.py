@@ -153,7 +153,10 @@ def _rows(processed: Postprocessed, listed: dict[str, Any], answers: Sequence[An
 def summary_section(summary: dict[str, Any], answers: Sequence[Answer]) -> str:
     """A paragraph for each question or, if the problem has none, for its first output."""
     asked = [*questions(summary)] or [(f"The {each.label}", each.entry) for each in answers[:1]]
-    items = "".join(element("li", answer(summary, *each)) for each in asked)
+    items = "".join(
+        f"<li>{element('b', subject)}{element('span', answer(summary, '', entry))}</li>"
+        for subject, entry in asked
+    )
     lines = caveats(summary, _ROWS, fluxes=False)
     return f'<h2>Summary</h2><ul class="summary">{items}</ul>{notes(lines, "caveat")}'
 

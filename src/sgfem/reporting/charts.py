@@ -121,7 +121,11 @@ class Chart:
         """A curve through the points."""
         self._add(self._path(x, y), f"line {kind}", label)
         if dots:
-            self._add(self._path(x, y, joined=False), f"dots {kind}", "")
+            self.dots(x, y, kind)
+
+    def dots(self, x: Any, y: Any, kind: str = "s0", label: str = "") -> None:
+        """The points alone."""
+        self._add(self._path(x, y, joined=False), f"dots {kind}", label)
 
     def band(self, x: Floats, low: Floats, high: Floats, kind: str = "s0", label: str = "") -> None:
         """The area between two curves."""

@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from sgfem.chaos.expansions.operations import varies
+from sgfem.display.figures import figure
 from sgfem.display.numbers import point_text
 from sgfem.reporting.answer_cards import Answer
 from sgfem.reporting.browser.drawing_grid import MOST_POINTS, drawing_grid
+from sgfem.reporting.browser.faces import part_data
 from sgfem.reporting.browser.frames import Fields, frame, shown_fields, sobol_weights
 from sgfem.reporting.browser.live_fields import live_position
 from sgfem.reporting.browser.live_outputs import LiveOutputs
-from sgfem.reporting.browser.scenes import Mark, limits_of, remarks_on, scene
+from sgfem.reporting.browser.scenes import Point, limits_of, remarks_on, scene
 from sgfem.reporting.browser.sliders import Sliders
 from sgfem.reporting.pages import drawn_by_script, notes, table
+from sgfem.reporting.part_section import legend
 from sgfem.reporting.postprocessing import Postprocessed, fields_on
 from sgfem.solution.solution_data import SolutionData
 
@@ -33,9 +36,12 @@ def _leading(solution: SolutionData, fields: Fields, answers: Sequence[Answer]) 
     return sorted(m for m in np.argsort(-largest)[:_SLIDERS].tolist() if largest[m] > _FAINT)
 
 
-def _marks(solution: SolutionData) -> list[Mark]:
-    named = [(name, each.at) for name, each in solution.quantities.items() if each.at is not None]
-    return named + [(point_text(point), point) for point in solution.probes]
+def _points(solution: SolutionData, summary: dict[str, Any]) -> list[Point]:
+    """Where the extremes lie, and the points of the other quantities and the probes."""
+    located = [(name, entry.get("location")) for name, entry in summary["quantities"].items()]
+    points = [Point(name, place, peak=True) for name, place in located if place]
+    points += [Point(name, each.at) for name, each in solution.quantities.items() if each.at]
+    return points + [Point(point_text(point), point) for point in solution.probes]
 
 
 def _outputs(solution: SolutionData, sliders: Sliders, answers: Sequence[Answer]) -> list[Any]:
@@ -75,25 +81,30 @@ def field_section(
     solution: SolutionData, processed: Postprocessed, answers: Sequence[Answer]
 ) -> str:
     """The pictures are drawn by the page's script. The ranges of the fields are a plain table."""
-    times, marks = _kept_times(solution), _marks(solution)
+    times, marks = _kept_times(solution), _points(solution, processed.summary)
     answers = [each for each in answers if varies(each.values)][:_OUTPUTS]
     sliders = Sliders(solution.variables, _leading(solution, processed.fields, answers))
-    most = MOST_POINTS[solution.elements.mesh.dimension] // (
-        1 + bool(solution.derived or times[1:])
-    )
-    shown = shown_fields(processed.fields)
+    space, cut = solution.elements, solution.derived.space.mesh if solution.derived else None
+    most = MOST_POINTS[space.mesh.dimension] // (1 + bool(solution.derived or times[1:]))
+    shown = shown_fields(solution, processed.fields)
     peaks = [int(pick(values)) for values in shown.values() for pick in (np.argmin, np.argmax)]
-    drawing = drawing_grid(solution, most, None if solution.position else processed.grid, peaks)
+    grid = None if solution.position else processed.grid
+    drawing = drawing_grid(space, most, solution.position, cut, grid, peaks)
 
     frames, error = [], 0.0
     for time in times:
         own = solution if time is None else solution.at_time(time)
-        known = drawing.grid is processed.grid and time == times[-1]
-        fields = processed.fields if known else fields_on(own, drawing.grid, processed.norms)
+        if time != times[-1] or drawing.grid.steps > processed.grid.steps:
+            fields = fields_on(own, drawing.grid, processed.norms)
+        else:
+            kept = slice(None) if drawing.kept is None else drawing.kept
+            fields = {name: values[kept] for name, values in processed.fields.items()}
         found = frame(own, drawing, fields, sliders, _ROOM // len(times))
         frames.append(found.data | {"time": time})
         error = max(error, found.error)
-    data: dict[str, Any] = {"scene": scene(solution, drawing, frames, marks)}
+    data: dict[str, Any] = {"scene": scene(drawing, frames, marks)}
+    if space.mesh.dimension > 1:
+        data["scene"]["part"] = part_data(space.mesh, drawing, solution.marks)
     lines = remarks_on(drawing, marks)
     if solution.derived:
         lines.append("A Sobol index is a share of the variance of the displacement.")
@@ -108,9 +119,11 @@ def field_section(
             about.append("An output that needs Python is one that this page cannot evaluate well.")
         data["about"] = " ".join(about)
 
-    shown = shown if drawing.coarsened else shown_fields(fields)
+    shown = shown_fields(solution, fields) if drawing.kept is None else shown
     ranges = [
-        (title, *(f"{end:.5g}" for end in limits_of(values))) for title, values in shown.items()
+        (title, *(figure(end, None, 1e-4 * np.abs(limits).max()).value for end in limits))
+        for title, limits in zip(shown, map(limits_of, shown.values()))
     ]
     header = ("At the end" if solution.recorded_run else "", "Lowest", "Highest")
-    return f"<h2>Fields</h2>{drawn_by_script(data)}{notes(lines)}{table(ranges, header)}"
+    drawn = drawn_by_script(data) + legend(solution.marks)
+    return f"<h2>Fields</h2>{drawn}{notes(lines)}{table(ranges, header)}"

@@ -14,7 +14,7 @@ from sgfem.reporting.browser.packing import packed
 # In the order in which they use each other. A page has them as one module.
 SCRIPTS = (
     *("unpacking", "numbers", "elements", "expansions", "recipes"),
-    *("raster", "cutting", "camera", "painting", "curves", "views", "scene", "main"),
+    *("raster", "cutting", "camera", "painting", "part", "curves", "views", "scene", "main"),
 )
 _FIGURE = re.compile(r"([-+<>().\de ]|to)+")  # a cell that must stay on one line
 _DATA = '<script type="application/json" id="data">'

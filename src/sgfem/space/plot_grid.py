@@ -14,6 +14,7 @@ from sgfem.space.mesh.topology import first_places, number_nodes
 from sgfem.space.space import Space, sparse_rows
 
 _PER_ORDER_ON_A_LINE = 4
+_MANY = 2000  # cells in 3D, beyond which halving them is enough to look at
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,8 @@ def plot_grid(space: Space, cut: Mesh | None = None, finer: int = 1) -> PlotGrid
     """
     grid = space.mesh._grid
     shape, steps = grid.shape, finer * max(space.order, grid.element.order)
+    if shape.dimension == 3 and len(grid.cells) > _MANY:
+        steps = min(steps, 2)
     if shape.dimension == 1 and steps > 1:
         steps *= _PER_ORDER_ON_A_LINE
     reference, pieces = lattice(shape, steps).T / steps, subdivision(shape, steps)

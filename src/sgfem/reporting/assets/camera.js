@@ -3,14 +3,20 @@
 const MARGINS = { left: 68, right: 16, top: 10, bottom: 34 }; // in pixels, for the axes
 
 class Camera {
-  constructor(stretch) {
+  /** A body starts with the direction `facing` toward the eye, if that is given. */
+  constructor(stretch, facing) {
+    this.facing = facing;
     this.stretch = stretch;
     this.dimension = stretch.length;
     this.reset();
   }
 
   reset() {
-    Object.assign(this, { azimuth: 0.55, elevation: 0.45, zoom: 1, pan: [0, 0] });
+    const views = [0.45, -0.45].flatMap((elevation) =>
+      [0, 1, 3, 2].map((quarter) => ({ azimuth: 0.55 + (quarter * Math.PI) / 2, elevation })),
+    );
+    const shows = (view) => !this.facing || dot(Object.assign(this, view).directions[2], this.facing) > 0.35;
+    Object.assign(this, views.find(shows) ?? views[0], { zoom: 1, pan: [0, 0] });
   }
 
   /** Follows a drag of some pixels: a body turns, and a plane moves. */
@@ -58,7 +64,7 @@ class Camera {
   /** Fits a box on a canvas. The result maps rows of coordinates to x, y and depth in pixels. */
   projection(box, width, height) {
     const { left, right, top, bottom } =
-      this.dimension === 2 ? MARGINS : { left: 8, right: 8, top: 8, bottom: 8 };
+      this.dimension === 2 ? MARGINS : { left: 20, right: 20, top: 20, bottom: 20 };
     const extents = this.extents(box);
     const fit = Math.min((width - left - right) / extents[0].size, (height - top - bottom) / extents[1].size);
     const centre = [(width + left - right) / 2, (height + top - bottom) / 2, 0];

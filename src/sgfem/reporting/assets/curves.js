@@ -30,10 +30,11 @@ function paintCurve(pen, width, height, { values, limits, band, labelled, points
       trace(pen, [at(values, ends[0]), at(values, ends[1])], "#0072b2", 2);
     }
   }
-  const marks = scene.marks.map(({ label, point, offset }) => ({
+  const marks = scene.marks.map(({ label, point, offset, peak }) => ({
+    peak,
     label: labelled && label,
     x: across(x[point] + offset[0]),
-    y: frame.bottom,
+    y: peak ? at(values, point)[1] : frame.bottom,
   }));
   if (shows.probes) paintMarks(pen, marks, width);
 }

@@ -11,15 +11,24 @@ class Skin {
     this.meshLines = scene.meshLines;
     if (!beyond) return;
     this.triangles = [];
+    this.origins = []; // the piece of the surface that each triangle is of, until those of the section
     this.lines = this.keptSegments(scene.lines);
     this.meshLines = this.keptSegments(scene.meshLines);
-    for (const face of this.rows(scene.surface, 3)) this.addPolygon(this.keptPolygon(face));
+    [...this.rows(scene.surface, 3)].forEach((face, n) => {
+      this.addPolygon(this.keptPolygon(face));
+      while (3 * this.origins.length < this.triangles.length) this.origins.push(n);
+    });
     for (const face of this.rows(scene.interfaces, 3)) this.keptPolygon(face);
     for (const cell of this.rows(scene.cells, 4)) this.addSection(cell);
   }
 
   *rows(flat, width) {
     for (let n = 0; n < flat.length; n += width) yield flat.subarray(n, n + width);
+  }
+
+  /** The number of a triangle in the scene, or -1 on the section. */
+  origin(triangle) {
+    return this.origins ? (this.origins[triangle] ?? -1) : triangle;
   }
 
   keeps(point) {

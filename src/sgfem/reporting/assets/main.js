@@ -67,6 +67,9 @@ function showScene(data) {
   const display = new Display(data.scene);
   const host = document.getElementById("scene");
   host.append(display.tools(), display.remark);
+  const legend = document.getElementById("legend");
+  if (display.part) host.append(make("div", { className: "overview" }, display.part.element, legend));
+  else if (legend) host.prepend(legend);
   if (data.inputs) {
     const live = make("div", {}, ...display.figures(true));
     host.append(make("div", { className: "explorer" }, sliderPanel(data, display), live));

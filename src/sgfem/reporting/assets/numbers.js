@@ -1,6 +1,7 @@
 // Numbers as text, and the ticks of scales.
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const dot = (a, b) => a.reduce((sum, own, n) => sum + own * b[n], 0);
 const decade = (value) => Math.floor(Math.log10(Math.abs(value)) + 1e-9);
 
 /** The lowest and the highest of the values that are numbers. */

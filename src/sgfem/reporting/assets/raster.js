@@ -8,6 +8,7 @@ const COLOUR_MAPS = {
   share: "f2f7fb b5d4ea 5ba3d0 1a6cad 08305e".split(" "),
 };
 const UNDEFINED_COLOUR = [205, 205, 205];
+const LAMP = [-0.2, -0.5, 0.84]; // toward the light, which is above and left of the eye
 
 /** 256 colours, each as red, green and blue. */
 function palette(name) {
@@ -30,11 +31,12 @@ class Raster {
     this.image = new ImageData(width, height);
     this.depths = new Float32Array(width * height);
     this.values = new Float64Array(width * height);
+    this.triangles = new Int32Array(width * height);
     this.dark = new Uint8Array(width * height);
     this.light = new Float32Array(width * height);
   }
 
-  /** Keeps the value and the light of the nearest triangle at each pixel. */
+  /** Keeps the number, the value and the light of the nearest triangle at each pixel. */
   fill([x, y, z], triangles, values) {
     const { width, height } = this.image;
     const depths = this.depths.fill(-Infinity);
@@ -44,7 +46,9 @@ class Raster {
       const cx = x[c] - x[a], cy = y[c] - y[a], cz = z[c] - z[a];
       const area = bx * cy - by * cx;
       if (!area) continue;
-      const facing = Math.abs(area) / Math.hypot(by * cz - bz * cy, bz * cx - bx * cz, area);
+      const nx = by * cz - bz * cy, ny = bz * cx - bx * cz;
+      const lit = (nx * LAMP[0] + ny * LAMP[1] + area * LAMP[2]) / Math.hypot(nx, ny, area);
+      const light = Math.max(Math.sign(area) * lit, 0);
       const [u, v, w] = cornerValues(values[a], values[b], values[c]);
       const left = Math.max(Math.ceil(Math.min(x[a], x[b], x[c])), 0);
       const right = Math.min(Math.max(x[a], x[b], x[c]), width - 1);
@@ -58,21 +62,43 @@ class Raster {
           if (s < -1e-9 || t < -1e-9 || s + t > 1 + 1e-9 || depth <= depths[pixel]) continue;
           depths[pixel] = depth;
           this.values[pixel] = u + s * (v - u) + t * (w - u);
-          this.light[pixel] = 0.78 + 0.22 * facing;
+          this.light[pixel] = light;
+          this.triangles[pixel] = n / 3;
         }
       }
     }
   }
 
-  colour(colours, [low, high]) {
+  /** From 0 to 1: how far the surface around a pixel rises toward the eye, as it does in a hole. */
+  hollow(pixel, reach) {
+    const { depths, image } = this;
+    let sum = 0;
+    for (const step of [reach, reach * image.width, reach * (image.width + 1), reach * (image.width - 1)]) {
+      const rise = (depths[pixel + step] + depths[pixel - step]) / 2 - depths[pixel];
+      if (rise > 0) sum += Math.min(rise / reach, 1);
+    }
+    return sum / 4;
+  }
+
+  /** Whether a pixel lies on the silhouette of the body, or of a part of it against another. */
+  onContour(pixel) {
+    const { depths, image } = this;
+    const bend = (step) => 2 * depths[pixel] - depths[pixel + step] - depths[pixel - step];
+    return Math.max(bend(1), bend(image.width)) > 0.012 * image.width;
+  }
+
+  /** `relief` is how much darker a face gets that the light misses. A plane has none. */
+  colour(colourAt, relief) {
     const pixels = this.image.data.fill(255);
+    const reach = Math.ceil(0.012 * this.image.width);
     this.dark.fill(0);
-    const scale = high > low ? 255 / (high - low) : 0;
     for (let pixel = 0; pixel < this.depths.length; pixel++) {
       if (this.depths[pixel] === -Infinity) continue;
-      const place = Math.round(clamp((this.values[pixel] - low) * scale, 0, 255));
-      const own = colours[place] ?? UNDEFINED_COLOUR;
-      for (let c = 0; c < 3; c++) pixels[4 * pixel + c] = own[c] * this.light[pixel];
+      const own = colourAt(pixel) ?? UNDEFINED_COLOUR;
+      const lit = relief ? this.light[pixel] * (1 - 0.8 * this.hollow(pixel, reach)) : 1;
+      const shade = relief && this.onContour(pixel) ? 0.35 : 1 - relief * (1 - lit);
+      const sheen = 0.3 * relief * lit * lit; // It shows the shape where the colour is dark.
+      for (let c = 0; c < 3; c++) pixels[4 * pixel + c] = own[c] * shade + sheen * (255 - own[c]);
       this.dark[pixel] = own[0] + 2 * own[1] < 240;
     }
   }

@@ -6,11 +6,12 @@ class Display {
   constructor(scene) {
     this.scene = scene;
     this.frame = scene.frames.at(-1);
-    this.camera = new Camera(scene.stretch);
+    this.camera = new Camera(scene.stretch, scene.facing);
     this.shows = { outlines: true, mesh: false, probes: true, deformed: scene.points.length > 1 };
     this.cut = { axis: 1, stop: this.hidesMuch() ? CUT_STOPS / 2 : CUT_STOPS };
     const length = Math.max(...scene.frames.map((frame) => frame.views.length));
     this.views = Array.from({ length }, () => new View(this));
+    this.part = scene.part && new PartView(this, scene.part);
     this.remark = make("p", { className: "note" });
     this.cutLabel = make("output");
     this.setting = null;
@@ -18,9 +19,9 @@ class Display {
 
   /** Whether the surface of a body has less than half of the range of the field. */
   hidesMuch() {
-    const [values] = this.frame.views.find((view) => view.values).values;
+    const [values] = this.frame.views.find((view) => view.values)?.values ?? [];
     const span = ([low, high]) => high - low;
-    const outside = this.scene.surface && Array.from(this.scene.surface, (point) => values[point]);
+    const outside = values && this.scene.surface && Array.from(this.scene.surface, (point) => values[point]);
     return outside && span(rangeOf(outside)) < span(rangeOf(values)) / 2;
   }
 
@@ -37,7 +38,7 @@ class Display {
     const toScale = (on) => (camera.stretch = on ? [1, 1] : scene.stretch);
     const cutter = range(CUT_STOPS, cut.stop, (stop) => {
       cut.stop = stop;
-      this.viewpointChanged(this.views[0]);
+      this.viewpointChanged(this.views[0] ?? this.part);
     });
     return make(
       "div",
@@ -102,12 +103,13 @@ class Display {
     this.skin = skin;
     const live = setting && this.liveShape();
     this.views.forEach((view, n) => {
-      const own = { ...frame.views[n], labelled: n === 0 };
+      const own = { ...frame.views[n], labelled: n === 0 || (n === frame.views.findIndex((each) => each.values)) };
       view.element.hidden = n >= frame.views.length; // Fewer inputs may matter at this time.
       if (view.element.hidden || !wanted(view, own)) return;
       if (own.live) view.draw({ ...own, ...live, values: scalarOf(setting.field(own.live)) });
       else view.draw({ ...own, ...mean, values: own.values[0] });
     });
+    if (this.part && wanted(this.part, {})) this.part.draw();
     this.remark.textContent = this.remarks().join(" ");
   }
 

@@ -64,18 +64,26 @@ class View {
     this.scale.replaceChildren(...labels);
   }
 
-  /** `content` has the values, and what else the painters need. */
-  draw(content) {
+  /** Sizes the canvas, and gives its pen. A canvas that is not shown has none. */
+  prepare() {
     const { canvas, display } = this;
     const width = canvas.clientWidth;
     const height = display.camera.heightFor(display.restBox, width);
-    if (!width) return;
+    if (!width) return {};
     if (canvas.width !== DENSITY * width || canvas.height !== DENSITY * height || !this.raster) {
       Object.assign(canvas, { width: DENSITY * width, height: DENSITY * height });
       this.raster = new Raster(canvas.width, canvas.height);
     }
     const pen = canvas.getContext("2d");
     pen.setTransform(DENSITY, 0, 0, DENSITY, 0, 0);
+    return { pen, width, height };
+  }
+
+  /** `content` has the values, and what else the painters need. */
+  draw(content) {
+    const { canvas, display } = this;
+    const { pen, width, height } = this.prepare();
+    if (!pen) return;
     this.range = rangeOf(content.values);
     const [low, high] = content.limits;
     const limits = content.widens ? rangeOf([low, high, ...this.range]) : content.limits;
@@ -88,5 +96,41 @@ class View {
     if (this.scale.hidden) return paintCurve(pen, width, height, { ...content, limits }, { ...display, box });
     paintField(pen, this.raster, { ...content, limits }, { ...display, box });
     this.showScale(content.colours, limits);
+  }
+}
+
+/** The part with its supports and loads. A click on a face gives its name. */
+class PartView extends View {
+  constructor(display, part) {
+    super(display);
+    this.painter = new PartPainter(part);
+    this.element.className = "part";
+    this.title.textContent = this.canvas.ariaLabel = "The part" + (part.conditions.length ? " and its conditions" : "");
+    this.scale.hidden = true;
+    this.chosen = "Click a face for its name";
+    this.canvas.addEventListener("pointerdown", (event) => (this.pressed = event));
+    this.canvas.onclick = (event) => {
+      const { clientX, clientY } = this.pressed ?? event;
+      if (Math.hypot(event.clientX - clientX, event.clientY - clientY) > 4) return; // It was a drag.
+      const { face, text } = this.under(event);
+      [this.painter.chosen, this.chosen] = [face, text];
+      this.draw();
+    };
+  }
+
+  under({ offsetX, offsetY }) {
+    return this.painter.at(offsetX, offsetY, this.raster, this.display.skin);
+  }
+
+  read(event) {
+    this.reading.textContent = (event && this.under(event).text) || this.chosen;
+  }
+
+  draw() {
+    const { display } = this;
+    const { pen } = this.prepare();
+    if (!pen) return;
+    this.painter.paint(pen, this.raster, { points: display.scene.points }, { ...display, box: display.restBox });
+    this.read(null);
   }
 }

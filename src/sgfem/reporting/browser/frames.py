@@ -11,11 +11,13 @@ from sgfem.reporting.browser.live_fields import LiveField, live_field
 from sgfem.reporting.browser.packing import quantized
 from sgfem.reporting.browser.scenes import View, limits_of, view
 from sgfem.reporting.browser.sliders import Sliders
+from sgfem.reporting.labels import field_label
 from sgfem.solution.solution_data import SolutionData
 
 _SOBOL_VIEWS = 4
 _MAGNIFIED = 0.08  # of the size of a solid: how far its points are shown to move
 _CLIPPED = 1e-3  # the share of the volume whose stress may be beyond the colour scale
+_STANDS_OUT = 1.5  # how many times higher than the rest a peak must be for that
 
 Fields = dict[str, Floats]
 
@@ -37,20 +39,23 @@ def _by_component(values: Floats) -> Fields:
     return {component_name(c): column for c, column in enumerate(values.T)}
 
 
-def shown_fields(fields: Fields) -> Fields:
+def shown_fields(solution: SolutionData, fields: Fields) -> Fields:
     """The means and standard deviations that are drawn, by title, in pairs."""
-    if "von_mises_mean" not in fields:
-        titles = {
-            "Mean": _by_component(fields["mean"]),
-            "Standard deviation": _by_component(fields["std"]),
-        }
-        return {f"{what} of {of}": own[of] for of in titles["Mean"] for what, own in titles.items()}
+    if "von_mises_mean" in fields:
+        means = {"von-mises": fields["von_mises_mean"], "u": _length(fields["mean"])}
+        stds = {"von-mises": fields["von_mises_std"], "u": _length(fields["std"])}
+    else:
+        means, stds = _by_component(fields["mean"]), _by_component(fields["std"])
     return {
-        "Mean von Mises stress": fields["von_mises_mean"],
-        "Standard deviation of the von Mises stress": fields["von_mises_std"],
-        "Mean displacement": _length(fields["mean"]),
-        "Standard deviation of the displacement": _length(fields["std"]),
+        f"{statistic} of {field_label(solution, of)}": own[of]
+        for of in means
+        for statistic, own in (("Mean", means), ("Scatter (std)", stds))
     }
+
+
+def _for_inputs(solution: SolutionData, of: str) -> str:
+    label = field_label(solution, of).removeprefix("the ")
+    return f"{label if label.split()[0] == of else label[0].upper() + label[1:]} for these inputs"
 
 
 def sobol_weights(fields: Fields) -> dict[str, float]:
@@ -87,7 +92,8 @@ def _ceiling(drawing: DrawingGrid, values: Floats) -> float:
     """The top of a colour scale, which a singular corner must not take for itself."""
     volumes = np.ptp(drawing.places[drawing.cells], axis=1).prod(axis=1)
     peaks = values[drawing.cells].max(axis=1)
-    return float(np.quantile(peaks, 1 - _CLIPPED, weights=volumes, method="inverted_cdf"))
+    top = np.quantile(peaks, 1 - _CLIPPED, weights=volumes, method="inverted_cdf")
+    return float(top if peaks.max() > _STANDS_OUT * top else peaks.max())
 
 
 def _live_view(title: str, live: LiveField, ceiling: float | None = None) -> View:
@@ -101,11 +107,12 @@ def _live_view(title: str, live: LiveField, ceiling: float | None = None) -> Vie
 def _plain_frame(
     solution: SolutionData, drawing: DrawingGrid, fields: Fields, sliders: Sliders, room: int
 ) -> Frame:
-    shown, means, stds = shown_fields(fields), *(_by_component(fields[k]) for k in ("mean", "std"))
+    shown = shown_fields(solution, fields)
+    means, stds = _by_component(fields["mean"]), _by_component(fields["std"])
     views, error = [*map(view, shown, shown.values(), len(means) * ("mean", "std"))], 0.0
     for at, of in enumerate(means if sliders.chosen else ()):
         live = live_field(solution, of, drawing.grid, sliders, room // len(means))
-        own, error = _live_view(f"{of} for these inputs", live), max(error, live.error)
+        own, error = _live_view(_for_inputs(solution, of), live), max(error, live.error)
         if drawing.places.shape[1] == 1:
             band = means[of] + np.outer([-2, 2], stds[of])
             own |= {"band": quantized(band), "limits": limits_of(band, np.array(own["limits"]))}
@@ -117,16 +124,16 @@ def _solid_frame(
     solution: SolutionData, drawing: DrawingGrid, fields: Fields, sliders: Sliders, room: int
 ) -> Frame:
     singular, views, error = len(solution.recovered.corners) > 0, [], 0.0
-    for (title, values), colours in zip(shown_fields(fields).items(), 2 * ("mean", "std")):
-        top = _ceiling(drawing, values) if singular and "stress" in title else values.max()
-        views.append(view(title, values, colours, [0.0, float(top)]))
+    for n, (title, values) in enumerate(shown_fields(solution, fields).items()):
+        top = _ceiling(drawing, values) if singular and n < 2 else values.max()  # The stress leads.
+        views.append(view(title, values, "std" if n % 2 else "mean", [0.0, float(top)]))
     if sliders.chosen:
         stress = live_field(solution, "von-mises", drawing.grid, sliders, 2 * room // 3)
         moves = live_field(solution, "u", drawing.grid, sliders, room // 3)
         ceiling = _ceiling(drawing, np.quantile(stress.scalars(), 0.85, axis=1)) * singular
         views[:0] = [
-            _live_view("Von Mises stress for these inputs", stress, ceiling),
-            _live_view("Displacement for these inputs", moves) | {"displaces": True},
+            _live_view(_for_inputs(solution, "von-mises"), stress, ceiling),
+            _live_view(_for_inputs(solution, "u"), moves) | {"displaces": True},
         ]
         error = max(stress.error, moves.error)
     reach, size = (

@@ -59,6 +59,24 @@ class Outlines:
         """The outer boundary."""
         return self._pieces(self._outer)
 
+    @property
+    def surface_facets(self) -> Integers:
+        """The facet of each piece of the surface."""
+        return np.repeat(self._outer, len(self.surface) // len(self._outer))
+
+    def surface_normals(self) -> Floats:
+        """The outward one of each piece."""
+        corners = self._places[self.surface]
+        inside = self._places[self._grid.numbers[self._facets.cell[self._outer]]].mean(axis=1)
+        outward = corners.mean(axis=1) - np.repeat(inside, len(corners) // len(inside), axis=0)
+        sides = corners[:, 1:] - corners[:, :1]
+        if self._shape.dimension == 1:
+            return np.sign(outward)
+        flat = self._shape.dimension == 2
+        normals = sides[:, 0, ::-1] * [1, -1] if flat else np.cross(sides[:, 0], sides[:, 1])
+        signs = np.sign((normals * outward).sum(axis=1, keepdims=True))
+        return signs * normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
+
     @cached_property
     def interfaces(self) -> Integers:
         """Where regions meet, and the cuts."""

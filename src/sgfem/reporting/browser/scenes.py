@@ -1,14 +1,13 @@
 """A scene is a drawing grid with the views of fields on it. `assets/scene.js` shows it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgfem.core.arrays import Floats
 from sgfem.reporting.browser.drawing_grid import DrawingGrid
 from sgfem.reporting.browser.packing import quantized
-from sgfem.solution.solution_data import SolutionData
 
 _LONGEST = 8  # the ratio of its sides up to which a part in 2D is drawn to scale
 _STRETCHED = 4  # the ratio to which a thinner part is stretched, roughly
@@ -16,7 +15,14 @@ _MARKS = 200
 _UNIFORM = 1e-9  # the range of a field, relative to its size
 
 View = dict[str, Any]
-Mark = tuple[str, Sequence[float]]  # a label, and a point of the mesh
+
+
+class Point(NamedTuple):
+    """A labelled point of the mesh. A `peak` is where a maximum or a minimum lies."""
+
+    label: str
+    place: Sequence[float]
+    peak: bool = False
 
 
 def limits_of(*fields: Floats) -> list[float]:
@@ -42,30 +48,24 @@ def _stretch(places: Floats) -> list[float]:
     return factors
 
 
-def _marks(
-    solution: SolutionData, drawing: DrawingGrid, marks: Sequence[Mark]
-) -> list[dict[str, Any]]:
-    """Each is held by the nearest point of the grid, and so moves with the shape."""
-    if not marks:
-        return []
-    labels, given = zip(*marks[:_MARKS])
-    points, sides = np.array(given, float), np.ptp(drawing.grid.points, axis=0)
-    places = solution.position.mean(points.T).T if solution.position else points
-    near = [int(np.square((drawing.grid.points - own) / sides).sum(1).argmin()) for own in points]
-    return [
-        {"label": label, "point": n, "offset": (place - drawing.places[n]).tolist()}
-        for label, n, place in zip(labels, near, places)
-    ]
+def _marks(drawing: DrawingGrid, points: Sequence[Point]) -> list[dict[str, Any]]:
+    anchors = drawing.anchors([each.place for each in points[:_MARKS]]) if points else []
+    return [own | {"label": p.label, "peak": p.peak} for p, own in zip(points, anchors)]
+
+
+def _facing(drawing: DrawingGrid, marks: list[dict[str, Any]]) -> list[float] | None:
+    """The outward normal nearest to the first peak, which a body should turn to the eye."""
+    if not (peaks := [each["point"] for each in marks if each["peak"]]):
+        return None
+    gaps = drawing.places[drawing.surface].mean(axis=1) - drawing.places[peaks[0]]
+    return drawing.normals[np.square(gaps).sum(axis=1).argmin()].tolist()
 
 
 def scene(
-    solution: SolutionData,
-    drawing: DrawingGrid,
-    frames: list[dict[str, Any]],
-    marks: Sequence[Mark],
+    drawing: DrawingGrid, frames: list[dict[str, Any]], points: Sequence[Point]
 ) -> dict[str, Any]:
     """Each frame has the `views` of one time."""
-    solid = drawing.places.shape[1] == 3
+    solid, marks = drawing.places.shape[1] == 3, _marks(drawing, points)
     return {
         "points": quantized(drawing.places.T),
         "cells": drawing.cells,
@@ -74,19 +74,22 @@ def scene(
         "lines": drawing.lines,
         "meshLines": drawing.mesh_lines,
         "stretch": _stretch(drawing.places),
-        "marks": _marks(solution, drawing, marks),
+        "marks": marks,
+        "facing": _facing(drawing, marks) if solid else None,
         "frames": frames,
     }
 
 
-def remarks_on(drawing: DrawingGrid, marks: Sequence[Mark]) -> list[str]:
+def remarks_on(drawing: DrawingGrid, marks: Sequence[Point]) -> list[str]:
     """What the pictures leave out."""
     remarks = []
-    if drawing.coarsened:
+    if drawing.merged:
         remarks.append(
             f"The fields are drawn on {len(drawing.places):,} of their points and without the "
             "mesh, so small details may be missing. The VTU file has them all."
         )
+    elif drawing.kept is not None:
+        remarks.append("On a cut, the fields are drawn from their values at the corners of cells.")
     if marks[_MARKS:]:
         remarks.append(f"The first {_MARKS} of {len(marks):,} points are marked.")
     return remarks
