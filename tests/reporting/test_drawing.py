@@ -25,7 +25,7 @@ def test_a_drawing_grid_keeps_the_shape_and_the_regions(shape, most):
         regions={"end": "x < 1"},
         chaos=sg.Chaos(degree=0),
     )
-    drawing = drawing_grid(solution_data_of(sg.solve(problem)), most)
+    drawing = drawing_grid(solution_data_of(sg.solve(problem)).elements, most)
     points = drawing.places
     assert drawing.coarsened == (most == 400) and len(points) <= most
     assert measure(points, drawing.cells) == pytest.approx(2, rel=0.1 * drawing.coarsened + 1e-9)

@@ -7,7 +7,7 @@ from typing import Any
 from sgfem.cli.options import print_table
 from sgfem.display.numbers import Row
 from sgfem.solution.presentation.answers import answer_rows, asked_for, caveats, probability_rows
-from sgfem.solution.presentation.sentences import answers
+from sgfem.solution.presentation.sentences import NO_BREAK, answers, unbroken
 from sgfem.solution.presentation.summary_text import summary_lines
 
 _SHOWN = 12  # sentences, probes, and fluxes
@@ -18,7 +18,8 @@ def print_summary(summary: dict[str, Any]) -> None:
     """The answers first, and then how they were found."""
     width = min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
     for text in answers(summary)[:_SHOWN]:
-        print_table([(line,) for line in [*textwrap.wrap(text, width), ""]])
+        lines = textwrap.wrap(unbroken(text), width, break_on_hyphens=False)
+        print_table([(line.replace(NO_BREAK, " "),) for line in [*lines, ""]])
     blocks: list[list[Row]] = [
         answer_rows(asked_for(summary), _SHOWN),
         probability_rows(summary),

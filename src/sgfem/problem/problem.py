@@ -19,6 +19,7 @@ from sgfem.problem.readings import Readings
 from sgfem.space.mesh.mesh import Mesh
 
 MAX_QUANTITIES = 10_000
+LABELS = ("title", "field_name", "field_unit", "stress_unit")
 _MEAN_SOLVERS = ("auto", "direct", "multigrid")
 # The arguments that state a built-in equation in place of `equation`, with their defaults.
 _DIFFUSION = {"coefficient": None, "capacity": None, "velocity": None, "load": 0, "reaction": 0}
@@ -82,6 +83,8 @@ class Problem:
         By name, a Quantity: an output that goes into the summary, and that adaptivity aims at.
     readings
         What was measured, for `calibrate`. A solve does not use it.
+    title, field_name, field_unit, stress_unit
+        What the report calls itself and u, and the units that it gives u and a stress.
 
     Examples
     --------
@@ -122,6 +125,10 @@ class Problem:
     probes: Any = ()
     quantities: Mapping[str, Any] = field(default_factory=dict)
     readings: Readings | None = None
+    title: str = ""
+    field_name: str = ""
+    field_unit: str = ""
+    stress_unit: str = ""
     _typed: str = field(default="", init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -129,6 +136,8 @@ class Problem:
         _require(self.chaos, IndexSet | Chaos | Adapt, "an IndexSet, Chaos or Adapt", "chaos")
         _require(self.axisymmetric, bool, "true or false", "mesh.axisymmetric")
         _require(self.estimate, bool | None, "true or false", "solver.estimate")
+        for key in LABELS:
+            _require(getattr(self, key), str, "text in quotes", f"output.{key}")
         _require(self.readings, Readings | None, "Readings", "readings")
         for key in (
             "random",

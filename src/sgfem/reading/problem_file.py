@@ -52,7 +52,7 @@ def read_problem(path: PathLike) -> tuple[Problem, dict[str, Any]]:
         quantities={n: _quantity(table, f"quantity.{n}") for n, table in file.quantity.items()},
         readings=readings,
         **settings,
-        probes=checked(OutputTable, file.output, "output").probes,
+        **checked(OutputTable, file.output, "output").given(),
         **mesh_arguments(file, Path(path).parent),
     )
     return typed_as(problem, text), checked(StudyTable, file.study, "study").given()

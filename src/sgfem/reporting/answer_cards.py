@@ -23,7 +23,7 @@ from sgfem.solution.presentation.answers import (
     probability_rows,
     shares_of,
 )
-from sgfem.solution.presentation.sentences import answer, errors_in_words, questions
+from sgfem.solution.presentation.sentences import answer, errors_in_words, questions, unbroken
 from sgfem.solution.presentation.summary import statistics
 from sgfem.solution.solution_data import SolutionData
 
@@ -154,7 +154,7 @@ def summary_section(summary: dict[str, Any], answers: Sequence[Answer]) -> str:
     """A paragraph for each question or, if the problem has none, for its first output."""
     asked = [*questions(summary)] or [(f"The {each.label}", each.entry) for each in answers[:1]]
     items = "".join(
-        f"<li>{element('b', subject)}{element('span', answer(summary, '', entry))}</li>"
+        f"<li>{element('b', subject)}{element('span', unbroken(answer(summary, '', entry)))}</li>"
         for subject, entry in asked
     )
     lines = caveats(summary, _ROWS, fluxes=False)
@@ -165,7 +165,7 @@ def answer_section(processed: Postprocessed, answers: Sequence[Answer]) -> str:
     """The cards, and the probes that have none."""
     summary, count = processed.summary, min(processed.sample_count, _SAMPLES)
     reading = [
-        "The scatter comes from the random inputs, and is a property of the thing itself.",
+        "The scatter comes from the random inputs.",
         "The error of the computation says how well each figure is known.",
         "The causes are shares of the variance: Sobol indices, of first order and total.",
         f"Quantiles come from {processed.sample_count:,} seeded samples of the expansion.",

@@ -9,7 +9,7 @@ from sgfem.calibration import text
 from sgfem.calibration.result import Calibration
 from sgfem.core.arrays import Floats, Integers
 from sgfem.reporting.browser.drawing_grid import MOST_POINTS, drawing_grid
-from sgfem.reporting.browser.scenes import limits_of, remarks_on, scene, view
+from sgfem.reporting.browser.scenes import Point, limits_of, remarks_on, scene, view
 from sgfem.reporting.charts import Axis, Chart
 from sgfem.reporting.histograms import update_histogram
 from sgfem.reporting.pages import (
@@ -22,6 +22,7 @@ from sgfem.reporting.pages import (
     table,
 )
 from sgfem.reporting.problem_section import mesh_text, problem_section
+from sgfem.reporting.reading_charts import over_time
 from sgfem.solution.solution import solution_data_of
 
 _ROWS, _PAIRS, _CHARTS, _MATRIX = 100, 10, 9, 16  # the most of each
@@ -90,7 +91,8 @@ def _field_section(calibration: Calibration, summary: dict[str, Any]) -> str:
     """The mean and the std of each random field before and after, on like scales."""
     if not (prior := solution_data_of(calibration.prior)).fields:
         return ""
-    drawing, views = drawing_grid(prior, MOST_POINTS[prior.elements.mesh.dimension]), []
+    most, views = MOST_POINTS[prior.elements.mesh.dimension], []
+    drawing = drawing_grid(prior.elements, most, prior.position)
     for name in prior.fields:
         points = drawing.grid.points
         moments = zip(*(calibration.field_moments(name, points, prior=p) for p in (True, False)))
@@ -98,8 +100,8 @@ def _field_section(calibration: Calibration, summary: dict[str, Any]) -> str:
             for law, values in zip(_LAWS, both):
                 views.append(view(f"{law} {moment} of {name}", values, colours, limits_of(*both)))
     sensors = dict.fromkeys(tuple(each["point"]) for each in summary["readings"] if "point" in each)
-    marks = [("", point) for point in sensors]
-    drawn = drawn_by_script({"scene": scene(prior, drawing, [{"views": views}], marks)})
+    marks = [Point("", point) for point in sensors]
+    drawn = drawn_by_script({"scene": scene(drawing, [{"views": views}], marks)})
     remarks = ["The dots are the sensors."] * bool(marks) + remarks_on(drawing, marks)
     return f"<h2>Fields</h2>{drawn}{notes(remarks)}"
 
@@ -121,6 +123,7 @@ def calibration_page(calibration: Calibration, title: str) -> str:
         side_by_side(_variable_charts(calibration, summary), 3),
         _correlations(summary) or headed_table(text.correlation_rows(summary, _PAIRS)),
         "<h2>Readings</h2>",
+        side_by_side(over_time(summary["readings"])),
         _misfits(summary["readings"]),
         headed_table(text.reading_rows(summary, _ROWS)),
         problem_section(prior),

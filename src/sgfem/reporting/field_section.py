@@ -55,6 +55,8 @@ def _outputs(solution: SolutionData, sliders: Sliders, answers: Sequence[Answer]
 def _about_sliders(solution: SolutionData, sliders: Sliders, error: float) -> list[str]:
     variables, chosen = solution.variables, {*sliders.chosen}
     lines = ["The sliders start at about the medians of the inputs."]
+    if solution.corrections:
+        lines.append("A figure after ± is the error of the computation.")
     if solution.kept:
         lines.append("The choice of a time changes the pictures, and not the numbers beside them.")
     if others := len(variables) - len(chosen):

@@ -18,6 +18,7 @@ from sgfem.reporting.csv_files import write_csv
 from sgfem.reporting.postprocessing import Postprocessed, Statistics, fields_on, postprocess
 from sgfem.reporting.report import report
 from sgfem.reporting.vtu import write_vtu
+from sgfem.solution.presentation.labels import title_of
 from sgfem.solution.solution import Solution, solution_data_of
 from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.histories import course_of
@@ -145,10 +146,11 @@ def finish_results(solution: Solution, folder: PathLike, title: str) -> None:
             raise FileError(". ".join([first.cause, *map(str, others)]), first.key)
 
 
-def write_results(solution: Solution, folder: PathLike, *, title: str = "sgfem results") -> None:
+def write_results(solution: Solution, folder: PathLike, *, title: str | None = None) -> None:
     """Write the saved solution, a VTU file, CSV tables, the summary and an HTML report.
 
-    The solution is saved first, and stays whatever happens to the other files.
+    The solution is saved first, and stays whatever happens to the other files. The `title` is by
+    default that of the problem.
 
     Examples
     --------
@@ -162,6 +164,7 @@ def write_results(solution: Solution, folder: PathLike, *, title: str = "sgfem r
     True
     """
     _ = solution_data_of(solution).elements  # A solution with no mesh must not replace any results.
+    title = title_of(solution_data_of(solution), "sgfem results") if title is None else title
     with (processes := solution_data_of(solution).partition.processes).together():
         if processes.rank == 0:
             prepare_folder(folder)

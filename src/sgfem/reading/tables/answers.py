@@ -85,6 +85,10 @@ class SolverTable(Table):
 
 class OutputTable(Table):
     probes: list[Any] = key("Points at which u is reported.", list_of(NUMBERS), [])
+    title: str = key("The title of the report. By default the name of this file.", default="")
+    field_name: str = key("What the report calls u, such as temperature.", default="")
+    field_unit: str = key("The unit of u. By default that of its quantities.", default="")
+    stress_unit: str = key("The unit of a stress. By default that of its quantities.", default="")
 
 
 class StudyTable(Table):

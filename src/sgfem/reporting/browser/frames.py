@@ -11,7 +11,7 @@ from sgfem.reporting.browser.live_fields import LiveField, live_field
 from sgfem.reporting.browser.packing import quantized
 from sgfem.reporting.browser.scenes import View, limits_of, view
 from sgfem.reporting.browser.sliders import Sliders
-from sgfem.reporting.labels import field_label
+from sgfem.solution.presentation.labels import field_label
 from sgfem.solution.solution_data import SolutionData
 
 _SOBOL_VIEWS = 4

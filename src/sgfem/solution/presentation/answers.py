@@ -21,7 +21,7 @@ _NEARLY_ALL = 0.9975  # of the variance of a field
 
 def probe_label(entry: dict[str, Any]) -> str:
     """That of an entry of the summary's probes."""
-    return f"{entry.get('of', 'u')} at {point_text(entry['point'])}"
+    return f"{entry.get('of', entry.get('name', 'u'))} at {point_text(entry['point'])}"
 
 
 def flux_label(name: str, entry: dict[str, Any]) -> str:

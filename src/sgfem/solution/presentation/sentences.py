@@ -1,11 +1,14 @@
 """Each question of a problem, answered in a few sentences."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from sgfem.display.figures import chance_in_words, moments, probability, scatters
 from sgfem.display.numbers import point_text
 from sgfem.solution.presentation.answers import probe_label, shares_of
+
+NO_BREAK = "\N{NO-BREAK SPACE}"
 
 _PROBES = 4  # that get sentences, where no quantity is named
 _ALL, _SECOND = 0.995, 0.6  # the share of the only cause, and of the first for a second to count
@@ -59,6 +62,11 @@ def answer(summary: dict[str, Any], subject: str, entry: dict[str, Any]) -> str:
                 parts.append(f"That is {'not ' * (each['probability'] < 0.5)}{event}")
     text = " ".join([*(f"{part}." for part in parts), _cause(summary, entry) * scatters(entry)])
     return text.rstrip() + " These figures are rough: see their errors." * _is_rough(entry)
+
+
+def unbroken(text: str) -> str:
+    """With no-break spaces before percent signs, and within points."""
+    return re.sub(r" (?=%)|(?<=\d,) (?=-?\d)", NO_BREAK, text)
 
 
 def errors_in_words(entry: dict[str, Any]) -> str:

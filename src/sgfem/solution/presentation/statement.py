@@ -13,7 +13,7 @@ from sgfem.chaos.distributions.families import Adopted
 from sgfem.equations.conditions import Boundary, Contact
 from sgfem.problem.maps import Map
 from sgfem.problem.plans import Adapt
-from sgfem.problem.problem import Problem
+from sgfem.problem.problem import LABELS, Problem
 from sgfem.random_fields.random_field import RandomField
 
 _LISTED = 6  # entries of a long list
@@ -88,4 +88,4 @@ def statement(problem: Problem) -> dict[str, str]:
     unstated = all(type(each) in (Boundary, Contact) for each in problem.boundary.values())
     if unstated and problem.equation.by_default:
         lines["boundary"] = problem.equation.by_default
-    return lines
+    return lines | {f"output.{key}": text for key in LABELS if (text := getattr(problem, key))}

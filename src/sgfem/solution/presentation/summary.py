@@ -68,10 +68,14 @@ def _probes(solution: SolutionData) -> list[dict[str, Any]]:
     if not len(points := solution.probes):
         return []
     from sgfem.solution.outputs.fields import probed  # It needs scikit-fem.
+    from sgfem.solution.presentation.labels import field_unit
 
     entries = statistics(solution.linear(lambda space: space.evaluation(points.T)))
+    name = solution.statement.get("output.field_name")
+    labels = {"name": name} if name and solution.elements.components == 1 else {}
+    labels["unit"] = field_unit(solution)
     return [
-        {"point": point.tolist(), **({} if of == "u" else {"of": of}), **entry}
+        {"point": point.tolist(), **({} if of == "u" else {"of": of}), **labels, **entry}
         for (point, of), entry in zip(probed(solution), entries)
     ]
 

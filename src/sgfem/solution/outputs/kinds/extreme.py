@@ -6,7 +6,7 @@ import numpy as np
 
 from sgfem.chaos.expansions.basis import values_at
 from sgfem.chaos.expansions.expansion import Expansion
-from sgfem.chaos.expansions.operations import at_germs, compose
+from sgfem.chaos.expansions.operations import at_germs, compose, corrected_of
 from sgfem.core.arrays import Floats, Integers
 from sgfem.discrete.data import Data
 from sgfem.equations.readouts import Readouts
@@ -33,6 +33,20 @@ from sgfem.space.space import Space
 
 _TRIALS = 1000  # realizations in which the sign of a source is looked at
 _FOLLOWED = 8  # Of the realizations in which extremes are sought, one in this many is read.
+_LOST = 3  # times the accuracy: by how much of its scatter an extreme may miss a dropped point
+
+
+def _enough(heights: Floats, accuracy: float) -> Integers:
+    """A few of the places, in columns, among which each row nearly has its highest value.
+
+    They are chosen greedily. The cost of every later sample of an extreme is in proportion.
+    """
+    tops = heights.max(axis=1, keepdims=True)
+    near, chosen = ~(heights < tops - _LOST * accuracy * tops.std()), []
+    while len(near):
+        chosen.append(int(near.sum(axis=0).argmax()))
+        near = near[~near[:, chosen[-1]]]
+    return np.array(chosen)
 
 
 class Extreme(OfField):
@@ -109,7 +123,10 @@ class Extreme(OfField):
                 shares = np.append(shares, np.full(count, 1 / count)) / 2
             return linearized(field, aims, shares, 1.0)
 
-        rows = values[np.divmod(np.arange(points.shape[1] * len(self.rows)), len(self.rows))]
+        versions = (values, *(corrected_of(values) or {}).values())
+        heights = (sign * scalar_of(at_germs(each, germs), field.norm) for each in versions)
+        kept = np.unique(np.concatenate([_enough(each, accuracy) for each in heights]))
+        rows = values[np.repeat(kept, len(self.rows)), np.tile(range(len(self.rows)), len(kept))]
         extreme = compose(self.combination(solution), rows, accuracy=accuracy)
         return Output(extreme, slopes, None if field.derived else 1.0)
 

@@ -10,7 +10,7 @@ def title_of(solution: SolutionData, default: str) -> str:
     return solution.statement.get("output.title", default)
 
 
-def _unit(solution: SolutionData, derived: bool) -> str:
+def field_unit(solution: SolutionData, derived: bool = False) -> str:
     """The one that is stated or else, if they agree, that of the quantities of the field."""
     if stated := solution.statement.get("output.stress_unit" if derived else "output.field_unit"):
         return stated
@@ -23,6 +23,6 @@ def _unit(solution: SolutionData, derived: bool) -> str:
 def field_label(solution: SolutionData, of: str) -> str:
     """That of u or of the von Mises stress, with its unit, as it stands in a sentence."""
     if solution.readouts[of].derived:
-        return with_unit("the von Mises stress", _unit(solution, derived=True))
+        return with_unit("the von Mises stress", field_unit(solution, derived=True))
     name = "the displacement" if solution.derived else "u"
-    return with_unit(solution.statement.get("output.field_name", name), _unit(solution, False))
+    return with_unit(solution.statement.get("output.field_name", name), field_unit(solution))
