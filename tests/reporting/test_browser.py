@@ -5,6 +5,7 @@ from browser_support import CHROMIUM, inputs_of, visit
 from support import rod
 
 import sgfem as sg
+from sgfem.space.mesh.mesh import facet_centres
 
 MARKUP = "</script><u>温度<!--<script>"
 pytestmark = [
@@ -151,6 +152,13 @@ def test_a_body_is_cut_and_turned(visits):
     found = visits["cube"][1]
     assert found["settings"][-1]["inputs"] == {"k": 1}
     assert (found["onCut"], found["behind"]) == ("0.25 here", "1 here")
+
+
+def test_a_click_on_a_face_gives_its_name(visits):
+    mesh = PROBLEMS["cube"].mesh
+    sides = {"top": (2, 1), "front": (1, 0), "right": (0, 1)}  # as the eye sees them at first
+    for name, (axis, level) in zip(visits["cube"][1]["clicked"], sides.values(), strict=True):
+        assert (facet_centres(mesh, mesh.boundary(name))[axis] == level).all()
 
 
 def test_names_stay_text_and_a_thin_part_is_remarked_on(visits):

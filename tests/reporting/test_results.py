@@ -82,6 +82,24 @@ def test_the_problem_is_shown_as_typed_and_the_mesh_as_refined(tmp_path):
     assert page.count("<b>Distribution</b>") == page.count("<article") == 6
 
 
+def test_the_report_has_the_labels_and_the_inputs_of_the_problem(tmp_path):
+    (path := tmp_path / "rod.toml").write_text(
+        "mesh = { interval = [0, 1], cells = 4 }\n"
+        'random.k = { distribution = "uniform", low = 1, high = 3 }\n'
+        'equation = { coefficient = "k", load = "6 * x" }\n'
+        'quantity.top = { maximum = "all", unit = "K" }\n'
+        'output = { title = "A warm rod", field_name = "temperature", probes = [0.5] }\n'
+    )
+    sg.solve(sg.load_problem(path)).save(tmp_path / "saved.npz")
+    page = report_of(solution := sg.load_solution(tmp_path / "saved.npz"), tmp_path)
+    assert "<h1>A warm rod</h1>" in page and "Mean of temperature [K]" in page
+    assert "<h3>temperature at (0.5)</h3>" in page
+    row = re.search("<h2>Inputs</h2>.*?<th>k</th>(.*?)</tr>", page)[1]
+    assert re.findall(">([^<]+)<", row)[1:] == ["2", "0.577", "1.1 to 2.9"]
+    (where,) = solution.summary()["quantities"]["top"]["location"]
+    assert where == pytest.approx(3**-0.5, abs=0.01) and f"near ({where:g})" in page
+
+
 def test_many_probes_are_all_in_the_table_and_few_on_the_page(tmp_path):
     x = np.linspace(0.01, 0.99, 300)
     sg.write_results(sg.solve(rod(probes=x)), tmp_path)

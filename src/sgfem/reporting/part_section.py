@@ -15,10 +15,10 @@ _ROWS = 60
 
 def legend(marks: Sequence[Mark]) -> str:
     """The conditions in words, each with the colour that it has in the picture."""
-    rows = "".join(
-        f"<tr><th>{element('span', each.name, f'key {each.kind}')}</th>{element('td', each.text)}</tr>"
-        for each in marks[:_ROWS]
-    )
+    rows = ""
+    for each in marks[:_ROWS]:
+        key = element("span", each.name, f"key {each.kind}")
+        rows += f"<tr><th>{key}</th>{element('td', each.text)}</tr>"
     more = element("p", f"There are {len(marks) - _ROWS:,} more.", "note") * bool(marks[_ROWS:])
     return f'<div id="legend"><table><tbody>{rows}</tbody></table>{more}</div>'
 

@@ -19,6 +19,7 @@ from sgfem.core.files import PathLike, replacing
 from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux
 from sgfem.equations.readouts import Description, Readout, readouts_of_u
 from sgfem.galerkin.distributed import Partition
+from sgfem.problem.marks import Mark
 from sgfem.problem.quantities import Quantity
 from sgfem.solution.corrections import Correction
 from sgfem.solution.record import Record, Step
@@ -51,6 +52,7 @@ def _arrays(solution: SolutionData) -> dict[str, Array]:
         "record": asdict(solution.record),
         "statement": dict(solution.statement),
         "typed": solution.typed,
+        "marks": [each._asdict() for each in solution.marks],
         "origin": solution.origin,
         "variables": variables,
         "fields": {name: kept.variance_fraction for name, kept in solution.fields.items()},
@@ -193,6 +195,7 @@ def _restore(archive: Any, processes: Communicator) -> SolutionData:
         },
         probes=archive["probes"],
         statement=header["statement"],
+        marks=[Mark(**each) for each in header.get("marks", ())],
         typed=header.get("typed", ""),
         origin=header["origin"],
         norms=archive.get("norms"),
