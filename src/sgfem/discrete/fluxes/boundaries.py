@@ -192,6 +192,7 @@ class Fluxes:
         """That without the terms on some places."""
         if (omitted, untied) not in self._residuals:
             system, indices, u = self._field(untied)
+            found: Floats | Residual
             if system.nonlinear and not (omitted or untied):  # Its solver has the terms ready.
                 found = system.residual(written(u), indices, self._state.krylov)
             else:

@@ -10,19 +10,23 @@ def title_of(solution: SolutionData, default: str) -> str:
     return solution.statement.get("output.title", default)
 
 
-def field_unit(solution: SolutionData, derived: bool = False) -> str:
+def field_unit(solution: SolutionData, of: str) -> str:
     """The one that is stated or else, if they agree, that of the quantities of the field."""
+    readouts, derived = solution.readouts, solution.readouts[of].derived
     if stated := solution.statement.get("output.stress_unit" if derived else "output.field_unit"):
         return stated
-    alike = {name for name, each in solution.readouts.items() if each.derived == derived}
+    alike = {of}  # The components of a weak form may each have a unit of their own.
+    if solution.equation.displacement:
+        alike = {name for name, each in readouts.items() if each.derived == derived}
     own = (name for name, kind in kinds_of(solution).items() if kind.unit_of in alike)
     units = {solution.quantities[name].unit for name in own} - {""}
     return units.pop() if len(units) == 1 else ""
 
 
 def field_label(solution: SolutionData, of: str) -> str:
-    """That of u or of the von Mises stress, with its unit, as it stands in a sentence."""
-    if solution.readouts[of].derived:
-        return with_unit("the von Mises stress", field_unit(solution, derived=True))
-    name = "the displacement" if solution.derived else "u"
-    return with_unit(solution.statement.get("output.field_name", name), field_unit(solution))
+    """The name of a field with its unit, as it stands in a sentence."""
+    name = "the von Mises stress" if of == "von-mises" else of
+    if of == "u":
+        name = "the displacement" if solution.equation.displacement else of
+        name = solution.statement.get("output.field_name", name)
+    return with_unit(name, field_unit(solution, of))

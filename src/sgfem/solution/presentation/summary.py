@@ -72,10 +72,9 @@ def _probes(solution: SolutionData) -> list[dict[str, Any]]:
 
     entries = statistics(solution.linear(lambda space: space.evaluation(points.T)))
     name = solution.statement.get("output.field_name")
-    labels = {"name": name} if name and solution.elements.components == 1 else {}
-    labels["unit"] = field_unit(solution)
     return [
-        {"point": point.tolist(), **({} if of == "u" else {"of": of}), **labels, **entry}
+        {"point": point.tolist(), "unit": field_unit(solution, of), **entry}
+        | ({"of": of} if of != "u" else {"name": name} if name else {})
         for (point, of), entry in zip(probed(solution), entries)
     ]
 
