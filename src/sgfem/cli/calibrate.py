@@ -77,7 +77,7 @@ def calibrate(
             )
             try:
                 if folder:
-                    folder.write(result, problem.stem)
+                    folder.write(result, stated.title or problem.stem)
             finally:
                 (print_json if json else _print)(result.summary())
     except KeyboardInterrupt:

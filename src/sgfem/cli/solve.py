@@ -82,7 +82,7 @@ def solve(
             try:
                 if folder:
                     with using_threads(threads):
-                        folder.write(solution, problem.stem)
+                        folder.write(solution, stated.title or problem.stem)
                 elif solution.record.history and not solution.converged:
                     rescue(solution, problem)
             except InputError as error:

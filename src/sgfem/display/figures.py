@@ -62,7 +62,9 @@ def figure(value: float, error: float | None, finest: float) -> Figure:
         return Figure(to_digits(value), "" if error is None else "0")
     if error and (not finest or _rounded_up(error) >= 10.0 ** _place(finest)):
         error = _rounded_up(error)
-        return Figure(to_place(value, _place(error)), to_digits(error, 1))
+        text, place = to_place(value, _place(error)), _place(error)
+        plain = "e" not in text and text != "0"
+        return Figure(text, f"{error:.{max(-place, 0)}f}" if plain else to_digits(error, 1))
     bound = f"< {to_place(10.0 ** _place(finest), _place(finest))}"
     return Figure(_trimmed(to_place(value, _place(finest))), "" if error is None else bound)
 

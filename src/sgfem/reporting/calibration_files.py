@@ -19,6 +19,7 @@ from sgfem.core.interrupts import holding_interrupts
 from sgfem.reporting.calibration_page import calibration_page
 from sgfem.reporting.csv_files import write_csv
 from sgfem.reporting.vtu import write_vtu
+from sgfem.solution.presentation.labels import title_of
 from sgfem.solution.solution import solution_data_of
 from sgfem.space.plot_grid import PlotGrid, plot_grid
 
@@ -116,7 +117,7 @@ def replace_calibration(calibration: Calibration, folder: Path, title: str) -> N
 
 
 def write_calibration(
-    calibration: Calibration, folder: PathLike, *, title: str = "sgfem calibration"
+    calibration: Calibration, folder: PathLike, *, title: str | None = None
 ) -> None:
     """Write an HTML report, the summary, the samples and the misfits, and any fields as VTU.
 
@@ -140,4 +141,5 @@ def write_calibration(
     if not isinstance(calibration, Calibration):
         raise InputError(f"expected a Calibration, got {type(calibration).__name__}", "calibration")
     with writing_alone(prepare_folder(folder)):
-        replace_calibration(calibration, Path(folder), title)
+        own = title_of(solution_data_of(calibration.prior), "sgfem calibration")
+        replace_calibration(calibration, Path(folder), own if title is None else title)

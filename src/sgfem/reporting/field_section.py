@@ -106,7 +106,9 @@ def field_section(
         error = max(error, found.error)
     data: dict[str, Any] = {"scene": scene(drawing, frames, marks)}
     if space.mesh.dimension > 1:
-        data["scene"]["part"] = part_data(space.mesh, drawing, solution.marks)
+        solid = solution.equation.displacement  # Other conditions have no direction to draw.
+        conditions = [each if solid else each._replace(direction=None) for each in solution.marks]
+        data["scene"]["part"] = part_data(space.mesh, drawing, conditions)
     lines = remarks_on(drawing, marks)
     if solution.derived:
         lines.append("A Sobol index is a share of the variance of the displacement.")

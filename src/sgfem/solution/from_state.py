@@ -70,6 +70,7 @@ def _data(state: State, requests: Requests, notes: dict[str, Any], **more: Any) 
         equation=data.problem.equation.description(data.problem.time is not None),
         probes=requests.probes,
         define=requests.define,
+        marks=requests.marks,
         statement=statement(data.problem),
         origin=digest(data.problem.mesh),
         **more,

@@ -1,6 +1,6 @@
 """Check what a problem asks for before any work is done."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sgfem.core.arrays import Floats
@@ -8,6 +8,7 @@ from sgfem.core.checks import number_array
 from sgfem.core.errors import InputError, naming
 from sgfem.discrete.constraints.corners import remark_on_corners
 from sgfem.discrete.data import Data
+from sgfem.problem.marks import Mark, marks
 from sgfem.problem.quantities import Quantity, kind_of
 from sgfem.solution.outputs.formulas import needed_definitions
 from sgfem.solution.outputs.kinds.base import Kind
@@ -19,11 +20,12 @@ from sgfem.solution.outputs.parts import (
 
 @dataclass(frozen=True)
 class Requests:
-    """The probes, one per row, the quantities, and the definitions that their formulas use."""
+    """The probes, one per row, the quantities, the definitions that those use, and what to draw."""
 
     probes: Floats
     quantities: dict[str, Quantity]
     define: dict[str, Any]
+    marks: tuple[Mark, ...] = ()
 
     def kinds(self, data: Data) -> dict[str, Kind]:
         """The class of each quantity."""
@@ -57,4 +59,4 @@ def read_requests(data: Data) -> Requests:
         with naming(f"quantity.{name}.{kind_of(quantities[name])}"):
             kind.require(data)
     remark_on_corners(data)
-    return requests
+    return replace(requests, marks=marks(problem, data.space.mesh, data.scope))
