@@ -127,8 +127,7 @@ def test_a_run_goes_on_from_one_that_left_the_mesh_alone():
     first = sg.solve(problem.replace(chaos=sg.Adapt(1e-12, mesh=False)))
     second = sg.solve(problem.replace(chaos=sg.Adapt(1e-8)), start=first)
     assert second.converged
-    same = problem.replace(mesh=second.mesh, order=second.order, chaos=second.indices)
-    fixed = sg.solve(same, start=second)
+    fixed = sg.solve(problem.replace(mesh=second.mesh, chaos=second.indices), start=second)
     assert fixed.iterations <= 1
 
 

@@ -1,7 +1,6 @@
 """How the adaptive loop, and a solve on a fixed set, get a solution and its errors."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +12,6 @@ from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.low_rank.block import Block
 from sgfem.galerkin.solvers.krylov import Watcher, show_residual
-from sgfem.solution.corrections import MESH
 from sgfem.solution.from_state import snapshot, view
 from sgfem.solution.outputs.requests import Requests
 from sgfem.solution.solution_data import SolutionData
@@ -63,18 +61,21 @@ class Steady:
         state: State,
         solution_data: SolutionData,
         search: NeighbourSearch,
-        finer: FinerLevel | None,
+        finer: FinerLevel | None = None,
         watch: Watcher = show_residual,
     ) -> Assessment:
         """Correct a view of a state in each larger space."""
-        return assess(state, solution_data, search, finer, watch)
+        assessed = self._on_its_mesh(state, solution_data, search, watch)
+        return self.with_mesh(assessed, finer, watch) if finer else assessed
 
-    def with_mesh_errors(
-        self, state: State, solution_data: SolutionData, finer: FinerLevel
-    ) -> SolutionData:
-        """A view of a state, with its correction on a finer mesh too."""
-        more = {MESH: finer.estimate(state).balanced(solution_data.fluxes)}
-        return replace(solution_data, corrections={**solution_data.corrections, **more})
+    def _on_its_mesh(
+        self, state: State, solution_data: SolutionData, search: NeighbourSearch, watch: Watcher
+    ) -> Assessment:
+        return assess(state, solution_data, search, watch)
+
+    def with_mesh(self, assessed: Assessment, finer: FinerLevel, watch: Watcher) -> Assessment:
+        """Add the correction at a higher order."""
+        return assessed.with_mesh(finer, watch)
 
     def shorten_steps(self, goals: list[Goal]) -> bool:
         """Take shorter steps from now on if the goals need that, and say whether they do."""

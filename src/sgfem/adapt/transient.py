@@ -62,6 +62,14 @@ class TransientAssessment(Assessment):
         )
 
 
+def _corrected(solution: SolutionData, run: Run, reruns: dict[str, Rerun]) -> SolutionData:
+    """A solution with further corrections, and with their norms in its record."""
+    size = float(np.linalg.norm(norms_over_time(run)))
+    norms = {source: each.estimate.norm for source, each in reruns.items()}
+    errors = {f"{source}_error": norm / (max(size, norm) or 1) for source, norm in norms.items()}
+    return with_reruns(solution.noting(**errors, inflation=1.0), reruns)
+
+
 class Transient(Steady):
     """Solves a problem with time. Its first run goes on from `earlier`, if that is a checkpoint."""
 
@@ -173,36 +181,22 @@ class Transient(Steady):
         estimate = with_neighbours(run.indices, norms_over_time(run), search, corrected)
         return replace(last[0], estimate=estimate)
 
-    def _on_a_finer_mesh(self, run: Run, finer: FinerLevel, watch: Watcher) -> Rerun:
-        embedded = partial(prolonged, finer.prolongation)
-        return self._again(run, finer.system, run.indices, watch, embedded)
-
-    def assess(
-        self,
-        state: State,
-        solution_data: SolutionData,
-        search: NeighbourSearch,
-        finer: FinerLevel | None,
-        watch: Watcher = show_residual,
+    def _on_its_mesh(
+        self, state: State, solution_data: SolutionData, search: NeighbourSearch, watch: Watcher
     ) -> Assessment:
         run = cast(TransientState, state).run
-        reruns = {CHAOS: self._with_more_indices(run, search, watch)}
-        reruns |= {MESH: self._on_a_finer_mesh(run, finer, watch)} if finer else {}
-        reruns[TIME] = self._again(run, run.system, run.indices, watch, lambda u: u, halved=True)
-        estimates = {source: each.estimate for source, each in reruns.items()}
-        size = float(np.linalg.norm(norms_over_time(run)))
-        errors = {f"{s}_error": e.norm / (max(size, e.norm) or 1) for s, e in estimates.items()}
-        solution_data = with_reruns(solution_data.noting(**errors, inflation=1.0), reruns)
-        time = estimates[TIME] if run.recorded_run.tolerance else None
-        return TransientAssessment(
-            state, solution_data, estimates[CHAOS], estimates.get(MESH), time
-        )
+        chaos = self._with_more_indices(run, search, watch)
+        halved = self._again(run, run.system, run.indices, watch, lambda u: u, halved=True)
+        solution_data = _corrected(solution_data, run, {CHAOS: chaos, TIME: halved})
+        time = halved.estimate if run.recorded_run.tolerance else None
+        return TransientAssessment(state, solution_data, chaos.estimate, None, time)
 
-    def with_mesh_errors(
-        self, state: State, solution_data: SolutionData, finer: FinerLevel
-    ) -> SolutionData:
-        finest = self._on_a_finer_mesh(cast(TransientState, state).run, finer, show_residual)
-        return with_reruns(solution_data, {MESH: finest})
+    def with_mesh(self, assessed: Assessment, finer: FinerLevel, watch: Watcher) -> Assessment:
+        run = cast(TransientState, assessed.state).run
+        embedded = partial(prolonged, finer.prolongation)
+        mesh = self._again(run, finer.system, run.indices, watch, embedded)
+        solution_data = _corrected(assessed.solution_data, run, {MESH: mesh})
+        return replace(assessed, solution_data=solution_data, mesh=mesh.estimate)
 
     def shorten_steps(self, goals: list[Goal]) -> bool:
         """The error of a run goes as the square of the steps, and that of a step as the cube."""

@@ -60,6 +60,11 @@ class Discretization:
         return [*self.bilinear, *self.sources, *self.nonlinear]
 
     @property
+    def is_unassembled(self) -> bool:
+        """Whether its matrices are applied cell by cell."""
+        return any(each.unassembled for each in self.bilinear)
+
+    @property
     def with_trials(self) -> list[Integral]:
         """Those of all terms but the loads."""
         return [each for each in self.integrals if each.term.trial]

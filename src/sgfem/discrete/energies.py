@@ -10,6 +10,7 @@ from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.low_rank.block import Block, compact, written
 from sgfem.galerkin.operators.operator import Operator
+from sgfem.galerkin.operators.unassembled import Unassembled
 from sgfem.galerkin.solvers.nodal_norm import NodalNorm
 from sgfem.galerkin.vectors import column_energies, dot
 
@@ -39,17 +40,25 @@ def cell_energies(system: System, integrals: list[Integral], u: Block) -> Floats
     """
     energies, (u, _) = np.zeros(system.space.mesh.cell_count), compact(u)
     for integral in (each for each in integrals if not each.term.is_penalty):
+        if isinstance(matrix := integral.unassembled and integral.mean_matrix(), Unassembled):
+            matrix.add_cell_energies(u, energies)
+            continue
         mean = integral.expander(zero_set(len(system.data.variables)))
         cells = system.subdomain.cells_of(integral.members, integral.datum.place.on_boundary)
         for some, sample, points in integral.samples(u.shape[1], upwinded=False):
             local = u[sample.dofs]
             if integral.ignores_level:
                 local -= local[:, :1].copy()  # A level would only add rounding.
-            gram = local @ local.transpose(0, 2, 1)
+            if local.shape[2] > local.shape[1]:  # So many columns have the energies of fewer.
+                local = np.linalg.qr(local.mT, "r").mT
             weights, tests = sample.weights * mean(points).reshape(len(local), -1), sample.tests
             if integral.term.is_advective:
                 steepness = np.abs(sample.shapes).sum(axis=3, keepdims=True)
                 weights, tests = np.abs(weights), sample.shapes / steepness
-            squares = ((sample.shapes @ gram[:, None]) * tests).sum(axis=(2, 3))
+            trial, test = (
+                (own.reshape(len(local), -1, local.shape[1]) @ local).reshape(*weights.shape, -1)
+                for own in (sample.shapes, tests)
+            )
+            squares = np.einsum("cqk,cqk->cq", trial, test)
             np.add.at(energies, cells[some], (weights * squares).sum(axis=1))
     return np.maximum(energies, 0)

@@ -6,6 +6,8 @@ from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Floats, batches
 from sgfem.core.simd import aligned_zeros
+from sgfem.discrete.assembly.unassembled import is_unassembled
+from sgfem.discrete.solvers.mean_solver import LowerOrder
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
 from sgfem.galerkin.low_rank.block import Block, mapped
@@ -19,12 +21,15 @@ def carry_over(
 ) -> tuple[System, csr_array]:
     """The system on a refined mesh or at a higher order, and the matrix for block vectors."""
     space = Space(refinement.mesh, order or system.space.order, system.space.components)
-    cells = system.subdomain.cells[refinement.parents]
-    fine = System(system.data, Subdomain.of_cells(space, cells, system.processes))
-    matrix = prolongation(system.space, space, refinement)
-    return fine, matrix[fine.partition.rows][
-        :, system.partition.rows
-    ] if system.processes.size > 1 else matrix
+    data, processes = system.data, system.processes
+    subdomain = Subdomain.of_cells(space, system.subdomain.cells[refinement.parents], processes)
+    of_nodes, lower = prolongation(system.space.scalar, space.scalar, refinement), None
+    if space.order > system.space.order and is_unassembled(data, subdomain):
+        lower = LowerOrder(system.mean_solver, of_nodes)
+    matrix = space.by_component(of_nodes)
+    if processes.size > 1:
+        matrix = matrix[subdomain.partition.rows][:, system.partition.rows]
+    return System(data, subdomain, lower), matrix
 
 
 def prolonged(matrix: csr_array, u: Floats) -> Floats:

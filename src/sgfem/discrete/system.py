@@ -9,13 +9,13 @@ from typing import cast
 from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.communicator import MpiTeam
-from sgfem.core.progress import tick
 from sgfem.discrete.assembly.bundles import bundles_of, parts_of
-from sgfem.discrete.constraints.null_space import Projected, mode_vectors
+from sgfem.discrete.constraints.null_space import Projected
 from sgfem.discrete.data import Data
 from sgfem.discrete.discretization import Discretization
 from sgfem.discrete.solvers.clustering import by_clusters
 from sgfem.discrete.solvers.mean_jacobian import MeanJacobian
+from sgfem.discrete.solvers.mean_solver import LowerOrder, mean_solver
 from sgfem.discrete.solvers.on_indices import OnIndices
 from sgfem.discrete.solvers.preconditioning import Preconditioners, addition
 from sgfem.discrete.solvers.separable import inseparable, separable_load, separable_operator
@@ -27,8 +27,7 @@ from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.low_rank.solver import LowRankSolver
 from sgfem.galerkin.operators.factored import FactoredPart
 from sgfem.galerkin.operators.operator import LinearMap, Operator
-from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
-from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
+from sgfem.galerkin.preconditioners.two_level import MeanSolver
 from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
 from sgfem.galerkin.solvers.driver import Driver, FullSolver, Solved, Solver, Start
 from sgfem.galerkin.solvers.gmres import Gmres
@@ -73,30 +72,27 @@ Watch = Callable[[State], None]
 
 
 class System(Discretization):
-    """A discretization with its solvers: the mean solve, and one for each index set."""
+    """A discretization with its solvers: the mean solve, and one for each index set.
 
-    def __init__(self, data: Data, subdomain: Subdomain) -> None:
+    The mean solve of a high order may build on that of a `lower` one, if that is at hand.
+    """
+
+    def __init__(self, data: Data, subdomain: Subdomain, lower: LowerOrder | None = None) -> None:
         super().__init__(data, subdomain)
+        self._lower = lower
         self._bundles = (
             bundles_of(self.bilinear, data.variables.germs) if data.equation.position else []
         )
         self._jacobian = MeanJacobian(data, subdomain, self.fixed)
 
     @cached_property
-    def _mean_solver(self) -> MeanPreconditioner:
-        choice, space, fixed = self.data.problem.mean_solver, self.space, self.fixed
-        mean = self.partition.total_matrix(self.mean_matrix)
-        if self.null_space:
-            fixed = self.null_space.pinned(fixed, mean.diagonal())
-        tick(f"preparing the solver for {self.free_count:,} unknowns in space")
-        if not self.data.equation.is_definite:
-            return UnsymmetricPreconditioner(mean, fixed, choice, space.mesh.dimension)
-        modes = mode_vectors(space, self.data.equation) if space.components > 1 else None
-        return MeanPreconditioner(mean, fixed, choice, space.components, modes)
+    def mean_solver(self) -> MeanSolver:
+        """The solve with the mean matrix."""
+        return mean_solver(self, self._lower)
 
     @cached_property
     def _preconditioner(self) -> LinearMap:
-        whole: LinearMap = self._mean_solver
+        whole: LinearMap = self.mean_solver
         if self.null_space:
             whole = Projected(whole, self.null_space)
         if isinstance(self.processes, MpiTeam):
@@ -109,7 +105,7 @@ class System(Discretization):
 
     @cached_property
     def _choices(self) -> Preconditioners:
-        solves = (self.mean_matrix, self._mean_solver, self._preconditioner)
+        solves = (self.mean_matrix, self.mean_solver, self._preconditioner)
         return Preconditioners(self.data, self.subdomain, self.bilinear, self.null_space, *solves)
 
     def restated(self, other: "System", rows: Integers) -> "System":
@@ -127,7 +123,7 @@ class System(Discretization):
             return self._newton(indices)
         mean, operator = self._preconditioner, self._operator(indices)
         if not self.data.equation.has_energy:
-            wide = by_clusters(self.data, self.subdomain, self.bilinear, indices, self._mean_solver)
+            wide = by_clusters(self.data, self.subdomain, self.bilinear, indices, self.mean_solver)
             return Gmres(operator, wide or mean, self.processes)
         return ConjugateGradients(
             operator, self._choices.fastest(indices, operator), self.processes
@@ -149,12 +145,12 @@ class System(Discretization):
     def method(self, krylov: Solver) -> str:
         """How a solver works, in words."""
         if isinstance(krylov, LowRankSolver):
-            return f"low-rank solution, {self._mean_solver.name}"
+            return f"low-rank solution, {self.mean_solver.name}"
         if self.nonlinear or isinstance(krylov, Newton):
             return f"Newton's method, {self._jacobian.name}"
         factored = any(isinstance(part, FactoredPart) for part in krylov.operator.parts)
         form = "factored" if any(self.processes.gather(factored)) else "expanded"
-        return f"{form} operator, {self._mean_solver.name}{addition(krylov.preconditioner)}"
+        return f"{form} operator, {self.mean_solver.name}{addition(krylov.preconditioner)}"
 
     def residual(self, u: Floats, indices: IndexSet, solver: Solver) -> Floats:
         """The load less the image of u."""
@@ -190,7 +186,7 @@ class System(Discretization):
             self,
             indices,
             partial(self.krylov, indices),
-            lambda: (self._mean_solver, self._preconditioner),
+            lambda: (self.mean_solver, self._preconditioner),
             partial(self._first_guess, indices),
             self._basis,
         )

@@ -19,6 +19,7 @@ _MOST_JUMPS = 100_000
 _MISFIT = 0.1  # of its range: how far a datum may stray from its parabola through a step
 _POINTS = 100  # of a place, at which a datum in x and t is looked at
 _SPREAD = np.array([0.083, 0.277, 0.529, 0.761, 1.0])  # times that fit no period, over the end
+_FELT = 0.1
 _EXTREMES = 8  # further times at which data are sampled
 
 
@@ -124,6 +125,25 @@ class Timeline:
             whole = over_time(Plan([expression.root], [TIME]), grid[:, None], points, germs)
             found.append(np.abs(np.broadcast_to(whole, (len(grid), points.shape[1]))).mean(axis=1))
         return found
+
+    def shortest_scale(self, times: Sequence[float] | None) -> float:
+        """The shortest time in which the data do something that is felt at these times, or at any.
+
+        By diffusion, what a load adds within a time is felt as its integral over the root of that
+        time. A scale counts if that is a fair share of the most that any scale gives.
+        """
+        grid = np.append(0, self._grid)
+        sums = np.pad(np.cumsum(self._values * np.diff(grid), axis=1), ((0, 0), (1, 0)))
+        ends = grid[1:] if times is None else np.array(times)
+        scales = grid[-1] * 0.5 ** np.arange(-np.log2(SAME_TIME))
+        shortest = grid[-1]
+        for own in sums[sums.any(axis=1)]:
+            now, felt = np.interp(ends, grid, own), np.empty(len(scales))
+            for number, scale in enumerate(scales):
+                last, before = (np.interp(ends - n * scale, grid, own) for n in (1, 2))
+                felt[number] = np.abs(now - 2 * last + before).max() / np.sqrt(scale)
+            shortest = scales[felt > _FELT * felt.max()].min(initial=shortest)
+        return float(shortest)
 
     def same_as(self, time: float, others: Sequence[float]) -> float:
         """One of the others, if a time differs from it only by rounding."""

@@ -141,6 +141,21 @@ class Spatial:
         return out
 
 
+class Transfer:
+    """A sparse matrix of any shape, such as a prolongation."""
+
+    def __init__(self, matrix: csr_array) -> None:
+        self._rows, columns = matrix.shape[0], matrix.indices.astype(np.int32, copy=False)
+        self._matrix = matrix.indptr.astype(np.int64), columns, np.ascontiguousarray(matrix.data)
+
+    def image(self, x: Floats, out: Floats | None = None) -> Floats:
+        """The product with a block vector."""
+        own = aligned_empty(self._rows, x.shape[1]) if out is None else out
+        work = len(self._matrix[1]) * x.shape[1]
+        spread(lambda *rows: _multiply(self._matrix, False, False, rows, x, own), self._rows, work)
+        return own
+
+
 class MeanOperator:
     """The mean matrix, for each column of a block vector."""
 

@@ -33,6 +33,8 @@ Functional = Callable[["Space"], csr_array]  # weights on the unknowns of a spac
 
 _NOISE = 10  # how far the error of a coefficient may exceed the solver's residual, at least
 MOST_NOISE = 1e-3
+# The corrections of an adaptive run hold what a rough solve leaves, but for this share.
+_UNSEEN, _SEEN_FROM = 2e-3, 1e-9
 _IN_OUTPUTS = ("accuracy", "residuals", "noise_floor")  # what outputs use of a record
 
 
@@ -152,7 +154,10 @@ class SolutionData:
     def precision(self) -> float:
         """The relative size below which a variation cannot be told from solver error."""
         residuals = self.record.residuals
-        return min(max(_NOISE, len(residuals)) * max(residuals[-1], 1e-14), MOST_NOISE)
+        plain = max(_NOISE, len(residuals)) * max(residuals[-1], 1e-14)
+        if self.record.accuracy:
+            plain = min(plain, max(_UNSEEN * plain, _SEEN_FROM))
+        return min(plain, MOST_NOISE)
 
     @cached_property
     def _size(self) -> float:

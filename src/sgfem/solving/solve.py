@@ -16,6 +16,7 @@ from sgfem.adapt.subcell.thin_parts import thin_parts, warn_of
 from sgfem.adapt.transient import solver_for
 from sgfem.adapt.truncation.effect import with_truncation
 from sgfem.core.communicator import team_of
+from sgfem.core.deadline import limiting_time
 from sgfem.core.errors import AccuracyWarning, InputError
 from sgfem.core.files import PathLike
 from sgfem.core.progress import showing_progress
@@ -23,7 +24,6 @@ from sgfem.core.remarks import collecting_remarks, remark
 from sgfem.core.threads import thread_count, using_threads
 from sgfem.discrete.data import Data
 from sgfem.discrete.memory_limit import require_set
-from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
 from sgfem.problem.combinations import require_compatible
 from sgfem.problem.plans import Adapt
@@ -39,7 +39,7 @@ from sgfem.solving.checkpoints import Checkpoints
 from sgfem.solving.choice import choose_indices
 from sgfem.solving.point_supports import remark_on_loaded_points
 from sgfem.solving.runaway import explaining_divergence, require_solvable
-from sgfem.solving.starts import adaptive_start
+from sgfem.solving.starts import adaptive_start, fixed_system
 from sgfem.space.mesh.mesh import features_of
 
 
@@ -50,9 +50,9 @@ def _with_errors(solver: Steady, solution: SolutionData, state: State) -> Soluti
         try:
             with system.processes.together():
                 finer = FinerLevel(system)
-                finer.jumps.warn_of_layers()
+                finer.warn()
                 return solver.assess(state, solution, NeighbourSearch(system), finer).solution_data
-        except InputError as error:
+        except (InputError, MemoryError) as error:
             if asked:
                 warnings.warn(f"no error estimate: {error}", AccuracyWarning, stacklevel=4)
     return solution
@@ -90,8 +90,8 @@ def solve(
     Parameters
     ----------
     start
-        An earlier solution or its file, such as a checkpoint. An adaptive run also takes
-        over its index set and its refined mesh.
+        An earlier solution or its file, such as a checkpoint. A run takes over an order
+        that was raised, and an adaptive one also the index set and the refined mesh.
     threads
         By default every core, shared among the ranks on a machine.
     progress
@@ -126,6 +126,7 @@ def solve(
         using_threads(threads),
         showing_progress(processes.rank == 0 and progress),
         collecting_remarks() as remarks,
+        limiting_time(getattr(problem.chaos, "max_seconds", None)),
     ):
         for text in features_of(problem.mesh).remarks:
             remark(text)
@@ -144,7 +145,7 @@ def solve(
                 adaptation = Adaptation(problem.chaos, solver, history, saver.offer)
                 solution = adaptation.run(*adaptive_start(data, earlier))
             else:
-                system = System(data, Subdomain.even(data.space, processes))
+                system = fixed_system(data, earlier, processes)
                 solution = _fixed(system, solver, earlier, saver)
         require_solvable(solution, data, solver)
         warn_of_celsius(solution, data)

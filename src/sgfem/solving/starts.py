@@ -7,7 +7,9 @@ import scipy.sparse as sp
 
 from sgfem.adapt.marking.layers import warn_of_flow, with_layers_resolved
 from sgfem.adapt.steady import Start
+from sgfem.adapt.subcell.crossings import interfaces
 from sgfem.adapt.subcell.first_mesh import first_mesh
+from sgfem.adapt.subcell.skins import Skins
 from sgfem.adapt.subcell.thin_parts import thin_parts, warn_of
 from sgfem.chaos.indices.index_set import IndexSet, from_distinct, subset, union, zero_set
 from sgfem.core.communicator import Communicator
@@ -23,6 +25,7 @@ from sgfem.solution.solution_data import SolutionData
 from sgfem.space.refinement.nesting import changed_part
 from sgfem.space.refinement.refine import Refinement
 from sgfem.space.search.singularities import poles
+from sgfem.space.space import Space
 from sgfem.studies.pilot import supported
 
 _FEW = 20  # variables, which are all in the first set. More enter as they begin to matter.
@@ -33,6 +36,14 @@ def _first_indices(system: System) -> IndexSet:
     units = sp.eye_array(len(acting), dtype=np.int32, format="csr")[acting & (acting.sum() <= _FEW)]
     first = supported(union(zero_set(len(acting)), from_distinct(units)), system.data)
     return subset(first, system.limits.allows(first.sparse))
+
+
+def fixed_system(data: Data, start: SolutionData | None, processes: Communicator) -> System:
+    """That of a fixed set. It has the order of a start on its mesh, if a run has raised that."""
+    space = data.space
+    if start and start.elements.order > space.order:
+        space = Space(space.mesh, start.elements.order, space.components)
+    return System(data, Subdomain.even(space, processes))
 
 
 def adaptive_start(
@@ -60,6 +71,7 @@ def adaptive_start(
     mesh = given.space.mesh
     if plan.mesh:
         refinement, parts = first_mesh(data, mesh)
+        refinement = Skins(data, interfaces(data)).graded(refinement)
     else:
         refinement, parts = Refinement.none(mesh), thin_parts(data, mesh)
     warn_of(parts)

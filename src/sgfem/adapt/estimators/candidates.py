@@ -65,9 +65,7 @@ class NeighbourSearch:
             self._strides[:] = _SHORT_STRIDE
 
         def terms(integrals: list) -> list[Weighted]:
-            return [
-                self._terms(each.datum, (p for _, _, p in each.samples())) for each in integrals
-            ]
+            return [self._terms(each.datum, each.points()) for each in integrals]
 
         self._shifts = shifts_of(merged(terms(system.bilinear) + self._nonlinear), self._symmetric)
         reach = abs(self._shifts.rows).max(axis=0).toarray().ravel()

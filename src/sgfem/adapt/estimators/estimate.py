@@ -18,6 +18,7 @@ from sgfem.adapt.estimators.correcting import SolvedCorrection, correct
 from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.adapt.subcell.jumps import JumpErrors
 from sgfem.adapt.subcell.roughness import homogenize
+from sgfem.adapt.subcell.skins import Skins
 from sgfem.chaos.indices.index_set import IndexSet, subset, union
 from sgfem.core.arrays import Floats
 from sgfem.core.simd import padded
@@ -25,14 +26,14 @@ from sgfem.discrete.energies import index_norms
 from sgfem.discrete.prolongation import carried, carry_over
 from sgfem.discrete.solvers.corrections import on_more_indices
 from sgfem.discrete.system import State, System
+from sgfem.galerkin.low_rank.block import as_block
 from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 
 _ROUNDS = 5  # of neighbours, while most add nothing
 # At a singular corner, an order that is 1.4 times as high removes as much as halving the cells.
 _RATIO = 1.4
 _MANY_HEXAHEDRA = 3000
-_CHEAP = 2e8  # processor cycles of one product on both larger spaces
-_CHEAP_CELLS = {1: 200_000, 2: 40_000, 3: 5000}
+_CHEAP = 2e9  # processor cycles of one product on both larger spaces
 
 
 def with_neighbours(
@@ -91,7 +92,7 @@ def order_for_errors(system: System) -> int:
 
 
 class FinerLevel:
-    """A system at a higher order, its cells cut where the data jump to show what that costs.
+    """A system at a higher order, with its cells cut at the jumps and the skins that they hide.
 
     Attributes
     ----------
@@ -102,7 +103,9 @@ class FinerLevel:
 
     def __init__(self, system: System, fitter: Fitter | None = None) -> None:
         space = system.space
-        self.refinement = (fitter or Fitter(system.data)).more_closely(space.mesh)
+        fitter = fitter or Fitter(system.data)
+        self.skins = Skins(system.data, fitter.interfaces)
+        self.refinement = self.skins.graded(fitter.more_closely(space.mesh))
         self.jumps = JumpErrors(system)
         order = order_for_errors(system)
         self.system, self.prolongation = carry_over(system, self.refinement, order)
@@ -110,6 +113,11 @@ class FinerLevel:
         self.is_smooth = self.refinement.mesh is space.mesh and not (
             self.is_rough or self.jumps.has_thin_features or system.data.streamlines(space)
         )
+
+    def warn(self) -> None:
+        """Of thin layers that the estimate does not resolve."""
+        self.jumps.warn_of_layers()
+        self.skins.warn()
 
     def estimate(self, state: State, watch: Watcher = show_residual) -> SolvedCorrection:
         """The correction, with a norm of at least what the jumps inside its cells may cost."""
@@ -129,8 +137,8 @@ def relative(estimate: SolvedCorrection, state: State) -> float:
 
 
 def is_cheap(state: State, solves: float = 1) -> bool:
-    """Whether an estimate would take no more than a few seconds."""
-    mesh, count = state.system.space.mesh, len(state.indices)
-    growth = 2**mesh.dimension + 4 + 100 / padded(count)
-    cost = state.system.processes.sum(state.krylov.cost) * growth * solves
-    return cost < _CHEAP and mesh.cell_count * 2**mesh.dimension <= _CHEAP_CELLS[mesh.dimension]
+    """Whether an estimate would take a few times a low-rank solve, or else a few seconds."""
+    if as_block(state.u).factored and solves == 1:
+        return True
+    growth = 2**state.system.space.mesh.dimension + 4 + 100 / padded(len(state.indices))
+    return state.system.processes.sum(state.krylov.cost) * growth * solves < _CHEAP

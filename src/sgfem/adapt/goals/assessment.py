@@ -17,7 +17,7 @@ from sgfem.core.arrays import Floats
 from sgfem.core.errors import FormulaError
 from sgfem.discrete.system import State
 from sgfem.galerkin.low_rank.block import column_squares
-from sgfem.galerkin.solvers.krylov import Watcher, show_residual
+from sgfem.galerkin.solvers.krylov import Watcher
 from sgfem.problem.plans import DEFAULT_ERROR, Adapt, is_given
 from sgfem.solution.corrections import CHAOS, MESH
 from sgfem.solution.outputs.evaluation import Outputs
@@ -36,8 +36,15 @@ class Assessment:
     state: State
     solution_data: SolutionData
     chaos: SolvedCorrection
-    mesh: SolvedCorrection | None
+    mesh: SolvedCorrection | None = None
     time: SolvedCorrection | None = None
+
+    def with_mesh(self, finer: FinerLevel, watch: Watcher) -> "Assessment":
+        """The same, with the correction at a higher order too."""
+        mesh, solution = finer.estimate(self.state, watch), self.solution_data
+        corrections = {**solution.corrections, MESH: mesh.balanced(solution.fluxes)}
+        solution = solution.noting(mesh_error=relative(mesh, self.state))
+        return replace(self, solution_data=replace(solution, corrections=corrections), mesh=mesh)
 
     def for_duals(self, finer: FinerLevel) -> tuple[State, SolvedCorrection]:
         """The state and the correction on the finer level, with the solvers of a dual problem."""
@@ -80,24 +87,13 @@ def _emphasis(solution_data: SolutionData) -> Floats:
 
 
 def assess(
-    state: State,
-    solution_data: SolutionData,
-    search: NeighbourSearch,
-    finer: FinerLevel | None,
-    watch: Watcher = show_residual,
+    state: State, solution: SolutionData, search: NeighbourSearch, watch: Watcher
 ) -> Assessment:
-    """Correct a view of a state in a larger index set and, if it is given, on a finer mesh."""
-    chaos = chaos_estimate(state, search, _emphasis(solution_data), watch)
-    mesh = finer.estimate(state, watch) if finer else None
-    corrections = {
-        source: each.balanced(solution_data.fluxes)
-        for source, each in ((CHAOS, chaos), (MESH, mesh))
-        if each
-    }
-    errors = {"chaos_error": relative(chaos, state), "mesh_error": mesh and relative(mesh, state)}
-    return Assessment(
-        state, replace(solution_data.noting(**errors), corrections=corrections), chaos, mesh
-    )
+    """Correct a view of a state in a larger index set."""
+    chaos = chaos_estimate(state, search, _emphasis(solution), watch)
+    solution = solution.noting(chaos_error=relative(chaos, state))
+    corrections = {CHAOS: chaos.balanced(solution.fluxes)}
+    return Assessment(state, replace(solution, corrections=corrections), chaos)
 
 
 @dataclass(frozen=True)
@@ -110,6 +106,11 @@ class Goals:
     required: list[Goal]
     desired: list[Goal]
     output_error: float
+
+    @property
+    def noise(self) -> float:
+        """The noise of the solver, over what the required outputs can bear."""
+        return max((goal.noise for goal in self.required), default=0.0)
 
     def unmet(self, abandoned: Collection[str] = ()) -> list[Goal]:
         """Those that a further step should work on."""

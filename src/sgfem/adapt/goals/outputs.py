@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sgfem.adapt.goals.goal import Fields, Goal
+from sgfem.adapt.goals.goal import LARGE, Fields, Goal
 from sgfem.adapt.marking.duals import Dual
 from sgfem.chaos.expansions.basis import basis_blocks
 from sgfem.chaos.expansions.errors import SAFETY
@@ -24,10 +24,14 @@ from sgfem.solution.solution_data import SolutionData
 _PROBABILITY = 0.07  # the relative error from the solution; sampling may take the rest of 10 %
 _CENTRED = 0.03  # of the std: a smaller mean is judged against this
 _USUAL = 0.3  # of the relative scatter of the largest flux, for another that has less
+# The noise of the solver may be this share of the allowed error. For that, a std counts as at
+# least the second share of its mean.
+_CLEAR, _FAINT = 0.3, 3e-4
 _RAREST = 1e-7  # A smaller probability is judged against this one.
 # A figure that is truly zero, as by symmetry, never gets a relative accuracy. It shows by being
 # within the noise of the solver, or by staying within a few errors of zero through some
-# refinements. It is then judged against a share of the largest figure of its kind.
+# refinements, which a large mesh is spared. It is then judged against a share of the largest
+# figure of its kind.
 _ZERO_WITHIN, _ZERO_AFTER, _ZERO_SCALE = 3, 4, 1e-2
 
 
@@ -57,6 +61,7 @@ class OutputGoals:
     def __init__(self, solution_data: SolutionData, fields: Fields, refinements: int) -> None:
         self.solution, self._fields, self._refinements = solution_data, fields, refinements
         self._count = len(solution_data.indices)
+        self._is_large = solution_data.elements.size > LARGE
 
     @cached_property
     def _largest_flux(self) -> Floats:
@@ -105,8 +110,10 @@ class OutputGoals:
         sizes[1] = np.maximum(sizes[1], least_std)
         if output.extent is not None:
             sizes[0] = np.minimum(sizes[0], output.extent * self._fields.range)
-        zero = np.abs(figures[0]) <= _ZERO_WITHIN * np.abs(changes[1:]).sum(axis=0)
-        zero &= self._refinements >= _ZERO_AFTER
+        zero = np.abs(figures[0]) <= _ZERO_WITHIN * np.abs(changes[1 - self._is_large :]).sum(
+            axis=0
+        )
+        zero &= self._refinements >= _ZERO_AFTER or self._is_large
         zero |= np.abs(figures[0]) <= np.ravel(noise_of(own))
         if zero.any():
             floors = _ZERO_SCALE * self._typical(output.slopes())[:, None]
@@ -138,7 +145,14 @@ class OutputGoals:
         scale = excess.sum(axis=0).max() / (chaos + mesh + time or 1)
         size = float(np.abs(changes[1]).max())
         aim = self._aiming(output, weights)
-        return Goal(name, scale * chaos, scale * mesh, size, gains, aim, scale * time)
+        bearable = _CLEAR * accuracy * np.maximum(sizes, _FAINT * sizes[0])
+        noises = np.ravel(noise_of(own)) / np.where(bearable > 0, bearable, np.inf)
+        # What a correction on the same mesh takes off a figure that is zero, the solver had left.
+        left = zero & (np.abs(figures[1]) < np.abs(figures[0]) / 2)
+        noise = float(
+            np.maximum(noises, left * SAFETY * np.abs(changes[0]) / allowed / _CLEAR).max()
+        )
+        return Goal(name, scale * chaos, scale * mesh, size, gains, aim, scale * time, noise)
 
     def flux(self, name: str, output: Output, accuracy: float) -> Goal:
         """The goal for a flux that was not named, whose scatter may be all but cancelled."""

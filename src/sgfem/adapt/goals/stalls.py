@@ -25,7 +25,7 @@ class Stalls:
     def record(self, goal: Goal) -> None:
         """Note the error of a goal that the next step works on."""
         self._errors[goal.name].append(goal.excess)
-        if goal.shares()[1]:
+        if goal.shares()[1] and goal.mesh_size:
             self._mesh_errors[goal.name].append(goal.mesh_size)
 
     def has_stalled(self, goal: Goal, tiny: bool) -> bool:

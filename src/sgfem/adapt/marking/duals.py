@@ -19,6 +19,7 @@ from sgfem.solution.outputs.dual_loads import Source
 
 # What the coarse solve leaves passes for an error of the mesh, so it must be the smaller one.
 _COARSE_DROP, _FINE_DROP = 1e-5, 0.05
+_ROUGH_DROPS = 3e-3, 0.2  # the same where each digit takes several cycles of multigrid
 
 Pair = tuple[Block, Block]
 
@@ -32,7 +33,12 @@ class Dual:
     def __init__(self, state: State, finer: FinerLevel, mesh: SolvedCorrection) -> None:
         self._state, self._finer, self._krylov = state, finer, mesh.krylov
         self._count = len(state.indices)
-        self._fine_drop = _COARSE_DROP if state.system.data.equation.has_penalty else _FINE_DROP
+        self._drops = [
+            _ROUGH_DROPS[0] if state.system.is_unassembled else _COARSE_DROP,
+            _ROUGH_DROPS[1] if finer.system.is_unassembled else _FINE_DROP,
+        ]
+        if state.system.data.equation.has_penalty:
+            self._drops[1] = _COARSE_DROP
         self._loads: list[Block] = []
         self._sources: list[tuple[Source, Floats]] = []
 
@@ -63,7 +69,7 @@ class Dual:
         z: Block = self._prescribed(state.system)
         restricted = [mapped(matrix.T.__matmul__, load) for load in self._loads]
         linear = state.krylov.linearized(state.u)
-        z = added(z, coarse.solve_dual(linear, restricted, z, _COARSE_DROP))
+        z = added(z, coarse.solve_dual(linear, restricted, z, self._drops[0]))
         z = carried(matrix, z)
-        change = fine.solve_dual(self._krylov, self._loads, z, self._fine_drop)
+        change = fine.solve_dual(self._krylov, self._loads, z, self._drops[1])
         return trimmed(added(z, change), count), trimmed(change, count)

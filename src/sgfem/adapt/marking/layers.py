@@ -1,13 +1,14 @@
 """The layers that a strong flow makes at the boundary.
 
 Upwinding spreads such a layer over a whole cell. A point in it then has nearly the boundary's
-value on the mesh and on its refinement alike, so that the error estimate misses what is wrong.
+value at every order, so that the error estimate misses what is wrong.
 """
 
 import warnings
 
 import numpy as np
 
+from sgfem.adapt.subcell.skins import named_points
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import AccuracyWarning
 from sgfem.discrete.data import Data
@@ -21,12 +22,6 @@ _HALVINGS = 80  # of a cell, at most
 _ENTERING = 0.9  # the least cosine between the flow and the inward normal of an inlet
 
 
-def _named_points(data: Data) -> Floats:
-    problem, dimension = data.problem, data.space.mesh.dimension
-    points = [each.at for each in problem.quantities.values() if each.at is not None]
-    return np.vstack([np.reshape(own, (-1, dimension)) for own in (points, problem.probes)]).T
-
-
 def _holding(data: Data, space: Space) -> Integers:
     """The facets with a value or a transfer condition."""
     places = [each.place for each in data.prescribed]
@@ -36,7 +31,7 @@ def _holding(data: Data, space: Space) -> Integers:
 
 def _in_layers(data: Data, space: Space) -> tuple[Floats, Integers]:
     """The named points whose cells are upwinded and touch such facets, and those cells."""
-    points, streamlines = _named_points(data), data.streamlines(space)
+    points, streamlines = named_points(data), data.streamlines(space)
     if not (streamlines and points.size):
         return points[:, :0], np.empty(0, int)
     cells, held = locator(space.mesh).locate(points)[0], space.trace(_holding(data, space))[0]

@@ -4,7 +4,7 @@ import numpy as np
 
 from sgfem.adapt.estimators.estimate import FinerLevel
 from sgfem.adapt.goals.assessment import Assessment
-from sgfem.adapt.goals.goal import Goal
+from sgfem.adapt.goals.goal import LARGE, Goal
 from sgfem.adapt.marking.duals import Dual
 from sgfem.adapt.marking.selection import Indicators, bulk
 from sgfem.adapt.subcell.fitting import Fitter
@@ -21,6 +21,7 @@ _ENERGY_PART = 0.02  # An index also acts on an output through the others, so it
 # A cell's error falls by a factor with each step, so beyond these shares it pays to look again.
 _MOST_OF_MESH, _LEAST_OF_MESH = 0.8, 0.3
 _FAR = 2  # times what is allowed: an error that one round of halving does not remove
+_VERY_FAR, _LOCAL = 15, 2  # the same for a higher order; the most that its mesh may grow
 _USUAL_ORDER = 4
 
 
@@ -72,7 +73,8 @@ class NextElements:
 
     A higher order multiplies the unknowns by a known factor. It is taken if halving would multiply
     them by more. It is also taken in place of several rounds of halving, for as long as it has
-    lowered the error by more than that factor, as it does where the solution is smooth.
+    lowered the error by more than that factor, as it does where the solution is smooth. Where
+    a step is dear and neither would do alone, both are taken at once.
     """
 
     def __init__(self, plan: Adapt, fitter: Fitter) -> None:
@@ -89,13 +91,19 @@ class NextElements:
         mesh, order = space.mesh, space.order
         growth = (1 + 1 / order) ** mesh.dimension
         self._pays &= worst <= self._expected
-        self._expected = np.inf
         may_rise = order < min(self._highest, HIGHEST_ORDER[mesh.shape]) and finer.is_smooth
-        if not (may_rise and self._pays and worst > _FAR):
-            if not (marked := _next_cells(assessed, finer, goals, watch)).any():
+        rises = may_rise and self._pays and worst > _FAR
+        refinement = Refinement.none(mesh)
+        if not rises or (worst > _VERY_FAR and space.size > LARGE):
+            if not ((marked := _next_cells(assessed, finer, goals, watch)).any() or rises):
                 return None
             halved = refine(mesh, marked)
-            if not may_rise or halved.mesh.cell_count < growth * mesh.cell_count:
-                return self._fitter(halved, moving=True), order
-        self._expected = worst / growth
-        return Refinement.none(mesh), order + 1
+            more = halved.mesh.cell_count / mesh.cell_count
+            if rises:
+                refinement = halved if more < _LOCAL else refinement
+            elif not (rises := may_rise and more >= growth):
+                refinement = halved
+        self._expected = worst / growth if rises else np.inf
+        if refinement.mesh is not mesh:
+            refinement = self._fitter(refinement, moving=True)
+        return refinement, order + rises

@@ -55,7 +55,8 @@ def bundles_of(integrals: list[Integral], germs: Sequence[Germ]) -> list[Bundle]
     """A bundle for each place that has several integrals with derivatives."""
     groups = defaultdict(list)
     for each in integrals:
-        if each.gradient and len(each.members) and each.polynomials is not None:
+        assembled = each.gradient and len(each.members) and not each.unassembled
+        if assembled and each.polynomials is not None:
             groups[each.term.place, each.ignores_level].append(each)
     return [Bundle(group, germs) for group in groups.values() if len(group) > 1]
 

@@ -17,6 +17,8 @@ from sgfem.core.memory import memory_limit
 from sgfem.core.simd import LANES, padded
 from sgfem.discrete.assembly.sampled_term import SampledTerm
 from sgfem.discrete.assembly.separated import Separated, term_count
+from sgfem.discrete.assembly.streamlines import is_on_cells
+from sgfem.discrete.assembly.unassembled import UnassembledStack, is_unassembled
 from sgfem.discrete.data import Data
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.equations.terms import Term
@@ -48,12 +50,17 @@ class Integral(SampledTerm):
     ----------
     bundled
         Whether its matrices are kept in a sum with others, and so not by itself.
+    unassembled
+        Whether its matrices are applied cell by cell.
     """
 
     def __init__(self, data: Data, term: Term, subdomain: Subdomain) -> None:
         super().__init__(data, term, subdomain)
         self._is_symmetric = term.is_square and data.equation.has_energy
         self.bundled = False
+        self.unassembled = (
+            bool(term.trial) and is_on_cells(term) and is_unassembled(data, subdomain)
+        )
 
     @cached_property
     def polynomials(self) -> IndexSet | None:
@@ -81,6 +88,8 @@ class Integral(SampledTerm):
         with naming(self.datum.key):
             if not self.term.trial:
                 return Separated.of(function, germs, self._some_points, loads)
+            if self.unassembled:
+                return Separated.of(function, germs, self._some_points, self._unassembled)
             spare = bool(self.datum.expression.root.spatial)  # Its constant may count as a term.
             if (
                 isinstance(form := function.form, Series)
@@ -95,9 +104,23 @@ class Integral(SampledTerm):
         assert self.polynomials is not None
         return self._assemble(self.polynomials)
 
+    def _unassembled(self, count: int, values: Callable[[Floats], Floats]) -> UnassembledStack:
+        return UnassembledStack(self, self._subdomain.space, count, values)
+
+    @property
+    def nonzeros(self) -> int:
+        """Those of one of its matrices, or of a matrix whose products would take as long."""
+        if not self.unassembled:
+            return len(self.pattern[1])
+        points, _, local = self._shape
+        return 2 * len(self.members) * points * local
+
     def mean_matrix(self) -> csr_array:
         """The matrix of the datum's mean."""
         with naming(self.datum.key):
+            if self.unassembled:
+                mean = Expander(self.datum.function, zero_set(len(self._germs)), self._germs)
+                return self._unassembled(1, mean).matrices[0]
             if not self.datum.expression.root.spatial:
                 mean = Expander(self.datum.function, zero_set(len(self._germs)), self._germs)
                 return self._unit.weighted(mean(self._origin)[0])
@@ -109,8 +132,8 @@ class Integral(SampledTerm):
 
     def expanded_cost(self, indices: IndexSet, terms: IndexSet | None) -> float:
         """The cycles of a product, with a matrix like its own for each of the terms."""
-        count, nonzeros = len(indices), len(self.pattern[1])
-        if terms is None or 8.0 * nonzeros * len(terms) > memory_limit() / 4:
+        count, nonzeros = len(indices), self.nonzeros
+        if terms is None or self.unassembled or 8.0 * nonzeros * len(terms) > memory_limit() / 4:
             return np.inf
         links = count_couplings(indices, indices, terms, self._germs)
         passes = (min(len(terms) * padded(count) / LANES, links) + count / 4) / 4
@@ -124,6 +147,8 @@ class Integral(SampledTerm):
         return factored_cost(tiles, local, count, summands)
 
     def _expanded_is_faster(self, indices: IndexSet) -> bool:
+        if self.unassembled:
+            return False
         if isinstance(self.datum.function.form, Series) or self.polynomials is None:
             return self.polynomials is not None
         return self.expanded_cost(indices, self.polynomials) < self._factored_cost(indices)
@@ -140,7 +165,8 @@ class Integral(SampledTerm):
             return None
         terms = [(g, a) for g, a in zip(own.moments(indices), own.matrices) if g.size and a.size]
         part = KroneckerSum(terms, len(indices))
-        return part if 2 * part.cost < rival else None  # Its copies take as long as its products.
+        copies = 1 if self.unassembled else 2  # They take as long as the products of a sparse one.
+        return part if copies * part.cost < rival else None
 
     def part(self, indices: IndexSet) -> Part:
         """The operator on an index set, in the form that is expected to be faster."""

@@ -52,6 +52,8 @@ def choose_degree(
 ) -> int:
     """The least degree at which the diagonals of some element matrices are those of a fine rule."""
     mesh = space.mesh
+    if mesh.dimension == 3 and space.order > 2 and not datum.expression.root.spatial:
+        return least  # The curvature of the cells is of a lower order than such a rule.
     members = datum.place.members(mesh)
     random = np.random.default_rng(0)
     tried = random.permutation(members)[: _TRIED[mesh.dimension]]

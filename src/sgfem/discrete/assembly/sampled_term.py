@@ -1,5 +1,6 @@
 """A term at its quadrature points, and the matrices, tables and loads made there."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
@@ -7,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from sgfem.chaos.indices.index_set import IndexSet
-from sgfem.core.arrays import Floats, Integers, batches
+from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.memory import require_memory
 from sgfem.core.progress import tick
 from sgfem.core.simd import LANES, aligned_zeros, padded
@@ -74,6 +75,14 @@ class SampledTerm:
     def _sample(self, members: Integers, degree: int) -> Sample:
         return sample_term(self.term, self._subdomain.space, members, degree)
 
+    def on_cells(self, cells: Array) -> "SampledTerm":
+        """The same term on a mask of the cells alone, to be `integrated`."""
+        other, kept = copy.copy(self), cells[self.members]
+        other.members = self.members[kept]
+        other.factors = None if self.factors is None else self.factors[kept]
+        other.pattern = pattern(self._dofs[kept], self._size, self._subdomain.space.components)
+        return other
+
     def _shape_at(self, degree: int) -> tuple[int, ...]:
         """The points, the rows of the operator and the unknowns of one member."""
         first = self.term.place.members(self._subdomain.space.mesh)[:1]
@@ -106,6 +115,17 @@ class SampledTerm:
             if self._streamlines and upwinded:
                 sample = self._streamlines.tested(self.term, self.members[some], degree, sample)
             yield some, self._subdomain.localized(sample), flat
+
+    def points(self) -> Iterator[Floats]:
+        """The points of `samples` or, for a datum without x, one that stands for all."""
+        place, grid = self.term.place, self._subdomain.space.mesh._grid
+        if place.at or not self.datum.expression.root.spatial:
+            if len(self.members):
+                yield np.array(place.at)[:, None] if place.at else self._origin
+            return
+        for some in batches(len(self.members), _POINTS // self._shape[0]):
+            points = grid.rule_points(self.members[some], self.degree, place.on_boundary)
+            yield points.reshape(len(points), -1)
 
     def cell_forms(self, width: int = 1) -> Iterator[tuple[CellForm, Floats]]:
         """The same batches of a bilinear term, as `add_matrices` takes them."""
@@ -142,7 +162,8 @@ class SampledTerm:
             self._expander = Expander(self.datum.function, terms, self._germs)
         return self._expander
 
-    def _integrated(self, count: int, values: Callable[[Floats], Floats]) -> MatrixStack:
+    def integrated(self, count: int, values: Callable[[Floats], Floats]) -> MatrixStack:
+        """The matrices for some data, which `values` gives with a row per point."""
         stack = empty_stack(*self.pattern, count)
         for form, points in self.cell_forms(count):
             add_matrices(stack, form, values(points))
@@ -151,11 +172,11 @@ class SampledTerm:
     @cached_property
     def _unit(self) -> MatrixStack:
         """The matrix for a datum of 1."""
-        return self._integrated(1, lambda points: np.ones((points.shape[1], 1)))
+        return self.integrated(1, lambda points: np.ones((points.shape[1], 1)))
 
     def _matrices(self, count: int, values: Callable[[Floats], Floats]) -> MatrixStack:
         if self.datum.expression.root.spatial:
-            return self._integrated(count, values)
+            return self.integrated(count, values)
         factors = values(self._origin)
         if count == 1 and abs(factors.item() - 1) < _ROUNDING:
             return self._unit

@@ -14,6 +14,7 @@ from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.chaos.moments.matrices import couplings
 from sgfem.core.arrays import Floats, narrowed
 from sgfem.factoring.separation import NotSeparable, Separation
+from sgfem.galerkin.operators.expanded import MatrixStack
 from sgfem.galerkin.operators.kronecker import Stochastic, stochastic_matrices
 from sgfem.galerkin.operators.pointwise import Expander, multiply
 from sgfem.galerkin.operators.program import Program, compile_form
@@ -90,6 +91,8 @@ class Separated:
     @cached_property
     def matrices(self) -> list[Spatial]:
         """Those of the stack, each without its zeros."""
+        if not isinstance(self.spatial, MatrixStack):
+            return self.spatial.matrices
         starts, columns, values = self.spatial
         found = []
         for entries in values.T:

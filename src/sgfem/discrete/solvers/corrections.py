@@ -15,6 +15,9 @@ from sgfem.galerkin.solvers.budget import Budget
 from sgfem.galerkin.solvers.driver import Start
 from sgfem.galerkin.solvers.krylov import Watcher
 
+# The drop where a cycle on a lower order is the mean solve. It leaves a residual that is as rough
+# as the correction, and so acts on outputs in proportion.
+_ROUGH = 0.1
 _FEW = 0.2  # of the indices of a larger set: with more, a full solution shows that its rank is high
 
 
@@ -61,6 +64,8 @@ def change_in(
     By default the residual drops as far as the errors of outputs need.
     """
     driver = system.driver(indices, watch)
+    if system.is_unassembled:
+        drop = drop or _ROUGH
     change, u, residual, solver = driver.correct(embedded, drop or _budget(state))
     if system.real_average:
         level = system.real_average(u := as_block(u).written(), indices)

@@ -22,12 +22,12 @@ from sgfem.galerkin.low_rank.prospects import Prospects, require_size
 from sgfem.galerkin.low_rank.sketch import MeanSolve
 from sgfem.galerkin.low_rank.solver import LowRankSolver
 from sgfem.galerkin.operators.operator import LinearMap
-from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
+from sgfem.galerkin.operators.unassembled import spatial
+from sgfem.galerkin.preconditioners.two_level import MeanSolver
 from sgfem.galerkin.solvers.choice import Unprofitable, is_by_cost
 from sgfem.galerkin.solvers.driver import FullSolver
 from sgfem.galerkin.solvers.krylov import full_size, require_room
 from sgfem.galerkin.solvers.newton import Newton
-from sgfem.galerkin.thin_blocks import Spatial
 
 _WIDE = 2e4  # a contrast from which the preconditioners of the full solver make it the faster
 _NO_SUM = "{} is no short sum of functions of x times functions of the random variables"
@@ -72,7 +72,7 @@ class OnIndices:
     system: Discretization
     indices: IndexSet
     full_solver: Callable[[], FullSolver]
-    mean_solves: Callable[[], tuple[MeanPreconditioner, LinearMap]]
+    mean_solves: Callable[[], tuple[MeanSolver, LinearMap]]
     first_guess: Callable[[Newton], Floats]
     basis: SpatialBasis
 
@@ -107,7 +107,7 @@ class OnIndices:
             rows=system.space.size,
             count=len(indices),
             terms=sum(each.term_count for each in system.bilinear),
-            nonzeros=sum(each.term_count * len(each.pattern[1]) for each in system.bilinear),
+            nonzeros=sum(each.term_count * each.nonzeros for each in system.bilinear),
             product=sum(each.cost(indices) for each in system.bilinear),
             mean=plain,
         )
@@ -115,7 +115,7 @@ class OnIndices:
         if key := inseparable(system):
             raise Unprofitable(_NO_SUM.format(key))
         norm = system.variation_norm
-        parts = Spatial(norm.diffusion, True), Spatial(norm.reaction + norm.transfer)
+        parts = spatial(norm.diffusion, True), spatial(norm.reaction + norm.transfer)
         mean = MeanSolve.of(parts, plain, constrained)
         return LowRankSolver(separable_operator(system, indices), mean, prospects, self.basis)
 

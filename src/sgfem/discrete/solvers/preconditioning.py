@@ -39,6 +39,7 @@ from sgfem.galerkin.preconditioners.by_materials import MaterialPreconditioner
 from sgfem.galerkin.preconditioners.chebyshev import CYCLES, Chebyshev
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.preconditioners.subspaces import Subspaces
+from sgfem.galerkin.preconditioners.two_level import MeanSolver
 from sgfem.galerkin.preconditioners.weighted_solves import WeightedSolve, weighted_solves
 
 # Iterations for a drop of about 1e-8, as measured on the benchmarks.
@@ -70,7 +71,7 @@ class Preconditioners:
     bilinear: Sequence[Integral]
     null_space: NullSpace | None
     matrix: csr_array
-    solver: MeanPreconditioner
+    solver: MeanSolver
     mean: LinearMap
 
     @cached_property
@@ -173,6 +174,8 @@ class Preconditioners:
     def fastest(self, indices: IndexSet, operator: Operator) -> LinearMap:
         """The choice for an operator on an index set. All ranks must ask together."""
         space, processes = self.subdomain.space, self.subdomain.partition.processes
+        if any(each.unassembled for each in self.bilinear):  # The others need the entries.
+            return self.mean
         contrasts = {
             each: contrast(each.datum, space.mesh, indices, self.data.variables.germs)
             for each in self.bilinear

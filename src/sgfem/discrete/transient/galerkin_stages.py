@@ -41,7 +41,7 @@ class GalerkinStage(Stage):
 
     def share_mean_solve(self, other: "GalerkinStage") -> None:
         """Use the preconditioner of a stage with a like matrix."""
-        self._mean_solver, self._preconditioner = other._mean_solver, other._preconditioner
+        self.mean_solver, self._preconditioner = other.mean_solver, other._preconditioner
 
     def restated(self, other: System, rows: Integers) -> System:
         """The same stage of a system in another space, whose unknowns are some of one's own."""

@@ -36,6 +36,7 @@ _PICK = 12  # those for an entry of the basis, where a term uses only some rows
 _LEAD = 1.3  # how many times faster the last steps must have been, since the next cost more
 _HANDOVER = 3  # iterations that it costs the full solver to take over
 _WASTE = 1.5  # how many times its rank the basis may hold, where multigrid leaves it inexact
+_BRISK = 0.8  # A cycle that leaves less than this of a residual needs no iterations around it.
 _SCALES = (1e-100, 1e100)  # The full solver judges a load outside these.
 _OUT_OF_SCALE = "the load is near the limits of double precision"
 
@@ -57,6 +58,7 @@ class Enrichment:
         self._residual, self._start, self._mean, self._rival = residual, start, mean, rival
         self._reduced, self._allowed = ReducedSystem(residual, basis), 0.0
         self._work, self._cycles, self._added = 0.0, 0, 0
+        self._is_brisk = not mean.exact
 
     def _plus_start(self, vectors: Floats, coefficients: Floats) -> LowRank:
         weights = np.vstack([self._start.weights, coefficients.T])
@@ -75,7 +77,8 @@ class Enrichment:
     def _sketch(self, step: int) -> Sketch:
         vectors, coefficients = self._reduced.factors
         rank, terms = vectors.shape[1], self._residual.operator.terms
-        width = LANES if self._added < 2 * LANES else 2 * LANES * (1 + rank // _WIDER)
+        narrow = self._added < 2 * LANES or self._is_brisk
+        width = LANES if narrow else 2 * LANES * (1 + rank // _WIDER)
         width = min(width, padded(len(coefficients)))
         residual = self._residual.less(vectors, coefficients) if rank else self._residual
         rank += sum(basis.shape[1] for basis, _ in self._residual.products)
@@ -87,12 +90,13 @@ class Enrichment:
 
     def _grow(self, sketch: Sketch, last_drop: float) -> None:
         reduced, negligible = self._reduced, _NEGLIGIBLE * self._allowed
-        many = max(self._start.shape[1], _WIDER) if self._mean.exact else 4 * LANES
+        many = max(self._start.shape[1], _WIDER) if self._mean.exact else 6 * LANES
         if self._added > max(many, len(reduced.basis) / 2):  # not those that earlier solves need
             turn = reduced.leading(_NEGLIGIBLE * sketch.norm / reduced.condition)
             if _WASTE * turn.shape[1] < len(reduced.basis):
                 reduced.restrict(turn)
-        new, self._cycles = sketch.directions(negligible)
+        self._is_brisk &= last_drop < _BRISK
+        new, self._cycles = sketch.directions(negligible, not self._is_brisk)
         if new.size:
             reduced.extend(new)
             self._added += new.shape[1]
@@ -138,11 +142,13 @@ class Enrichment:
         size: Size | None = None,
         watch: Watch | None = None,
         before: Sequence[float] = (),
+        trusting: bool = False,
     ) -> tuple[LowRank, list[float]]:
         """The corrected vector and the residuals, which start with those of the norms `before`.
 
         `aim` gives the tolerance in place of `stop`. The residuals are against the `size` of the
-        vector, where the reference proves far larger.
+        vector, where the reference proves far larger. If `trusting`, a last step that should meet
+        the tolerance is not checked, where that would take a cycle of multigrid.
         """
         aim = aim or (lambda _: stop.tolerance)
         seen, seen_random = self._warm_start(aim)
@@ -176,6 +182,9 @@ class Enrichment:
             stop.watch(residuals)
             if watch:
                 watch(self._plus_start(*self._reduced.factors), residuals)
-            self._grow(sketch, norms[-1] / norms[-2] if len(works) > 1 else 0.1)
+            self._grow(sketch, drop := norms[-1] / norms[-2] if len(works) > 1 else 0.1)
+            left = drop * max(residuals[-1] / tolerance, sketch.random / self._allowed)
+            if trusting and self._is_brisk and len(works) > 1 and left <= 1:
+                return self._result(), residuals
             sketch = self._sketch(len(works))
         raise Unprofitable(_OUT_OF_SCALE)

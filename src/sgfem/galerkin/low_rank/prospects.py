@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sgfem.core.memory import memory_limit
 from sgfem.core.simd import LANES, padded
 from sgfem.galerkin.low_rank.enrichment import CALLS
-from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
+from sgfem.galerkin.preconditioners.two_level import MeanSolver
 from sgfem.galerkin.solvers.choice import Unprofitable, is_by_cost
 from sgfem.galerkin.solvers.krylov import VECTOR_CYCLES, full_size
 
@@ -51,7 +51,7 @@ class Prospects:
     terms: float
     nonzeros: float
     product: float
-    mean: MeanPreconditioner
+    mean: MeanSolver
 
     @property
     def _iteration(self) -> float:

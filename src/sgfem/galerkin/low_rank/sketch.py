@@ -11,7 +11,7 @@ from sgfem.core.communicator import Communicator
 from sgfem.core.simd import aligned_zeros
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.operators.operator import LinearMap, Operator
-from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
+from sgfem.galerkin.preconditioners.two_level import MeanSolver
 from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
 from sgfem.galerkin.solvers.krylov import VECTOR_CYCLES, Krylov, Stop
 from sgfem.galerkin.thin_blocks import MeanOperator, Spatial, inner_products, tall_product, widened
@@ -29,9 +29,7 @@ class MeanSolve(NamedTuple):
     cost: float
 
     @classmethod
-    def of(
-        cls, parts: Sequence[Spatial], plain: MeanPreconditioner, constrained: LinearMap
-    ) -> "MeanSolve":
+    def of(cls, parts: Sequence[Spatial], plain: MeanSolver, constrained: LinearMap) -> "MeanSolve":
         """From the parts of the matrix, its `plain` solve, and that solve with any constraints."""
         operator = MeanOperator(*parts)
         iteration = operator.cost + VECTOR_CYCLES * max(part.size for part in parts)
@@ -72,14 +70,17 @@ class Sketch:
         spread = np.std(squares[1:] / (self.norm**2 or 1), ddof=1) * math.sqrt(width - 1)
         self.bound = self.norm * math.sqrt(1 + _DOUBT * spread * (count > width))
 
-    def directions(self, negligible: float) -> tuple[Floats, int]:
-        """Solutions of about unit energy for the combinations that count, and the cycles taken."""
+    def directions(self, negligible: float, iterate: bool) -> tuple[Floats, int]:
+        """Solutions of about unit energy for the combinations that count, and the cycles taken.
+
+        They are those of the preconditioner, unless it is inexact and is to `iterate`.
+        """
         sizes = np.sqrt(np.maximum(self._gram.diagonal(), negligible**2))
         values, turn = np.linalg.eigh(self._gram / sizes / sizes[:, None])
         turn /= sizes[:, None]
         real = values > np.maximum(_INDEPENDENT, negligible**2 * (turn**2).sum(axis=0))
         turn = turn[:, real] / np.sqrt(values[real])
-        if self._mean.exact or not real.any():
+        if self._mean.exact or not (iterate and real.any()):
             return tall_product(self._solved, turn), 0
         loads = tall_product(self.columns, widened(turn))
         del self.columns, self._solved

@@ -19,9 +19,11 @@ from sgfem.galerkin.low_rank.sketch import MeanSolve, Sketch
 from sgfem.galerkin.operators.kronecker import KroneckerSum
 from sgfem.galerkin.solvers.choice import Unprofitable
 from sgfem.galerkin.solvers.krylov import Stop
-from sgfem.galerkin.thin_blocks import widened
+from sgfem.galerkin.thin_blocks import inner_products, tall_product, widened
+from sgfem.galerkin.vectors import copied
 
 _SCALES = (1e-100, 1e100)  # The full solver judges a load outside these.
+_ROUNDING = 1e-13  # of a sum of energies
 _MOST_STEPS = 200  # of a correction
 _RETRY = 2  # times the indices of a solve that handed over, from which a basis is tried again
 
@@ -75,10 +77,12 @@ class LowRankSolver:
         size: Size | None,
         start: LowRank | None = None,
         watch: Watch | None = None,
+        guess: LowRank | None = None,
     ) -> tuple[LowRank, list[float]]:
         """The solution with the prescribed values of `lift`, and the residuals.
 
-        `start` must have those values too. It raises Unprofitable to hand over to the full solver.
+        A `start` or a `guess` must have those values too. The vectors of a guess join the basis.
+        It raises Unprofitable to hand over to the full solver.
         """
         residual = Residual.of(self.terms, load, lift)
         if not _SCALES[0] < max(np.abs(load.basis).max(), np.abs(lift.basis).max()) < _SCALES[1]:
@@ -86,19 +90,38 @@ class LowRankSolver:
         if self.terms.count < _RETRY * self.basis.outgrown and self.prospects.rival < math.inf:
             raise Unprofitable("the rank proved high on a smaller set")
         with self._handing_over(self.terms.count):
+            if guess:
+                self._learn(guess, stop.tolerance)
             if start is None and not size:
                 return self._growing(residual, lift).run(stop, watch=watch)
             reference = Sketch(residual, self.mean, LANES, 0).norm
-            first = self._with_mean(load, lift, stop, size) if start is None else start
+            first = start or self._with_mean(load, lift, stop, size, guess)
             return self._growing(Residual.of(self.terms, load, first), first).run(
                 replace(stop, reference=reference), None, size, watch, [reference] * (start is None)
             )
 
-    def _with_mean(self, load: LowRank, lift: LowRank, stop: Stop, size: Size | None) -> LowRank:
+    def _learn(self, guess: LowRank, tolerance: float) -> None:
+        """Add to the basis what it lacks of a guess, which multigrid would take long to find."""
+        new, known = copied(widened(guess.basis)), self.basis.vectors
+        new[self.prospects.mean.fixed] = 0
+        images = self.mean.solver.image(new)
+        energies = np.einsum("ik,ik->k", new, images)
+        seen = self.basis.mixing.T @ inner_products(known, images)
+        values, turn = np.linalg.eigh(inner_products(new, images) - seen.T @ seen)
+        least = max(tolerance**2 * (energies[1:].sum() or energies[0]), _ROUNDING * energies.sum())
+        if (kept := values > least).any():
+            turn = turn[:, kept] / np.sqrt(values[kept])
+            new = tall_product(new, turn) - tall_product(known, self.basis.mixing @ seen @ turn)
+            self.basis.extend(new, self.terms, [])
+
+    def _with_mean(
+        self, load: LowRank, lift: LowRank, stop: Stop, size: Size | None, guess: LowRank | None
+    ) -> LowRank:
         """The lift with about the solution for the mean data, which then carries any level."""
-        u, solver = widened(lift.basis[:, :1]), self.mean.solver
-        rough = replace(stop, tolerance=math.sqrt(stop.tolerance))
-        solver.solve(u, lambda: solver.subtract_image(u, widened(load.basis[:, :1])), rough, size)
+        u, solver = widened((guess or lift).basis[:, :1]), self.mean.solver
+        if not guess:
+            rough, first = replace(stop, tolerance=math.sqrt(stop.tolerance)), load.basis[:, :1]
+            solver.solve(u, lambda: solver.subtract_image(u, widened(first)), rough, size)
         return replace(lift, basis=np.hstack([u[:, :1], lift.basis[:, 1:]]))
 
     def correct(
@@ -108,7 +131,7 @@ class LowRankSolver:
         load, stop = residual.load, replace(stop, max_iterations=_MOST_STEPS)
         start = LowRank.zeros(*load.shape, load.zero) if start is None else start
         with self._handing_over(self.basis.outgrown):
-            change, residuals = self._growing(residual, start).run(stop, aim)
+            change, residuals = self._growing(residual, start).run(stop, aim, trusting=True)
             if len(residuals) > _MOST_STEPS:
                 raise Unprofitable(f"the basis was still growing after {_MOST_STEPS} steps")
         return change

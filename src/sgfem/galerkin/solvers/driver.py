@@ -111,8 +111,9 @@ class Driver:
     ) -> Solved:
         """Solve until the residual is this share of the one of a start at zero.
 
-        A `start` is continued by the solver of its kind. A `guess` serves the full solver alone,
-        since its rank would add to the basis. `watch` is shown the solution at each iteration.
+        A `start` is continued by the solver of its kind. A `guess` would add its rank to the
+        basis, so the low-rank solver takes it only where the mean solve is inexact. `watch` is
+        shown the solution at each iteration.
         """
         system, stop = self.system, Stop(tolerance, self.max_iterations, watch=self.progress)
         first = start() if start else None
@@ -122,6 +123,7 @@ class Driver:
             solver = system.low_rank_solver()
             if not guess:
                 solver.require_gain(tolerance)
+            near = guess() if guess and not solver.mean.exact else None
             u, residuals = solver.solve(
                 system.load_in_factors(),
                 system.imposed_in_factors(),
@@ -129,6 +131,7 @@ class Driver:
                 self._size(0),
                 known and system.imposed_in_factors(known),
                 watch and (lambda now, residuals: watch(Solved(now, residuals, solver))),
+                system.imposed_in_factors(near) if isinstance(near, LowRank) else None,
             )
             return Solved(u, residuals, solver)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, issparse
 
 from sgfem.core.arrays import Floats
 from sgfem.galerkin.distributed import Partition
@@ -60,6 +60,8 @@ class VariationNorm:
 
     def _steep(self, v: Floats) -> float:
         """v . diffusion v, from differences, which a level does not round."""
+        if not issparse(self.diffusion):  # It takes the differences itself.
+            return float((v - v.mean()) @ (self.diffusion @ v))
         entries = self.diffusion.tocoo()
         return float(entries.data @ (v[entries.row] - v[entries.col]) ** 2) / -2
 

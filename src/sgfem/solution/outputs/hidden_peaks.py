@@ -27,9 +27,8 @@ from sgfem.space.refinement.nesting import node_points, values_at_nodes
 
 # A stress that rises by this share of itself may go on to rise so many times as far. One that
 # changes by little has converged.
-_STEEP, _FURTHER = 0.1, 10
-_NEAR = 0.5  # of the largest gain: smaller ones can wait
-_MOST = 32  # points that refinement aims at
+_STEEP, _FURTHER = 0.15, 10
+_MOST = 128  # points that refinement aims at
 
 
 def _heights(solution: SolutionData, field: OutputField, rows: Floats, germs: Floats) -> Floats:
@@ -39,7 +38,7 @@ def _heights(solution: SolutionData, field: OutputField, rows: Floats, germs: Fl
 
 
 class HiddenPeaks(NamedTuple):
-    """Their points, and by how much their gain over the maximum exceeds its own change."""
+    """Points that may prove the highest, and by how much more than the maximum's own change."""
 
     points: Floats
     excess: float
@@ -58,11 +57,12 @@ def hidden_peaks(
     new = sign * _heights(solution, finer, finer.at_nodes(nodes, finer.coefficients), germs)
     rises, own = new - old, abs(new - old)[old.argmax()]
     steepness = np.minimum(np.abs(rises) / (_STEEP * np.abs(new) + np.finfo(float).tiny), 1)
-    gains = np.minimum(rises, new + _FURTHER * steepness**2 * rises - old.max())
-    chosen = np.flatnonzero(gains > max(own, _NEAR * gains.max()))
-    if not len(chosen := chosen[np.argsort(-gains[chosen])[:_MOST]]):
-        return None
-    return HiddenPeaks(node_points(finer.nodes, nodes[chosen]), float(gains.max() - own))
+    gains = new + _FURTHER * steepness**4 * rises - old.max()
+    # Along a ridge every crest is a rival. Refining at the highest alone would only move it on.
+    rivals = np.flatnonzero(np.maximum(gains, old - old.max()) + np.abs(rises) > 0)
+    rivals = rivals[np.argsort(-gains[rivals])[:: len(rivals) // _MOST + 1]]
+    excess = max(float(np.minimum(rises, gains).max() - own), 0)
+    return HiddenPeaks(node_points(finer.nodes, nodes[rivals]), excess) if len(rivals) else None
 
 
 def _widened(
