@@ -63,7 +63,7 @@ def test_imports_form_no_circle():
 
 def test_only_its_own_module_looks_inside_a_solution():
     for module, tree in MODULES.items():
-        private = any(getattr(node, "attr", "") == "_data" for node in ast.walk(tree))
+        private = any(getattr(node, "attr", "") == "_solution_data" for node in ast.walk(tree))
         assert private == (module in ("solution.overview", "solution.solution")), module
 
 

@@ -18,7 +18,10 @@ RANDOM = {"k": sg.Uniform(1, 3), "f": sg.Normal(1, 0.2)}
 def problem(kind, mesh, **more):
     if kind == "solid":
         sides = {"left": sg.Value([0, 0, "0.1 * f"]), "right": sg.Traction([0, "f", 0])}
-        own = {"elasticity": sg.Elasticity(young="k * (1 + x)", poisson="0.1 * k"), "boundary": sides}
+        own = {
+            "elasticity": sg.Elasticity(young="k * (1 + x)", poisson="0.1 * k"),
+            "boundary": sides,
+        }
     else:
         sides = {"left": sg.Value(300), "right": sg.Transfer("k", 290)}
         own = {"coefficient": "exp(k * y)", "reaction": "x", "load": "f", "boundary": sides}

@@ -24,7 +24,7 @@ class Overview(Tabular):
     """The members of a Solution that are about all of it, and not about one output."""
 
     def __init__(self, solution_data: SolutionData) -> None:
-        self._data = solution_data
+        self._solution_data = solution_data
 
     def __repr__(self) -> str:
         indices = counted(len(self.indices), "index", "indices")
@@ -33,7 +33,7 @@ class Overview(Tabular):
     @property
     def indices(self) -> IndexSet:
         """The index set."""
-        return self._data.indices
+        return self._solution_data.indices
 
     @property
     def coefficients(self) -> Floats:
@@ -41,32 +41,32 @@ class Overview(Tabular):
 
         A solution of low rank writes them out when they are first asked for.
         """
-        return self._data.whole
+        return self._solution_data.whole
 
     @property
     def record(self) -> Record:
         """The course of the solve."""
-        return self._data.record
+        return self._solution_data.record
 
     @property
     def fields(self) -> Mapping[str, FieldSpectrum]:
         """The eigenvalues and the share of variance kept, for each random field by name."""
-        return self._data.fields
+        return self._solution_data.fields
 
     @property
     def variable_names(self) -> tuple[str, ...]:
         """The random variables, in the order of indices, Sobol lists and values y."""
-        return self._data.variables.names
+        return self._solution_data.variables.names
 
     @property
     def mesh(self) -> "Mesh":
         """The mesh, as it is after any adaptive refinement."""
-        return self._data.elements.mesh
+        return self._solution_data.elements.mesh
 
     @property
     def order(self) -> int:
         """The order of the elements, which an adaptive run may have raised."""
-        return self._data.elements.order
+        return self._solution_data.elements.order
 
     @property
     def nodes(self) -> Floats:
@@ -74,7 +74,7 @@ class Overview(Tabular):
 
         The components of a solid follow each other, so each of its nodes is repeated.
         """
-        return unknown_points(self._data.elements)
+        return unknown_points(self._solution_data.elements)
 
     @property
     def converged(self) -> bool:
@@ -101,16 +101,16 @@ class Overview(Tabular):
 
     def coefficient_norms(self) -> Floats:
         """The L2 norm of grad u_mu for each index; from matrices, the norm of the mean matrix."""
-        return self._data.coefficient_norms.copy()
+        return self._solution_data.coefficient_norms.copy()
 
     def summary(self) -> dict[str, Any]:
         """The figures that `sgfem solve --json` prints."""
-        return summarize(self._data)
+        return summarize(self._solution_data)
 
     def _sheet(self) -> Sheet:
-        if self._data.partition.processes.size > 1:  # One rank may print alone.
+        if self._solution_data.partition.processes.size > 1:  # One rank may print alone.
             return Sheet(repr(self))
-        return tables.sheet(self._data, repr(self).strip("<>"))
+        return tables.sheet(self._solution_data, repr(self).strip("<>"))
 
     def to_pandas(self, what: str = "outputs", *, of: str = "u") -> Any:
         """A table as a DataFrame.
@@ -135,7 +135,7 @@ class Overview(Tabular):
         >>> list(solution.to_pandas("nodes"))
         ['x1', 'mean', 'std']
         """
-        return tables.to_frame(self._data, what, of)
+        return tables.to_frame(self._solution_data, what, of)
 
     def plot(self, ax: Any = None, *, what: str = "mean", of: str = "u", cut: Any = None) -> Any:
         """Draw a field on Matplotlib axes, by default new ones, and return them.
@@ -162,8 +162,8 @@ class Overview(Tabular):
         """
         from sgfem.solution.presentation.plots import plot  # It needs Matplotlib and scikit-fem.
 
-        return plot(self._data, ax, what, of, cut)
+        return plot(self._solution_data, ax, what, of, cut)
 
     def save(self, path: PathLike) -> None:
         """Write a file from which `load_solution` restores everything."""
-        write_contents(self._data, path)
+        write_contents(self._solution_data, path)

@@ -53,7 +53,7 @@ class Solution(Overview):
 
     def linear(self, weights: Any) -> Expansion:
         """The quantity weights @ u, for a vector or a matrix over the spatial unknowns."""
-        return nodal.weighted(self._data, weights)
+        return nodal.weighted(self._solution_data, weights)
 
     def nodal(self) -> Expansion:
         """All the spatial unknowns, as one random vector whose `labels` have their coordinates.
@@ -61,9 +61,9 @@ class Solution(Overview):
         After the low-rank solver, its statistics and values come from the factors. Arithmetic on
         it writes out `coefficients`, so index it first.
         """
-        if self._data.partition.processes.size > 1:
+        if self._solution_data.partition.processes.size > 1:
             raise InputError("no rank may hold the whole solution. Use mean(), variance() or at()")
-        return nodal.nodal(self._data)
+        return nodal.nodal(self._solution_data)
 
     def at(self, points: Any, of: str = "u") -> Expansion:
         """The solution at one point, or at a list of points.
@@ -81,7 +81,7 @@ class Solution(Overview):
         """
         from sgfem.solution.outputs.points import at_points  # It needs scikit-fem.
 
-        return at_points(self._data, points, of)
+        return at_points(self._solution_data, points, of)
 
     def along(self, start: Any, end: Any, count: int = 101, of: str = "u") -> Expansion:
         """The solution at evenly spaced points of a straight line.
@@ -101,16 +101,18 @@ class Solution(Overview):
         """
         from sgfem.solution.outputs.points import along_line  # It needs scikit-fem.
 
-        return along_line(self._data, start, end, count, of)
+        return along_line(self._solution_data, start, end, count, of)
 
     def _statistic(self, row: int, points: Any) -> Any:
         if points is None:
-            return nodal.moments(self._data)[row]
+            return nodal.moments(self._solution_data)[row]
         from sgfem.solution.outputs.points import read_points  # It needs scikit-fem.
 
         places, single = read_points(self.mesh, points)
-        values = nodal.moments(self._data, self._data.elements.evaluation(places))[row]
-        if (components := self._data.elements.components) > 1:
+        values = nodal.moments(
+            self._solution_data, self._solution_data.elements.evaluation(places)
+        )[row]
+        if (components := self._solution_data.elements.components) > 1:
             return values if single else values.reshape(-1, components)
         return float(values[0]) if single else values
 
@@ -126,15 +128,15 @@ class Solution(Overview):
     def _outputs(self) -> "Outputs":
         from sgfem.solution.outputs.evaluation import Outputs  # It needs scikit-fem.
 
-        return Outputs(self._data)
+        return Outputs(self._solution_data)
 
     def quantity(self, name: str) -> Expansion:
         """A quantity that the problem named."""
         if reason := self.record.unbounded.get(name):
             raise MeshError(f"it has no value: {reason}", f"quantity.{name}")
-        if name not in self._data.quantities:
-            raise InputError(unknown("quantity", str(name), self._data.quantities), "name")
-        title = with_unit(name, self._data.quantities[name].unit)
+        if name not in self._solution_data.quantities:
+            raise InputError(unknown("quantity", str(name), self._solution_data.quantities), "name")
+        title = with_unit(name, self._solution_data.quantities[name].unit)
         return labelled(self._outputs.quantity(name).expansion, Labels(title))
 
     @property
@@ -142,14 +144,14 @@ class Solution(Overview):
         """0 and the end of each step in time."""
         from sgfem.solution.transient.histories import course_of  # It needs scikit-fem.
 
-        return course_of(self._data).time_series.times.copy()
+        return course_of(self._solution_data).time_series.times.copy()
 
     def at_time(self, time: float) -> "Solution":
         """The solution at one of the `times` of the problem, or at the time of a quantity.
 
         It has the quantities that involve no time of their own.
         """
-        kept = self._data.at_time(real_number(time, "time"))
+        kept = self._solution_data.at_time(real_number(time, "time"))
         quantities = kept.quantities and self._outputs.histories.timeless(kept.fluxes)
         return Solution(replace(kept, quantities=quantities))
 
@@ -175,7 +177,7 @@ class Solution(Overview):
         """
         from sgfem.solution.outputs.points import at_times  # It needs scikit-fem.
 
-        return at_times(self._data, name, times)
+        return at_times(self._solution_data, name, times)
 
     def average(self, region: str = "all", of: str = "u") -> Expansion:
         """The average of the solution over a region or, if none has the name, a boundary."""
@@ -191,7 +193,7 @@ class Solution(Overview):
         from sgfem.solution.outputs.kinds.extreme import Extreme  # It needs scikit-fem.
         from sgfem.solution.outputs.unbounded import require_finite
 
-        require_finite(self._data, Extreme(part, sign, self._data.readouts, of))
+        require_finite(self._solution_data, Extreme(part, sign, self._solution_data.readouts, of))
         name = f"{'maximum' if sign > 0 else 'minimum'} of {of} over {part}"
         return _named(self._outputs.extreme(part, sign, of).expansion, name)
 
@@ -212,7 +214,7 @@ class Solution(Overview):
         """
         from sgfem.solution.outputs.fields import component_of  # It needs scikit-fem.
 
-        solution_data = self._data
+        solution_data = self._solution_data
         is_force = solution_data.equation.displacement
         name = f"force on {boundary}" if is_force else f"flux in through {boundary}"
         if of == "u" and (count := solution_data.elements.components) > 1:
@@ -228,7 +230,7 @@ def solution_data_of(solution: Solution, key: str = "solution") -> SolutionData:
     """What a solution consists of."""
     if not isinstance(solution, Solution):
         raise InputError(f"expected a Solution, got {type(solution).__name__}", key)
-    return solution._data
+    return solution._solution_data
 
 
 def load_solution(path: PathLike, *, communicator: Any = None) -> Solution:
