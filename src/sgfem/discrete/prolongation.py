@@ -24,7 +24,8 @@ def carry_over(
     data, processes = system.data, system.processes
     subdomain = Subdomain.of_cells(space, system.subdomain.cells[refinement.parents], processes)
     of_nodes, lower = prolongation(system.space.scalar, space.scalar, refinement), None
-    if space.order > system.space.order and is_unassembled(data, subdomain):
+    raised = space.mesh is system.space.mesh and space.order > system.space.order
+    if raised and is_unassembled(data, subdomain):
         lower = LowerOrder(system.mean_solver, of_nodes)
     matrix = space.by_component(of_nodes)
     if processes.size > 1:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, kron
+from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.checks import whole_number
@@ -128,7 +128,12 @@ class Space:
 
     def by_component(self, matrix: csr_array) -> csr_array:
         """A matrix on the nodes, as one that does the same to each component."""
-        return matrix if self.components == 1 else kron(matrix, eye_array(self.components), "csr")
+        if (count := self.components) == 1:
+            return matrix
+        rows = matrix[np.repeat(np.arange(matrix.shape[0]), count)]
+        own = np.tile(np.arange(count, dtype=rows.indices.dtype), matrix.shape[0])
+        columns = count * rows.indices + own.repeat(np.diff(rows.indptr))
+        return csr_array((rows.data, columns, rows.indptr), (rows.shape[0], count * rows.shape[1]))
 
     @functools.cached_property
     def node_points(self) -> Floats:

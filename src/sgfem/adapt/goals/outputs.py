@@ -21,7 +21,7 @@ from sgfem.solution.outputs.dual_loads import OfDerived
 from sgfem.solution.outputs.linearization import Output, Slope
 from sgfem.solution.solution_data import SolutionData
 
-_PROBABILITY = 0.07  # the relative error from the solution; sampling may take the rest of 10 %
+_PROBABILITY, _SAMPLING = 0.1, 0.03  # the relative error, and the most that sampling counts for
 _CENTRED = 0.03  # of the std: a smaller mean is judged against this
 _USUAL = 0.3  # of the relative scatter of the largest flux, for another that has less
 # The noise of the solver may be this share of the allowed error. For that, a std counts as at
@@ -164,7 +164,8 @@ class OutputGoals:
         """The goal for the probability of an output beyond a threshold."""
         tail = tail_of(output.expansion, threshold, above)
         chaos, mesh, time = ((tail.changes or {}).get(part, 0.0) for part in (CHAOS, MESH, TIME))
-        allowed = _PROBABILITY * max(tail.probability + max(chaos, mesh, 0), _RAREST)
+        size = max(tail.probability + max(chaos, mesh, 0), _RAREST)
+        allowed = size * (_PROBABILITY - min(tail.sampling_error / size, _SAMPLING))
 
         def averaged(indices: IndexSet, power: int) -> Floats:
             """A power of each polynomial, averaged near the threshold."""

@@ -19,7 +19,7 @@ from sgfem.solution.outputs.dual_loads import Source
 
 # What the coarse solve leaves passes for an error of the mesh, so it must be the smaller one.
 _COARSE_DROP, _FINE_DROP = 1e-5, 0.05
-_ROUGH_DROPS = 3e-3, 0.2  # the same where each digit takes several cycles of multigrid
+_ROUGH_DROPS = 0.02, 0.4  # the same where each digit takes several cycles of multigrid
 
 Pair = tuple[Block, Block]
 

@@ -15,14 +15,16 @@ from sgfem.core.arrays import Array
 from sgfem.galerkin.solvers.krylov import Watcher
 from sgfem.problem.plans import Adapt
 from sgfem.space.elements.reference import HIGHEST_ORDER
-from sgfem.space.refinement.refine import Refinement, refine
+from sgfem.space.refinement.refine import Refinement, refine, refine_sparingly
 
 _ENERGY_PART = 0.02  # An index also acts on an output through the others, so its energy counts.
 # A cell's error falls by a factor with each step, so beyond these shares it pays to look again.
 _MOST_OF_MESH, _LEAST_OF_MESH = 0.8, 0.3
+_ROOM = 0.05  # of the cells of a large mesh. Halving them costs less than another step.
 _FAR = 2  # times what is allowed: an error that one round of halving does not remove
 _VERY_FAR, _LOCAL = 15, 2  # the same for a higher order; the most that its mesh may grow
 _USUAL_ORDER = 4
+_SPARING_ROUNDS = 3
 
 
 def next_indices(assessed: Assessment, goals: list[Goal]) -> IndexSet:
@@ -50,12 +52,13 @@ def _next_cells(
     marked = np.zeros((space.mesh.cell_count, space.mesh.dimension), bool)
     indicators = Indicators(assessed.state, finer, assessed.mesh)
 
-    def share(own: list[Goal]) -> float:
+    def shares(own: list[Goal]) -> tuple[float, float, float]:
         wanted = max(goal.shares()[1] for goal in own) / (1 - 4.0**-space.order)
-        return float(np.clip(wanted, _LEAST_OF_MESH, _MOST_OF_MESH))
+        least = float(np.clip(wanted, _LEAST_OF_MESH, _MOST_OF_MESH))
+        return least, min(wanted, 1), _ROOM * (space.size > LARGE)
 
     if in_energy := [goal for goal in goals if not goal.aim]:
-        marked |= indicators.marked(indicators.for_energy(), share(in_energy))
+        marked |= indicators.marked(indicators.for_energy(), *shares(in_energy))
     if outputs := [goal for goal in goals if goal.aim]:
         state, correction = assessed.for_duals(finer)
         dual = Dual(state, finer, correction)
@@ -63,7 +66,7 @@ def _next_cells(
             goal.aim(dual)  # type: ignore[misc]
         total = sum(goal.mesh for goal in outputs) / SAFETY
         marked |= indicators.marked(
-            indicators.for_outputs(*dual.solve(watch), total), share(outputs)
+            indicators.for_outputs(*dual.solve(watch), total), *shares(outputs)
         )
     return marked
 
@@ -79,7 +82,7 @@ class NextElements:
 
     def __init__(self, plan: Adapt, fitter: Fitter) -> None:
         self._highest, self._fitter = plan.max_order or _USUAL_ORDER, fitter
-        self._pays, self._expected = True, np.inf
+        self._pays, self._expected, self._sparing = True, np.inf, _SPARING_ROUNDS
 
     def __call__(
         self, assessed: Assessment, finer: FinerLevel, goals: list[Goal], watch: Watcher
@@ -97,7 +100,8 @@ class NextElements:
         if not rises or (worst > _VERY_FAR and space.size > LARGE):
             if not ((marked := _next_cells(assessed, finer, goals, watch)).any() or rises):
                 return None
-            halved = refine(mesh, marked)
+            sparing = self._sparing > 0 and mesh.shape == "tetrahedron" and space.size > LARGE
+            halved = (refine_sparingly if sparing else refine)(mesh, marked)
             more = halved.mesh.cell_count / mesh.cell_count
             if rises:
                 refinement = halved if more < _LOCAL else refinement
@@ -106,4 +110,5 @@ class NextElements:
         self._expected = worst / growth if rises else np.inf
         if refinement.mesh is not mesh:
             refinement = self._fitter(refinement, moving=True)
+            self._sparing -= 1
         return refinement, order + rises

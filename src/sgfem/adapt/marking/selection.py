@@ -106,10 +106,15 @@ class Indicators:
             products += unexplained * rest / (rest.sum() or 1)
         return products
 
-    def marked(self, indicators: Floats, share: float) -> Array:
-        """A mask like the indicators, for a share of their sum."""
+    def marked(self, indicators: Floats, share: float, wanted: float = 0, room: float = 0) -> Array:
+        """A mask like the indicators, for a share of their sum.
+
+        It goes on to the share that is `wanted`, within the share `room` of the cells.
+        """
         labels: Integers = np.arange(len(indicators))[:, None]
         if indicators.shape[1] > 1:
             labels = sheet_labels(self._state.system.space.mesh)
         gains, costs = np.bincount(labels.ravel(), indicators.ravel()), np.bincount(labels.ravel())
-        return np.isin(labels, bulk(gains, share, np.maximum(costs, 1)))
+        chosen, more = (bulk(gains, own, np.maximum(costs, 1)) for own in (share, wanted))
+        more = more[np.cumsum(costs[more]) <= room * len(indicators)]
+        return np.isin(labels, max(chosen, more, key=len))

@@ -36,6 +36,7 @@ _PICK = 12  # those for an entry of the basis, where a term uses only some rows
 _LEAD = 1.3  # how many times faster the last steps must have been, since the next cost more
 _HANDOVER = 3  # iterations that it costs the full solver to take over
 _WASTE = 1.5  # how many times its rank the basis may hold, where multigrid leaves it inexact
+_CYCLE = 0.3  # about what a cycle of multigrid leaves of a residual
 _BRISK = 0.8  # A cycle that leaves less than this of a residual needs no iterations around it.
 _SCALES = (1e-100, 1e100)  # The full solver judges a load outside these.
 _OUT_OF_SCALE = "the load is near the limits of double precision"
@@ -183,8 +184,8 @@ class Enrichment:
             if watch:
                 watch(self._plus_start(*self._reduced.factors), residuals)
             self._grow(sketch, drop := norms[-1] / norms[-2] if len(works) > 1 else 0.1)
-            left = drop * max(residuals[-1] / tolerance, sketch.random / self._allowed)
-            if trusting and self._is_brisk and len(works) > 1 and left <= 1:
+            short = max(residuals[-1] / tolerance, sketch.random / self._allowed)
+            if trusting and self._is_brisk and short * (drop if len(works) > 1 else _CYCLE) <= 1:
                 return self._result(), residuals
             sketch = self._sketch(len(works))
         raise Unprofitable(_OUT_OF_SCALE)

@@ -54,13 +54,16 @@ def _cut_sheets(grid: Grid, places: Floats, twins: Twins) -> Split:
 
 
 def _cut_simplices(grid: Grid, places: Floats, labels: Integers) -> Split:
-    """All cells take their edges in the order of the labels, and so cut a shared face alike."""
+    """All cells take their edges from the longest on, and so cut a shared face alike."""
     shape, asked = grid.shape, ~np.isnan(places)
+    lengths = np.zeros(labels.max() + 1)
+    edges = np.diff(grid.points[:, grid.cells[:, shape.edges]])[..., 0]
+    np.maximum.at(lengths, labels, (edges**2).sum(axis=0))
     middles = np.full(places.shape, -1)
     middles[asked] = grid.points.shape[1] + number_sets(grid.cells[:, shape.edges][asked])
     parents = np.flatnonzero(asked.any(axis=1))
     cells, corners = grid.cells[parents], np.tile(1.0 * shape.corners, (len(parents), 1, 1))
-    for turn in np.argsort(labels, axis=1, kind="stable").T:
+    for turn in np.lexsort((labels, -lengths[labels])).T:
         edge, each = turn[parents], np.arange(len(parents))[:, None]
         ends = shape.edges[edge]
         has = (cells[each, ends] == grid.cells[parents[:, None], ends]).all(axis=1)

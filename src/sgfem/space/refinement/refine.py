@@ -10,6 +10,7 @@ from sgfem.space.mesh.mesh import Mesh, features_of, split_mesh
 from sgfem.space.mesh.periodicity import opposite_vertices
 from sgfem.space.mesh.topology import first_places
 from sgfem.space.refinement.bisection import split_locally
+from sgfem.space.refinement.cutting import cut
 from sgfem.space.refinement.sheets import split_sheets
 from sgfem.space.refinement.splitting import Split, Twins, split_uniformly
 from sgfem.space.space import Space, sparse_rows
@@ -60,6 +61,17 @@ def refine(mesh: Mesh, marked: Array | None = None) -> Refinement:
     Periodic sides are refined alike.
     """
     split = split_uniformly(mesh._grid) if marked is None else halving(mesh, marked)
+    return Refinement(split_mesh(mesh, split), split)
+
+
+def refine_sparingly(mesh: Mesh, marked: Array) -> Refinement:
+    """Halve the edges of some simplices, given as a mask, and no others.
+
+    Bisection goes on along ever longer edges to keep the angles, which on tetrahedra of graded size
+    takes several times as many cells. Here the neighbours get worse, so it is for a few rounds.
+    """
+    places = np.where(marked.any(axis=1, keepdims=True), 0.5, np.nan)
+    split = cut(mesh._grid, places.repeat(len(mesh._grid.shape.edges), axis=1), twins_of(mesh))
     return Refinement(split_mesh(mesh, split), split)
 
 

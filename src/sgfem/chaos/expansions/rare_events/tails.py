@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from sgfem.chaos.expansions.arithmetic import affine
-from sgfem.chaos.expansions.errors import stated_error
+from sgfem.chaos.expansions.errors import SAFETY, stated_error
 from sgfem.chaos.expansions.rare_events.exploration import (
     REACH,
     Function,
@@ -50,8 +51,15 @@ class Tail(NamedTuple):
 
     @property
     def error(self) -> float:
-        """That of sampling, and that of the expansion if it is known."""
-        return self.sampling_error + float(stated_error([*(self.changes or {}).values()] or [0.0]))
+        """That of sampling, and that of the expansion if it is known.
+
+        A tail grows ever faster as its quantity shifts, so the change is also scaled as a shift.
+        """
+        changes = [*(self.changes or {}).values()] or [0.0]
+        own, moved = ndtri(np.clip([self.probability, self.probability + sum(changes)], 0, 1))
+        shifted = ndtr(own + SAFETY * (moved - own)) if np.isfinite([own, moved]).all() else np.nan
+        error = np.fmax(stated_error(changes), abs(shifted - self.probability))
+        return self.sampling_error + float(error)
 
 
 class Quantile(NamedTuple):
