@@ -74,7 +74,8 @@ class Adaptation:
         self._advance = Advance(self._plan, self._solver, system, self._fitter)
         self._stalls = Stalls(system.space.mesh.dimension)
         self._index_steps = _INDEX_STEPS if system.space.size > LARGE else 0
-        self._is_timed = bool(self._index_steps)  # A first estimate on a small mesh is quick.
+        # A first estimate on a small mesh is quick, unless it takes steps in time.
+        self._is_timed = bool(self._index_steps or system.data.problem.time)
         first = [self._solver.solve(system, indices, self._advance.tolerance(system), start)]
         del system
         reason, exhausted = self._attempt(first)

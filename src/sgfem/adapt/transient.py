@@ -16,12 +16,16 @@ from sgfem.adapt.steady import Keep, Start, Steady
 from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.core.arrays import Floats
 from sgfem.core.communicator import Communicator
+from sgfem.core.deadline import seconds_left
+from sgfem.core.progress import working_on
 from sgfem.core.remarks import remark
 from sgfem.discrete.data import Data
 from sgfem.discrete.prolongation import prolonged
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import State, System
 from sgfem.discrete.transient.choice import StageChoice
+from sgfem.discrete.transient.nodal_stages import NodalStages
+from sgfem.discrete.transient.reduced_stages import ReducedStages
 from sgfem.discrete.transient.stages import Stages
 from sgfem.galerkin.low_rank.block import written
 from sgfem.galerkin.solvers.choice import with_reason
@@ -40,6 +44,7 @@ _MOST_TIGHTER = 30  # from one run to the next
 _BASIS = 0.5  # of the accuracy: the share of what a stage changes that a spatial basis may miss
 _FIXED_ACCURACY = 1e-3  # about that of the steps on a fixed set
 _ROUGH_SHARE = 0.1  # the same, for realizations that need only have a solution
+_CHEAP_VALUES = 3e6  # of u at all nodes and steps, whose estimate takes a few seconds
 _STEPS_AS_A_SOLVE = 5  # take about as many iterations as a steady solve
 
 
@@ -121,6 +126,8 @@ class Transient(Steady):
             return run
 
         run = self._choice.run(advanced, system, indices, self._share)
+        if seconds_left() < 0 and not self._system and run.recorded_run.tolerance:
+            remark("The time limit ran out in the first run, so its last steps may be too long.")
         self._sizes, self._system, last = np.array(run.recorded_run.sizes), system, run.state
         found = system, indices, last.u, last.krylov, last.residuals, run
         return TransientState(*found, why_full=self._choice.why_full)
@@ -144,7 +151,11 @@ class Transient(Steady):
         return found.noting(method=with_reason(found.record.method, state.why_full))
 
     def is_cheap(self, state: State) -> bool:
-        steps = len(cast(TransientState, state).run.recorded_run.time_series.times)
+        run = cast(TransientState, state).run
+        steps, stages = len(run.recorded_run.time_series.times), run.stages
+        if isinstance(stages, NodalStages):
+            values = steps * state.system.space.size * len(stages.rule.fit)
+            return isinstance(stages, ReducedStages) or values < _CHEAP_VALUES
         return is_cheap(state, solves=steps / _STEPS_AS_A_SOLVE)
 
     def _again(
@@ -186,7 +197,8 @@ class Transient(Steady):
     ) -> Assessment:
         run = cast(TransientState, state).run
         chaos = self._with_more_indices(run, search, watch)
-        halved = self._again(run, run.system, run.indices, watch, lambda u: u, halved=True)
+        with working_on("the error of the steps"):
+            halved = self._again(run, run.system, run.indices, watch, lambda u: u, halved=True)
         solution_data = _corrected(solution_data, run, {CHAOS: chaos, TIME: halved})
         time = halved.estimate if run.recorded_run.tolerance else None
         return TransientAssessment(state, solution_data, chaos.estimate, None, time)

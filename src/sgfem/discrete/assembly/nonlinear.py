@@ -99,7 +99,7 @@ class NonlinearIntegral(Integral):
         """
         nodes = collocation(indices, self._germs)
         datum, total = (
-            PointDatum.of(self.term, points),
+            PointDatum.of(self.term, points, self._subdomain.space.order),
             np.zeros(len(indices)),
         )
         u, factor = (each[..., : len(total)].reshape(-1, len(total)) for each in (u, factor))

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import DivergenceError, FormulaError
-from sgfem.core.memory import memory_limit
+from sgfem.core.memory import memory_limit, require_memory
 from sgfem.core.simd import LANES
 from sgfem.discrete.assembly.cells import add_matrices, empty_stack
 from sgfem.discrete.assembly.sampled_term import SampledTerm
@@ -61,15 +61,17 @@ class PointDatum:
         self.timed, self.nonlinear = has_time(expression.root), has_unknown(expression.root)
         self.spatial = self.nonlinear or bool(self.table)
         self.signed = self.positive = False
+        self._reach = 1.0
 
     @classmethod
-    def of(cls, term: Term, points: Floats) -> "PointDatum":
-        """The true datum of a term."""
+    def of(cls, term: Term, points: Floats, order: int) -> "PointDatum":
+        """The true datum of a term, for elements of an order."""
         expression = term.timed or term.datum
         own = cls(
             expression, points, term.dissipative(expression.root) if term.dissipative else None
         )
         own.signed = term.is_nonlinear and term.is_square and not term.indefinite
+        own._reach = min(1.0, 2 / order)  # The points of a higher order lie closer.
         own.positive = own.signed and (term.differentiates or term.rate)
         return own
 
@@ -85,7 +87,7 @@ class PointDatum:
         if u is None or not self.function.switches:
             return 0.0
         spread = u.reshape(-1, self._per_member, u.shape[1]).std(axis=1)
-        return np.repeat(spread, self._per_member, axis=0)
+        return np.repeat(self._reach * spread, self._per_member, axis=0)
 
     def given(self, germs: Floats, u: Any, time: float) -> dict[Node, Any]:
         """The leaves of its function. Those without u and t are kept for the same germs."""
@@ -148,12 +150,17 @@ class PointDatum:
 def _table(parts: list[Floats]) -> Floats:
     """Of one member, if all have the same."""
     same = all(each.strides[0] == 0 for each in parts)
-    return np.array(parts[0][:1]) if same else np.concatenate(parts)
+    return np.require(parts[0][:1] if same else np.concatenate(parts), float, ["C", "W", "O"])
 
 
 def tabulated(integral: SampledTerm, space: Space) -> tuple[PointTables, PointDatum]:
     """A term at the points of its rule."""
-    term, samples = integral.term, [sample for _, sample, _ in integral.samples()]
+    term, batches = integral.term, (sample for _, sample, _ in integral.samples())
+    first = next(batches)
+    count = len(integral.members) * first.weights.shape[1]
+    each = first.shapes[0, 0].size * (first.shapes.strides[0] > 0) + len(first.points) + 1
+    require_memory(16.0 * count * each, f"{term.datum.key} at {count:,} quadrature points")
+    samples = [first, *batches]
     dofs, weights = (np.concatenate(e) for e in zip(*((s.dofs, s.weights) for s in samples)))
     points = np.concatenate([sample.points for sample in samples], axis=1)
     values = tests = shapes = _table([sample.shapes for sample in samples])
@@ -165,9 +172,14 @@ def tabulated(integral: SampledTerm, space: Space) -> tuple[PointTables, PointDa
         values = _table([sample_term(plain, space, members, integral.degree).shapes])
     trials = shapes if term.trial else None
     tables = PointTables(
-        dofs.astype(np.int64), weights, values, tests, trials, bool(integral.ignores_level)
+        dofs.astype(np.int64, "C"),
+        np.ascontiguousarray(weights),
+        values,
+        tests,
+        trials,
+        bool(integral.ignores_level),
     )
-    return tables, PointDatum.of(term, points)
+    return tables, PointDatum.of(term, points, space.order)
 
 
 def stacked(

@@ -45,7 +45,8 @@ class InterpolatedTerm:
         self._large: list[Any] = []
         self._products: list[tuple[Spatial, Spatial]] = []  # with a matrix and its transpose
         self.diagonals = np.empty((0, own.size))
-        self.datum, self.inverse = own.datum.on(np.arange(0)), np.empty((0, 0))
+        self.datum = own.datum.on(np.arange(0))
+        self.inverse: Floats = np.empty((0, 0))
         self.small, self.values = np.empty((0, 0, 0)), np.empty((0, 0))
         if not own.datum.spatial:
             self._chosen, self.datum, self.inverse = [0], own.datum, np.ones((1, 1))

@@ -217,12 +217,14 @@ class PointTables:
 
     def add_tested(self, table: Floats, flux: Floats, out: Floats) -> None:
         """Add the integrals of one of the tables times values shaped (points, rows, columns)."""
-        _add_tested(self.dofs, self.weights, table, flux, self._work(), out)
+        _add_tested(self.dofs, self.weights, table, np.ascontiguousarray(flux), self._work(), out)
 
     def add_product(self, factor: float, datum: Floats, u: Floats, out: Floats) -> None:
         """Add the integrals of factor * datum * (trial of u) . test."""
         given = self.dofs, self.weights, self.tests, self.trials, self.ignores_level
-        _add_product(*given, factor, datum, u, self._work(), self._work(), out)
+        _add_product(
+            *given, factor, np.ascontiguousarray(datum), u, self._work(), self._work(), out
+        )
 
     def add_matrices(
         self, trials: Floats, factor: float, data: Floats, places: Integers, out: Floats
@@ -232,4 +234,5 @@ class PointTables:
         `places` has the entry for each pair of unknowns of each member. With the `values` as
         trials, the data have a row for each row of the tests.
         """
+        data = np.ascontiguousarray(data)
         _add_matrices(places, self.weights, self.tests, trials, factor, data, self._work(), out)

@@ -37,8 +37,9 @@ def require_room(rows: int, indices: int, processes: Communicator, key: str = ""
 
 
 def show_residual(residuals: list[float]) -> None:
-    """Show the progress of a long solve."""
-    tick(f"solving: iteration {len(residuals) - 1}, residual {residuals[-1]:.1e}")
+    """Show the progress of a long solve. Steps in time have no residuals, and show their own."""
+    if residuals:
+        tick(f"solving: iteration {len(residuals) - 1}, residual {residuals[-1]:.1e}")
 
 
 def shortfall(residuals: list[float], tolerance: float, max_iterations: int) -> str:

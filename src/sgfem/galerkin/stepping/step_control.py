@@ -31,6 +31,7 @@ class Sizes:
         self._shares = np.abs(chances) if at_nodes else 1 - chances
         self._height = math.sqrt(np.sum(weights * level**2))
 
+    @np.errstate(all="ignore")
     def _from(self, level: Floats | float, u: Floats) -> Floats:
         mean = u @ self._chances
         squares = (u - mean[:, None] if self._at_nodes else u) ** 2

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sgfem.core.arrays import Floats
+from sgfem.core.deadline import seconds_left
 from sgfem.core.errors import DivergenceError
 from sgfem.core.kernels import kernel
 from sgfem.core.simd import LANES, fma, load, splat, store, times
@@ -141,7 +142,8 @@ class Stepper:
         """The positions after steps whose errors are within a tolerance.
 
         The mean and the random part are each judged against its largest size so far, or against
-        `sizes` that an earlier run has shown them to reach.
+        `sizes` that an earlier run has shown them to reach. Once the time limit has run out, the
+        steps grow as fast as the data allow, so that the end is reached soon.
         """
         longest, failures = self._end / _FEWEST, 0.0
         step, foreseen = longest, sizes
@@ -159,7 +161,9 @@ class Stepper:
                 # From rest, the error of a step is a fixed share of the u that it makes, however
                 # short it is. So it is judged against what the longer trials have made.
                 foreseen = np.maximum(reached, foreseen * self._restarts())
-                excess = max(measure.excess(error, tolerance, foreseen), 1e-9)
+                if not math.isfinite(excess := measure.excess(error, tolerance, foreseen)):
+                    raise DivergenceError(f"u seems to become infinite at t = {start:.6g}", "time")
+                excess = max(excess * (seconds_left() > 0), 1e-9)
                 factor = _CAUTION * excess ** (-1 / 3)
                 if excess > 1:
                     step = (time - start) * max(factor, _SHRINKAGE)

@@ -133,7 +133,7 @@ class Run:
     def _stage(self, instant: Instant, guess: Floats) -> Floats:
         end = self.stages.time_dependence.kept[-1]
         tick(f"t = {instant.time:.4g} of {end:g}, in step {len(self._recorder.times)}")
-        self._watch([0.0])
+        self._watch([])
         return self.stages(instant, guess)
 
     def _stepper(self, restarts: Collection[float] = ()) -> Stepper:
