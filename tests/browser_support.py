@@ -22,12 +22,20 @@ FLAGS = (
 
 def visit(solutions, folder, title="Results"):
     """By name, what the page of each solution showed. One run of the browser visits them all."""
-    frames = []
+    pages = {}
     for name, solution in solutions.items():
         sg.write_results(solution, folder, title=title)
-        page = html.escape((folder / "report.html").read_text("utf-8"))
-        frames.append(f'<iframe name="{name}" width="900" srcdoc="{page}"></iframe>')
-    user = (Path(__file__).parent / "reporting" / "user.js").read_text()
+        pages[name] = (folder / "report.html").read_text("utf-8")
+    return browse(pages, "user.js", folder)
+
+
+def browse(pages, script, folder):
+    """By name, what a script in `reporting` found on each page."""
+    frames = [
+        f'<iframe name="{name}" width="900" srcdoc="{html.escape(page)}"></iframe>'
+        for name, page in pages.items()
+    ]
+    user = (Path(__file__).parent / "reporting" / script).read_text()
     start = f'<!doctype html><meta charset="utf-8"><script>{user}</script>'
     (path := folder / "visit.html").write_text(start + "".join(frames), "utf-8")
     flags = [*FLAGS.split(), f"--user-data-dir={folder / 'profile'}"]

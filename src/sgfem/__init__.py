@@ -76,6 +76,8 @@ _EXPORTS = {
     "solving.solve": ["solve"],
     "studies.decay": ["compress", "decay_rate", "estimate_weights"],
     "studies.comparison": ["study"],
+    "studies.inspection.result": ["inspect"],
+    "reporting.inspection_page": ["write_inspection"],
     "studies.verification": ["check"],
     "calibration.calibrate": ["calibrate"],
     "calibration.result": ["Calibration"],

@@ -3,6 +3,7 @@
 import re
 import sys
 
+import meshio
 import numpy as np
 import pytest
 
@@ -48,10 +49,11 @@ def test_step_solids_are_joined_and_keep_their_names(chip):
 
 
 def test_a_script_with_size_and_scale(tmp_path):
+    (tmp_path / "common.geo").write_text('SetFactory("OpenCASCADE");\n')
     (tmp_path / "ring.geo").write_text(
-        'SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 20}; Disk(2) = {0, 0, 0, 10};\n'
+        'Include "common.geo";\nDisk(1) = {0, 0, 0, 20}; Disk(2) = {0, 0, 0, 10};\n'
         "BooleanDifference(3) = {Surface{1}; Delete;}{Surface{2}; Delete;};\n"
-        'Physical Curve("bore") = Curve In BoundingBox{-11, -11, -1, 11, 11, 1};\n'
+        'r = 11; Physical Curve("bore") = Curve In BoundingBox{-r, -r, -1, r, r, 1};'  # no break
     )
     (tmp_path / "ring.toml").write_text(
         'mesh = {file = "ring.geo", scale = 1e-3, size = 3e-3}\nequation = {coefficient = 1}\n'
@@ -88,3 +90,14 @@ def test_a_missing_mesher_is_named_with_its_install_line(chip, tmp_path, monkeyp
     monkeypatch.setitem(sys.modules, "gmsh", None)
     with pytest.raises(sg.InputError, match=r"pip install 'sgfem\[geometry\]'"):
         sg.read_mesh(chip)
+
+
+def test_an_array_of_the_mesh_is_scaled_with_it(tmp_path):
+    cells = {"line": [[0, 1], [1, 2]]}
+    points = [[0.0, 0, 0], [1000, 0, 0], [2000, 0, 0]]
+    meshio.write_points_cells(tmp_path / "a.vtu", points, cells, cell_data={"k": [[1.0, 3.0]]})
+    (tmp_path / "a.toml").write_text(
+        'mesh = {file = "a.vtu", scale = 1e-3}\ndata.k = {array = "k"}\n'
+        'equation = {coefficient = "k"}\nboundary.all = {value = "x"}'
+    )
+    assert sg.solve(sg.load_problem(tmp_path / "a.toml")).mean(1) == pytest.approx(1.5)

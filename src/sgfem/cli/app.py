@@ -13,6 +13,7 @@ import typer
 from sgfem import __version__
 from sgfem.cli.calibrate import calibrate
 from sgfem.cli.check import check
+from sgfem.cli.inspect import inspect
 from sgfem.cli.launch import is_follower
 from sgfem.cli.matrices import matrices
 from sgfem.cli.new import new
@@ -30,7 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (new, solve, calibrate, study, check, matrices, schema):
+for command in (new, inspect, solve, calibrate, study, check, matrices, schema):
     app.command()(command)
 
 

@@ -194,7 +194,7 @@ class CoordinateMap:
         terms = Skeleton(measure, skeleton_points(measure, points))
         parts = [node for node in ordered([measure.root]) if node.spatial and not node.random]
         parts = [node for node in parts if node.op != "block"]
-        values = Plan(parts).table(terms.points).T if parts else [[]]
+        values = Plan(parts).table(terms.points).T if parts else np.empty((1, 0))
         at_points = (substituted(measure.root, dict(zip(parts, map(constant, v)))) for v in values)
         return total(map(multiply, map(constant, weights @ terms.shares(points)), at_points))
 

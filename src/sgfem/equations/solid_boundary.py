@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sgfem.core.arrays import Floats
 from sgfem.core.errors import InputError, MeshError
 from sgfem.equations.conditions import Boundary, Value
 from sgfem.equations.given import ProblemReader
@@ -85,7 +86,7 @@ class Face:
         mesh, position = self._given.mesh, self._given.position
         if (normal := self._surface.plane_normal) is None:
             return None
-        normals = normal[:, None]
+        normals: Floats = normal[:, None]
         if position:
             points, samples = self.place.some_points(mesh), np.random.default_rng(0)
             maps = [position.jacobian_at(points, y) for y in position.variables.sample(samples, 2)]

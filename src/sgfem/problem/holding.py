@@ -1,6 +1,5 @@
 """Hold inputs at values, and change constants."""
 
-import math
 import numbers
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
@@ -27,10 +26,7 @@ class HeldField:
 
 
 def _means(name: str, declared: Any) -> list[float]:
-    return [
-        germ.low + math.exp(germ.shift + germ.scale**2 / 2) if germ.exponential else germ.shift
-        for germ in Variables.declare({name: declared}).marginals
-    ]
+    return [germ.mean for germ in Variables.declare({name: declared}).marginals]
 
 
 def _held(name: str, declared: Any, value: Any) -> Any:

@@ -1,6 +1,7 @@
 """The supports and loads of a problem, as a drawing shows them."""
 
 from collections.abc import Iterator
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ if TYPE_CHECKING:
     from sgfem.problem.problem import Problem
     from sgfem.space.mesh.mesh import Mesh
 
-_SUPPORTS = ("value", "u1", "u2", "u3", "normal", "spring", "contact", "periodic")
+_HOLDING = {"value", "u1", "u2", "u3", "normal", "spring"}
 
 
 class Mark(NamedTuple):
@@ -40,7 +41,7 @@ def _text(value: Any) -> str:
         return f"[{', '.join(map(_text, value))}]"
     if isinstance(value, str):
         return value
-    return f"{value:g}" if np.isscalar(value) else "a function"
+    return f"{value:g}" if isinstance(value, Real) else "a function"
 
 
 def _central(data: Any, points: Any, scope: "Scope") -> tuple[float, ...]:
@@ -57,41 +58,44 @@ def _direction(keys: dict[str, Any], points: Any, scope: "Scope") -> tuple[float
         return vector if any(vector) else None
     if "pressure" in keys:
         return "normal" if _central([keys["pressure"]], points, scope)[0] > 0 else None
-    held = tuple(float(f"u{axis + 1}" in keys) for axis in range(len(points)))
-    return (
-        held
-        if sum(held) == 1 and len(keys) == 1
-        else "normal"
-        if keys.keys() & {*_SUPPORTS[:6]}
-        else None
-    )
+    axes = tuple(float(f"u{axis + 1}" in keys) for axis in range(len(points)))
+    if sum(axes) == len(keys) == 1:
+        return axes
+    return "normal" if keys.keys() & _HOLDING else None
+
+
+def _kind(key: str) -> str:
+    if key == "offset":
+        return key
+    return "support" if key in {*_HOLDING, "contact", "periodic"} else "load"
 
 
 def _marks(problem: "Problem", mesh: "Mesh", scope: "Scope") -> Iterator[Mark]:
     from sgfem.equations.keys import keys_of
+    from sgfem.equations.solid import Solid
     from sgfem.space.places import Place
     from sgfem.space.search.singularities import support_points
 
+    is_solid = isinstance(problem.equation, Solid)
     for name, condition in ((str(name), each) for name, each in problem.boundary.items()):
         at = support_points(mesh).get(name)
         points = Place(name, True).some_points(mesh) if at is None else at.T
-        kinds: dict[str, dict[str, Any]] = {"support": {}, "load": {}, "offset": {}}
+        kinds: dict[str, dict[str, Any]] = {}
         for key in keys_of(condition):
             if (value := getattr(condition, key)) is not None and key not in ("where", "at"):
-                kinds["support" if key in _SUPPORTS else key if key in kinds else "load"][key] = (
-                    value
-                )
+                kinds.setdefault(_kind(key), {})[key] = value
         for kind, keys in kinds.items():
             text = ", ".join(f"{key} = {_text(value)}" for key, value in keys.items())
-            for point in ([None] if at is None else map(tuple, at.tolist())) if keys else ():
-                yield Mark(name, kind, _direction(keys, points, scope), text, point)
+            direction = _direction(keys, points, scope) if is_solid else None
+            for point in [None] if at is None else map(tuple, at.tolist()):
+                yield Mark(
+                    name, kind, None if point and direction == "normal" else direction, text, point
+                )
     for name, source in problem.sources.items():
+        text = f"rate = {_text(source.rate)}"
         for row in mesh.named_points[str(name)] if source.region is None else ():
-            force = {"force": source.rate} if isinstance(source.rate, list | tuple) else {}
-            direction = _direction(force, row[:, None], scope)
-            yield Mark(
-                str(name), "load", direction, f"rate = {_text(source.rate)}", (*row.tolist(),)
-            )
+            force = _direction({"force": source.rate}, row[:, None], scope) if is_solid else None
+            yield Mark(str(name), "load", force, text, tuple(row.tolist()))
 
 
 def marks(problem: "Problem", mesh: "Mesh", scope: "Scope") -> tuple[Mark, ...]:

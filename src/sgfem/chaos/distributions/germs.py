@@ -41,6 +41,13 @@ class Germ:
         return (t - self._law_moments[0]) / self._law_moments[1]
 
     @property
+    def mean(self) -> float:
+        """That of y."""
+        return (
+            self.low + math.exp(self.shift + self.scale**2 / 2) if self.exponential else self.shift
+        )
+
+    @property
     def symmetric(self) -> bool:
         """Whether xi is symmetric about zero."""
         return self.law.symmetric

@@ -206,10 +206,10 @@ def read_curve(
     return curve_in(path, argument, column, sheet=sheet, **options)[0]
 
 
-def _mesh_map(path: PathLike, array: str, interpolation: str | None) -> Map:
+def _mesh_map(path: PathLike, array: str, interpolation: str | None, scale: float) -> Map:
     from sgfem.reading.meshes.data import read_mesh_data
 
-    mesh, arrays = read_mesh_data(path)
+    mesh, arrays = read_mesh_data(path, scale)
     if array not in arrays:
         cause = unknown("array", array, arrays) if arrays else "the file has no cell or point data"
         raise InputError(cause, "array")
@@ -226,10 +226,12 @@ def read_map(
     column: str = "value",
     array: str | None = None,
     sheet: str | None = None,
+    scale: float = 1,
 ) -> Map:
     r"""Read a map: a `column` of CSV or a workbook, an Esri ASCII grid, or an `array` of a mesh.
 
     The `interpolation` is "nearest" by default, but "linear" for the point data of a mesh.
+    `scale` multiplies the coordinates of a mesh.
 
     Examples
     --------
@@ -246,7 +248,7 @@ def read_map(
     0.75
     """
     if array is not None:
-        return _mesh_map(path, array, interpolation)
+        return _mesh_map(path, array, interpolation, scale)
     with _opened(path, sheet) as (text, sheets):
         if is_esri_grid(text):
             return read_esri_grid(text, interpolation or "nearest")

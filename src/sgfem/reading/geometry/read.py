@@ -1,6 +1,8 @@
 """Have a geometry meshed, and read the result."""
 
 import json
+import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -18,6 +20,9 @@ from sgfem.reading.meshes.gmsh import read_gmsh
 _STEP = (".step", ".stp")
 GEOMETRY_SUFFIXES = (*_STEP, ".brep", ".geo")
 
+_NAMED_FILE = re.compile(
+    rb'((?:Include|Merge|ShapeFromFile)[\s(]*")(?!/|\w:)'
+)  # by a relative path
 _BYTES_PER_CELL = 4000  # at the least, in the matrices of a solve
 _NOT_INSTALLED = "is a geometry, and Gmsh is needed to mesh it: pip install 'sgfem[geometry]'"
 _LIBRARIES = "libglu1-mesa libgl1 libopengl0 libxcursor1 libxft2 libxinerama1 libgomp1"
@@ -32,6 +37,16 @@ def _step_request(path: Path, folder: Path) -> dict[str, Any]:
     text, colours = with_names_as_colours(text)
     (copy := folder / "copy.step").write_text(text, "utf-8")
     return {"path": str(copy), "colours": colours}
+
+
+def _script_request(path: Path, folder: Path) -> dict[str, Any]:
+    """Gmsh silently drops statements from a last line with no line break, so a copy gets one."""
+    if (text := path.read_bytes()).endswith(b"\n"):
+        return {}
+    home = os.fsencode(path.resolve().parent.as_posix())
+    text = _NAMED_FILE.sub(lambda match: match[1] + home + b"/", text)
+    (copy := folder / path.name).write_bytes(text + b"\n")
+    return {"path": str(copy)}
 
 
 def _reply(request: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -56,6 +71,8 @@ def read_geometry(path: Path, size: float | None) -> MeshFile:
         folder = Path(name)
         if suffix in _STEP:
             request |= _step_request(path, folder)
+        elif request["script"]:
+            request |= _script_request(path, folder)
         reply = _reply(request | {"size": size, "most_cells": most}, folder)
         if "missing" in reply and not reply["installed"]:
             raise FileError(_NOT_INSTALLED)
@@ -65,7 +82,7 @@ def read_geometry(path: Path, size: float | None) -> MeshFile:
                 f"On Debian or Ubuntu: apt install {_LIBRARIES}"
             )
         if "refused" in reply:
-            raise MeshError(reply["refused"].replace(str(folder / "copy.step"), path.name))
+            raise MeshError(reply["refused"].replace(str(request["path"]), path.name))
         for text in reply["remarks"]:
             remark(f"{path.name}: {text}")
         return read_gmsh(folder / "mesh.msh", with_data=False)

@@ -19,6 +19,7 @@ from sgfem.reading.schema import File, checked
 from sgfem.reading.tables import keys
 from sgfem.reading.tables.distributions import read_random
 from sgfem.reading.tables.keys import key, required
+from sgfem.reading.tables.mesh import MeshTable
 from sgfem.reading.tables.readings import DatedTable, SheetTable
 from sgfem.reading.text import named_path
 
@@ -98,11 +99,10 @@ def _map(table: DataTable, file: File, folder: Path) -> Map:
     name = table.file or (file.mesh.get("file") if table.array else None)
     if not isinstance(name, str):
         raise InputError("give a file of values, or an array of the mesh's file", "file")
+    scale = checked(MeshTable, file.mesh, "mesh").scale if name == file.mesh.get("file") else 1
+    where = {"column": table.column, "array": table.array, "sheet": table.sheet, "scale": scale}
     with in_file("file"):
-        path = named_path(name, folder)
-        return read_map(
-            path, table.interpolation, column=table.column, array=table.array, sheet=table.sheet
-        )
+        return read_map(named_path(name, folder), table.interpolation, **where)
 
 
 def _curve(table: DataTable, folder: Path, start: datetime | None) -> tuple[Curve, datetime | None]:

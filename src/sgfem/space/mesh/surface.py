@@ -50,7 +50,7 @@ def _quadric_normals(points: Floats, normals: Floats, near: csr_array, at: Integ
 
     arms /= np.sqrt(summed((arms**2).sum(axis=1)))[own, None]
     pairs = itertools.combinations_with_replacement(arms.T, 2)
-    height, *terms = *arms.T, *(a * b for a, b in pairs)
+    height, terms = arms[:, 0], list(arms.T[1:]) + [a * b for a, b in pairs]
     gram = np.array([[summed(a * b) for a in terms] for b in terms]).T
     gram += np.diag(np.where(np.arange(len(terms)) < dimension - 1, *_RIDGE))
     fit = np.linalg.solve(gram, np.array([summed(a * height) for a in terms]).T[..., None])[..., 0]
@@ -73,6 +73,8 @@ class Surface:
         For each side, the numbers of its nodes in the elements that map the cells.
     knots
         The same, but a node has a number for each side of a crease.
+    facet_normals
+        The sides' own normals at those nodes.
     smooth
         Two rows of places among the sides: the pairs that meet with no crease.
     """
@@ -89,7 +91,10 @@ class Surface:
         outward = np.take_along_axis(
             outward, local[..., None] % outward.shape[1], axis=1
         )  # Affine: 1
-        self._areas, self._own = np.linalg.norm(outward, axis=2).mean(axis=1), _unit(outward)
+        self._areas, self.facet_normals = (
+            np.linalg.norm(outward, axis=2).mean(axis=1),
+            _unit(outward),
+        )
         self._connect()
 
     def _connect(self) -> None:
@@ -98,13 +103,14 @@ class Surface:
         entries = _incidence(self.nodes.reshape(-1, 1))
         a, b = (entries @ entries.T).nonzero()  # the same node, on two sides
         a, b = a[a // width < b // width], b[a // width < b // width]
-        self.smooth, self.knots = np.empty((2, 0), int), np.arange(count * width)
-        self._planes = np.arange(count)
-        self._flat = np.ptp(self._own, axis=1).max(axis=1) < _FLAT
+        self.smooth: Integers = np.empty((2, 0), int)
+        self.knots: Integers = np.arange(count * width)
+        self._planes: Integers = np.arange(count)
+        self._flat = np.ptp(self.facet_normals, axis=1).max(axis=1) < _FLAT
         if len(a):
             pair, own = (
                 number_rows(np.column_stack([a, b]) // width),
-                self._own.reshape(count * width, -1),
+                self.facet_normals.reshape(count * width, -1),
             )
             pairs, turns = (
                 np.array([a, b])[:, first_places(pair)] // width,
@@ -115,7 +121,7 @@ class Surface:
                 turns < _CREASE[self._curved]
             )
             level = smooth & (turns < _FLAT) & self._flat[pairs].all(axis=0)
-            self._planes = linked(*pairs[:, level], count)
+            self._planes = linked(pairs[0, level], pairs[1, level], count)
             smooth &= ~self._lone_kinks(pairs, smooth & (turns >= _FLAT))
             self.smooth = pairs[:, smooth]
             self.knots = linked(a[smooth[pair]], b[smooth[pair]], count * width)
@@ -132,7 +138,7 @@ class Surface:
     def normals(self) -> Floats:
         """Those at the nodes, shaped (sides, nodes, dimension)."""
         knots, dimension = self.knots.ravel(), self.mesh.dimension
-        own, first = self._own.reshape(-1, dimension), first_places(knots)
+        own, first = self.facet_normals.reshape(-1, dimension), first_places(knots)
         weights = np.bincount(self._planes, self._areas)[self._planes] ** 2  # Large planes prevail.
         weights = np.repeat(
             weights * np.where(self._flat & self._curved, _PLANE, 1), self.nodes.shape[1]
@@ -166,7 +172,7 @@ class Surface:
     @cached_property
     def plane_normal(self) -> Floats | None:
         """The one normal of all sides, if they have that."""
-        own = self._own.reshape(-1, self.mesh.dimension)
+        own = self.facet_normals.reshape(-1, self.mesh.dimension)
         return own.mean(axis=0).round(14) + 0 if np.ptp(own, axis=0).max() < 1e-9 else None
 
     def __call__(self, points: Floats) -> Floats:

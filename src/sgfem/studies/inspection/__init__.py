@@ -1,0 +1,1 @@
+"""What a mesh or a problem holds, without solving it."""
