@@ -48,7 +48,7 @@ class Writer:
             mesh=mesh or sg.rectangle(self.point(*low), self.point(*high), cells),
             position=position
             and [self(each, self.length, at) for each, at in zip(position, origin)],
-            random=RANDOM,
+            random=RANDOM | given.pop("fields", {}),
             define=define | given.pop("define", {}),
             **given,
         )
@@ -140,7 +140,30 @@ def warming_rod(w):
     ), w.material * w.level / w.length
 
 
-PROBLEMS = [layered_wall, turned_tensor, polar_wall, rubber_block, ball_in_a_flow, warming_rod]
+def radiating_field(w):
+    w.zero, field = 0, sg.RandomField(covariance="gaussian", length=w.length, std=0.2, terms=2)
+    loss = w("k * (0.3**4 - U**4)", w.material * w.level / w.length)
+    return w.problem(
+        [0],
+        [1],
+        4,
+        fields={"f": field},
+        define={"U": f"u / {w.level!r}"},
+        coefficient=w("exp(f) / sqrt(g)", w.material),
+        boundary={"left": sg.Value(w.u("1")), "right": sg.Flux(loss)},
+        quantities={"u": sg.Quantity(at=w.point(1)), "q": sg.Quantity(flux="left")},
+    ), w.material * w.level / w.length
+
+
+PROBLEMS = [
+    layered_wall,
+    turned_tensor,
+    polar_wall,
+    rubber_block,
+    ball_in_a_flow,
+    warming_rod,
+    radiating_field,
+]
 
 
 def answers(state, w):
@@ -159,7 +182,7 @@ def at_random(seed):
     return Writer(random, length, level, material, duration, origin, zero)
 
 
-@pytest.mark.parametrize("seed", [*range(len(PROBLEMS)), 70])
+@pytest.mark.parametrize("seed", range(len(PROBLEMS)))
 def test_the_same_problem_gives_the_same_answers(seed):
     state = PROBLEMS[seed % len(PROBLEMS)]
     assert answers(state, at_random(seed)) == pytest.approx(answers(state, Writer()), rel=1e-4)

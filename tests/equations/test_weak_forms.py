@@ -139,6 +139,18 @@ def test_species_in_time():
     assert figures(solution.at(0.3, of="u2")) == moments(lambda k: 1 - np.exp(-k), 1, 3)
 
 
+def test_each_equation_may_have_its_own_unit():
+    def decay(u, v, w):
+        return (np.sum(u.grad * v.grad, axis=1) + (w.k * u - 1) * v) @ [1, 1e-10]
+
+    solution = sg.solve(stated(decay, boundary={}, components=2))
+    assert figures(solution.at(0.5, of="u2")) == moments(lambda k: 1 / k, 1, 3)
+
+
+def test_a_nominal_solve():
+    assert sg.solve(PLATE.nominal()).at([2, 1], of="u1").mean() == pytest.approx(6 / 150)
+
+
 def test_a_species_that_does_not_move():
     def adsorbed(u, v, w):
         return u[0].grad @ v[0].grad + (w.k * u[1] - u[0]) * v[1] - 8 * v[0]

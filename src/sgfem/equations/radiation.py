@@ -11,14 +11,13 @@ from sgfem.core.arrays import Floats
 from sgfem.equations.terms import Term
 from sgfem.formulas.clock import at_time, has_time
 from sgfem.formulas.evaluation import Plan, compute
-from sgfem.formulas.graph import Node, apply, constant, multiply, substituted
-from sgfem.formulas.unknown import UNKNOWN, depending_on
+from sgfem.formulas.graph import Node, add, apply, constant, multiply, substituted, subtract
+from sgfem.formulas.unknown import UNKNOWN, at_level
 from sgfem.space.mesh.mesh import Mesh
 
 _HUGE = np.array([1e7, 2e7, 4e7])  # values of u at which a fourth power is all that counts
 _PHYSICAL = (1e-17, 1e-4)  # its factor, if that is Stefan and Boltzmann's in some units
 _TIMES = 17  # at which a load is looked at
-_THREE, _FOUR = constant(3), constant(4)
 
 
 def _at_levels(levels: Floats, points: Floats, germs: Floats, node: Node, args: list[Any]) -> Any:
@@ -48,21 +47,21 @@ def absolute_zero(terms: Sequence[Term], mesh: Mesh, time: float = 0) -> float |
     return float(_HUGE[0] - roots[0] / slope) if radiates else None
 
 
-def _monotone(root: Node) -> Node:
-    """The graph with each fourth power of a function of u given the sign of that function.
+def _reflected(zero: float, root: Node) -> Node:
+    """The same load above absolute zero, and its reflection in that point below.
 
     A polynomial may pass absolute zero in a far tail. Cooling that grew again there would cost the
     Galerkin equations their solution.
     """
-    powers = (n for n in depending_on(root, UNKNOWN) if n.op == "^" and n.args[1] is _FOUR)
-    odd = {n: multiply(apply("^", n.args[0], _THREE), apply("abs", n.args[0])) for n in powers}
-    return substituted(root, odd)
+    above, centre = subtract(UNKNOWN, constant(zero)), at_level(root, zero)
+    mirrored = substituted(root, {UNKNOWN: add(constant(zero), apply("abs", above))})
+    return add(centre, multiply(apply("sign", above), subtract(mirrored, centre)))
 
 
 def with_radiation(term: Term, mesh: Mesh, end: float) -> Term:
     """The term, declared `dissipative` if it is radiation at some time up to an end."""
     if term.is_nonlinear and not term.trial and len(term.place.members(mesh)):
         for time in np.linspace(0, end, _TIMES if has_time(term.datum.root) else 1):
-            if absolute_zero([term], mesh, time) is not None:
-                return replace(term, dissipative=_monotone)
+            if (zero := absolute_zero([term], mesh, time)) is not None:
+                return replace(term, dissipative=partial(_reflected, zero))
     return term

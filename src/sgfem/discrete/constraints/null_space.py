@@ -45,11 +45,12 @@ def mode_vectors(space: Space, equation: Formulation, germs: Floats | None = Non
 
 
 def _resistance(
-    bilinear: list[Integral], modes: Floats, pieces: Integers, partition: Partition
+    bilinear: list[Integral], modes: Floats, pieces: Integers, partition: Partition, apart: bool
 ) -> Floats:
     """For each piece, the sum of projections on the modes that springs and the like resist.
 
-    `pieces` has that of each unknown. Each place counts alike, however stiff it is.
+    `pieces` has that of each unknown. Each place counts alike, however stiff it is. So does the
+    equation of each component, if they are `apart` and may have different units.
     """
     own, count = modes[partition.rows], modes.shape[1]
     energies: dict[Place, Floats] = defaultdict(lambda: np.zeros((pieces.max() + 1, count, count)))
@@ -62,7 +63,9 @@ def _resistance(
                 )
     found = np.zeros((pieces.max() + 1, count, count))
     for energy in energies.values():
-        _, values, rows = np.linalg.svd(partition.processes.sum(energy))
+        whole = partition.processes.sum(energy)
+        sizes = np.abs(whole).max(axis=2, keepdims=True) * apart
+        _, values, rows = np.linalg.svd(whole / np.where(sizes > 0, sizes, 1))
         rows *= (values > _SLIDING * values[:, :1])[..., None]
         found += rows.transpose(0, 2, 1) @ rows
     return found
@@ -97,7 +100,8 @@ def free_modes(
     of_dofs[space.cell_dofs] = pieces[:, None]
     cells, local = np.nonzero(held[space.cell_dofs])
     rows = modes[space.cell_dofs[cells, local]]
-    grams = _resistance(bilinear, modes, of_dofs, subdomain.partition)
+    apart = not any(mode.slope for mode in equation.modes)
+    grams = _resistance(bilinear, modes, of_dofs, subdomain.partition, apart)
     for i, j in np.ndindex(grams.shape[1:]):
         grams[:, i, j] += np.bincount(pieces[cells], rows[:, i] * rows[:, j], len(grams))
     values, combinations = np.linalg.eigh(grams)

@@ -13,6 +13,8 @@ from sgfem.equations.operators import HOOP, VALUE, Summand, Unknown
 from sgfem.equations.tensors import is_list
 from sgfem.formulas.graph import MINUS_ONE, ONE, ZERO, Node, add, apply, constant, multiply
 from sgfem.formulas.operations import FUNCTIONS
+from sgfem.formulas.parsing.callables import takes_variables
+from sgfem.formulas.parsing.terms import Terms
 from sgfem.formulas.scope import Scope
 
 _UFUNCS = {ufunc.__name__: name for name, ufunc in FUNCTIONS.items()}
@@ -206,16 +208,18 @@ def function(side: str, u: Unknown, solid: bool) -> Any:
 
 @dataclass(frozen=True)
 class Data:
-    """w, which gives the names of formulas as attributes, and reads any datum when it is called."""
+    """w, which gives the names of formulas as attributes, and reads a datum when it is called."""
 
     _scope: Scope
     _key: str
     _dimension: int  # of the normal, and so 0 on cells
 
     def __call__(self, value: Any) -> Any:
-        """A number, a formula or a callable. A list gives a vector, and one of lists a matrix."""
+        """A number, a formula or f(x). A list gives a vector, and one of lists a matrix."""
         if is_list(value):
             return np.array([self(each) for each in value])
+        if isinstance(value, Terms) or takes_variables(value):
+            raise InputError("a form takes the variables by name, as w.k, and not by their places")
         return Scalar.of(value) or Scalar({Monomial(): self._scope.read(value, self._key).root})
 
     def __getattr__(self, name: str) -> Any:
