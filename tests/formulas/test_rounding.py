@@ -46,3 +46,25 @@ def test_rounding_is_not_projected(noise):
         load=f"8 + {noise} / (1 + k + x)",
     )
     assert sg.solve(rod).mean(0.5) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("key", "formula", "plain"),
+    [
+        ("reaction", "exp(log(1 + x)) - 1 - x", "0"),
+        ("coefficient", "1 / (3 + s)^-2", "(3 + s)^2"),
+        ("coefficient", "(3 + s)^2 * (1 / g) * g / g", "(3 + s)^2 / g"),
+    ],
+)
+def test_a_way_of_writing_is_no_reason_to_refuse(key, formula, plain):
+    rod = sg.Problem(
+        mesh=sg.interval(0, 1, 2),
+        random={"g": sg.Lognormal(1, 0.5), "z": [sg.Uniform(-0.2, 0.2)] * 7},
+        define={"s": "sum(z[m] for m in range(1, 8))"},
+        coefficient=1,
+        load=1,
+        chaos=sg.Chaos(degree=1),
+        estimate=False,
+    )
+    found, expected = (sg.solve(rod.replace(**{key: each})).mean(0.5) for each in (formula, plain))
+    assert found == pytest.approx(expected)

@@ -120,7 +120,9 @@ class Discretization:
         free = free_modes(self.data.equation, self.subdomain, self.bilinear, held)
         equation = self.data.equation
         if not (free.size or equation.coercive or equation.time_dependence):
-            require_regular(self)
+            require_regular(
+                self.data, self.bilinear, self.fixed, self.partition, self.mean_matrix.nnz
+            )
         if not free.size:
             return None
         require_balance(self.data, self.sources, self.subdomain, free)

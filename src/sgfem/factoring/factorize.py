@@ -170,7 +170,7 @@ class _Factorizer:
 
     def _quotient(self, above: Node, below: Node, whole: Node) -> Factored:
         try:
-            return self._product([above, apply("^", below, MINUS_ONE)])
+            return self._product([*chained(above, "*").elements(), apply("^", below, MINUS_ONE)])
         except ProjectionError:
             with suppress(ProjectionError):  # The pole may cancel, as in sin(y) / y.
                 return self._projected(whole)
@@ -178,6 +178,10 @@ class _Factorizer:
 
     def _power(self, base: Node, power: Node) -> Factored | None:
         whole = power.is_constant and power.data.is_integer()
+        if base.op == "^" and not base.args[1].random:
+            inner, first = base.args
+            if whole or never_negative(inner, self._germs):
+                return self.factor(apply("^", inner, multiply(first, power)))
         if whole and power.data > 0 and power.data <= MAX_DEGREE:
             return self._product([base] * int(power.data))
         if (exact := self._without_projection(base)) and (parts := exact.log_affine):

@@ -7,22 +7,21 @@ number of negative eigenvalues. By Sylvester's law of inertia, the pivots of LU 
 
 from functools import reduce
 from operator import add
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from sgfem.core.arrays import Floats, Integers
+from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.errors import InputError
 from sgfem.core.progress import tick
+from sgfem.discrete.assembly.integral import Integral
+from sgfem.discrete.data import Data
 from sgfem.formulas.graph import germs_of
 from sgfem.formulas.messages import settings
 from sgfem.formulas.signs.search import extreme_germs
-
-if TYPE_CHECKING:
-    from sgfem.discrete.discretization import Discretization
+from sgfem.galerkin.distributed import Partition
 
 _MOST_TRIALS = 24
 _NONZEROS = 3e6  # in all the matrices that are factorized. Larger ones are not looked at.
@@ -50,20 +49,22 @@ def _signature(matrix: csr_array, sizes: Floats, symmetric: bool) -> int | None:
     return negative if symmetric else (negative + _parity(lu.perm_r) + _parity(lu.perm_c)) % 2
 
 
-def require_regular(system: "Discretization") -> None:
-    """Compare the central realization with some extreme ones."""
-    data, free = system.data, np.flatnonzero(~system.fixed)
-    used = germs_of(*(each.term.datum.root for each in system.bilinear))
+def require_regular(
+    data: Data, bilinear: list[Integral], fixed: Array, partition: Partition, nonzeros: int
+) -> None:
+    """Compare the central realization with some extreme ones. A matrix has so many `nonzeros`."""
+    free = np.flatnonzero(~fixed)
+    used = germs_of(*(each.term.datum.root for each in bilinear))
     trials = np.zeros((len(data.variables), _MOST_TRIALS))
     trials[list(used)] = extreme_germs([data.variables.germs[m] for m in used], _MOST_TRIALS)
     trials = trials[:, np.sort(np.unique(trials, axis=1, return_index=True)[1])]
-    count = int(_NONZEROS / system.processes.sum(float(system.mean_matrix.nnz)))
+    count = int(_NONZEROS / partition.processes.sum(float(nonzeros)))
 
     def signature(germs: Floats) -> int | None:
         tick("looking for resonance")
-        own = [each.matrices_at(germs[:, None]).weighted(np.ones(1)) for each in system.bilinear]
+        own = [each.matrices_at(germs[:, None]).weighted(np.ones(1)) for each in bilinear]
         matrix, gross = (
-            system.partition.total_matrix(reduce(add, terms)) for terms in (own, map(abs, own))
+            partition.total_matrix(reduce(add, terms)) for terms in (own, map(abs, own))
         )
         return _signature(matrix[free][:, free], gross.diagonal()[free], data.equation.is_symmetric)
 

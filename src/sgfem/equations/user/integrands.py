@@ -32,8 +32,12 @@ def _split(datum: Node) -> tuple[float, Node]:
     return 1.0, datum
 
 
-def _scaled(row: Row, factor: float, normals: tuple[int, ...] = ()) -> Row:
-    return tuple(each._replace(factor=factor * each.factor, normals=normals) for each in row)
+def _scaled(row: Row, factor: float) -> Row:
+    return tuple(each._replace(factor=factor * each.factor) for each in row)
+
+
+def _with_normals(row: Row, normals: tuple[int, ...]) -> Row:
+    return tuple(each._replace(normals=normals) for each in row)
 
 
 def _mirrored(key: Monomial) -> Monomial:
@@ -75,19 +79,11 @@ class Integrand:
             groups[kind, rest, factor > 0].append((test, trial, factor))
         for (kind, rest, _), own in groups.items():
             largest = max((factor for _, _, factor in own), key=abs)
-            tests, trials = (
-                DifferentialOperator(
-                    tuple(
-                        tuple(s._replace(factor=s.factor * math.sqrt(e[2] / largest)) for s in e[i])
-                        for e in own
-                    )
-                )
-                for i in range(2)
-            )
-            yield (
-                kind,
-                Term(self.place, self._datum(multiply(constant(largest), rest)), tests, trials),
-            )
+            scales = [math.sqrt(factor / largest) for _, _, factor in own]
+            tests = DifferentialOperator(tuple(_scaled(e[0], s) for e, s in zip(own, scales)))
+            trials = DifferentialOperator(tuple(_scaled(e[1], s) for e, s in zip(own, scales)))
+            datum = self._datum(multiply(constant(largest), rest))
+            yield kind, Term(self.place, datum, tests, trials)
 
     def terms(self) -> list[Term]:
         """Those with u, of which the squares of derivatives come first."""
@@ -96,7 +92,7 @@ class Integrand:
             assert test and trial
             values = test.is_value, trial.is_value
             kind = (tuple(sorted(values)) if symmetric else values, test != trial or bool(normals))
-            entries.append((kind, _scaled(test.row, 1, normals), trial.row, datum))
+            entries.append((kind, _with_normals(test.row, normals), trial.row, datum))
         terms = []
         for (values, _), term in self._joined(sorted(entries, key=lambda entry: entry[0])):
             signs = (Sign(term.datum, strict=True),) * (term.is_square and not any(values))
@@ -114,7 +110,7 @@ class Integrand:
         """They change sides, and so their signs."""
         for (test, _, normals), datum in self.loads.items():
             assert test
-            operator = DifferentialOperator((_scaled(test.row, 1, normals),))
+            operator = DifferentialOperator((_with_normals(test.row, normals),))
             yield Term(self.place, self._datum(negate(datum)), operator)
 
     def stress_terms(self, dimension: int) -> list[Term]:

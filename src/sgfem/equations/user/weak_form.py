@@ -104,7 +104,7 @@ class WeakForm(Equation):
         )
 
     def require(self, boundary: Mapping[str, Boundary], transient: bool) -> None:
-        (_FormSolid(cells=[]) if self.solid else super()).require(boundary, transient)
+        Equation.require(_FormSolid(cells=[]) if self.solid else self, boundary, transient)
 
     def formulate(self, given: ProblemReader) -> Formulation:
         if self.solid and given.mesh.dimension == 1:

@@ -76,8 +76,11 @@ def _takes_y(function: Callable[..., Any], key: str) -> bool:
 
 
 def takes_variables(value: Any) -> bool:
-    """Whether it is a callable f(x, y) or f(x, y, u)."""
-    return callable(value) and (_takes_u(value) or _takes_y(value, ""))
+    """Whether it is a function f(x, y) or f(x, y, u)."""
+    try:
+        return callable(value) and (_takes_u(value) or _takes_y(value, ""))
+    except FormulaError:  # It is no datum at all.
+        return False
 
 
 def _agree(traced: Node, opaque: Node, dimension: int) -> bool:

@@ -16,6 +16,7 @@ from sgfem.formulas.evaluation import Plan
 from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import Node, add, apply, constant, germs_of, multiply, ordered
 from sgfem.formulas.messages import named, place
+from sgfem.formulas.rounding import without_rounding
 from sgfem.formulas.signs.chances import chance_in_words, degree_limit, is_negligible
 from sgfem.formulas.signs.intervals import DEVIATIONS, MARGIN, bounds, box
 from sgfem.formulas.signs.negative_chance import Tail, negative_tail
@@ -52,7 +53,9 @@ def _check_certain(expression: Expression, points: Floats, allow_zero: bool) -> 
     values = evaluate(expression, points, np.empty(0))
     least = Found(values.min(), int(values.argmin()), np.empty(0))
     if least.value < -_NOISE * values.max() if allow_zero else least.value <= 0:
-        raise _refusal(expression, points, least, allow_zero)
+        point = points[:, [least.point]]
+        if not allow_zero or Plan([without_rounding(expression.root)]).value(point, {}) < 0:
+            raise _refusal(expression, points, least, allow_zero)
 
 
 def _check_random(expression: Expression, points: Floats, allow_zero: bool) -> list[DegreeLimit]:
