@@ -7,14 +7,14 @@ from scipy.sparse import csr_array
 
 from sgfem.adapt.estimators.estimate import FinerLevel
 from sgfem.adapt.goals.assessment import Assessment, Goals
-from sgfem.adapt.goals.goal import LARGE, Goal
+from sgfem.adapt.goals.goal import Goal
 from sgfem.adapt.goals.shortfalls import judged
 from sgfem.adapt.marking.refining import NextElements, next_indices
 from sgfem.adapt.steady import Steady
 from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.discrete.prolongation import carried, carry_over
-from sgfem.discrete.system import State, System
+from sgfem.discrete.system import LARGE, State, System
 from sgfem.galerkin.low_rank.block import Block, LowRank
 from sgfem.galerkin.solvers.krylov import Watcher
 from sgfem.galerkin.vectors import add_columns, reindexed

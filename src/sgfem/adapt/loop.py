@@ -10,7 +10,7 @@ from sgfem.adapt.advance import ROUNDING, Advance, Halt
 from sgfem.adapt.estimators.candidates import NeighbourSearch
 from sgfem.adapt.estimators.estimate import FinerLevel
 from sgfem.adapt.goals.assessment import Assessment, Goals, goals_of
-from sgfem.adapt.goals.goal import LARGE, EnergyGoal, Goal
+from sgfem.adapt.goals.goal import EnergyGoal, Goal
 from sgfem.adapt.goals.shortfalls import describe, judged, progress, shortfall, without_errors
 from sgfem.adapt.goals.stalls import Stalls
 from sgfem.adapt.steady import Keep, Start, Steady
@@ -28,7 +28,7 @@ from sgfem.core.errors import (
 from sgfem.core.memory import limiting_memory
 from sgfem.core.progress import note, working_on
 from sgfem.core.remarks import remark
-from sgfem.discrete.system import State, System
+from sgfem.discrete.system import LARGE, State, System
 from sgfem.galerkin.cholesky.factor import SingularError
 from sgfem.galerkin.solvers.driver import UnsettledError
 from sgfem.galerkin.solvers.krylov import show_residual

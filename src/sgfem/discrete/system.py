@@ -36,6 +36,7 @@ from sgfem.galerkin.solvers.newton import Newton
 from sgfem.galerkin.vectors import combine, copied
 from sgfem.space.places import Place
 
+LARGE = 10_000  # unknowns in space, from which the spatial solves take most of a run's time
 _FIRST_GUESS = 1e-3  # the tolerance of the solve that starts Newton's method
 
 

@@ -18,12 +18,13 @@ from sgfem.core.arrays import Floats
 from sgfem.core.errors import DistributionError
 from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.data import Data, Datum
-from sgfem.discrete.system import System
+from sgfem.discrete.system import LARGE, System
 from sgfem.formulas.derivatives import with_gradient
 from sgfem.formulas.unknown import at_level
 
 _PER_INDEX, _AT_LEAST = 3, 100  # candidates
-_NONLINEAR = (2, 20)  # the same where each index costs evaluations of the data at several nodes
+# The same where each index is dear: on a large mesh, or with data that are evaluated at nodes.
+_DEAR = (2, 20)
 # Without an energy. Higher degrees reach into tails where u is wild, and GMRES is slow.
 _SHORT_STRIDE = 3
 _FAINT = 0.02  # the least size of a variable in data with u, of which the strongest has about 1
@@ -57,6 +58,7 @@ class NeighbourSearch:
     def __init__(self, system: System) -> None:
         self._allowed = system.limits
         self._variables, self._team = system.data.variables, system.processes
+        self._is_large = system.space.size > LARGE
         self._symmetric = symmetry(self._variables.germs)
         steep = system.data.fragile | system.data.exponential
         self._strides = np.where(steep, _CAUTIOUS_STRIDE, np.inf)
@@ -129,7 +131,9 @@ class NeighbourSearch:
 
         After some were `tried`, these are the strongest of the other direct neighbours.
         """
-        per_index, at_least = _NONLINEAR if self._nonlinear else (_PER_INDEX, _AT_LEAST)
+        per_index, at_least = (
+            _DEAR if self._nonlinear or self._is_large else (_PER_INDEX, _AT_LEAST)
+        )
         count, shifts = per_index * len(indices) + at_least, self._shifts
         own = Weighted(indices.sparse, norms).normalized()
         if self._nonlinear:  # u is a factor of the data too.

@@ -32,7 +32,7 @@ from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 _ROUNDS = 5  # of neighbours, while most add nothing
 # At a singular corner, an order that is 1.4 times as high removes as much as halving the cells.
 _RATIO = 1.4
-_MANY_HEXAHEDRA = 3000
+_FEW_CELLS = {"triangle": 5000, "tetrahedron": 1000, "hex": 3000}  # and any number of the others
 _CHEAP = 2e9  # processor cycles of one product on both larger spaces
 
 
@@ -81,13 +81,13 @@ def chaos_estimate(
 def order_for_errors(system: System) -> int:
     """The order of the correction of a solution.
 
-    The functions that one order adds to an interval are all odd or all even about its middle. So
-    they miss a symmetric error or the other kind, and cubes take two orders while that is cheap.
-    Linear ones need that only for a derived field, which has the same elements at orders 1 and 2.
+    The functions that one order adds to a cell are nearly odd or even about its middle. So they
+    miss half the errors of a symmetric or coarse mesh, and two orders are taken while that is
+    cheap. Linear elements need that only for a derived field, which is linear at order 2 too.
     """
     mesh, order = system.space.mesh, system.space.order
-    two = (order > 1 or bool(system.data.derived)) and not mesh._grid.shape.is_simplex
-    two &= mesh.dimension < 3 or mesh.cell_count <= _MANY_HEXAHEDRA
+    two = order > 1 or bool(system.data.derived)
+    two &= mesh.cell_count <= _FEW_CELLS.get(mesh.shape, math.inf)
     return max(order + 1 + two, round(_RATIO * order))
 
 

@@ -15,7 +15,6 @@ from sgfem.galerkin.low_rank.block import Block, as_block, column_squares
 from sgfem.solution.record import Step
 from sgfem.solution.solution_data import SolutionData
 
-LARGE = 10_000  # unknowns in space, from which the spatial solves take most of a run's time
 _AIM = 0.5  # of the allowed error, that a step tries to get to
 TIME_SHARE, TIME_AIM = 0.25, 0.15  # of it, beyond which steps in time are shortened, and to which
 _COMPARABLE = 0.7  # In the energy norm, a part is improved if it is this share of the larger one.

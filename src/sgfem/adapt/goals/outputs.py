@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sgfem.adapt.goals.goal import LARGE, Fields, Goal
+from sgfem.adapt.goals.goal import Fields, Goal
 from sgfem.adapt.marking.duals import Dual
 from sgfem.chaos.expansions.basis import basis_blocks
 from sgfem.chaos.expansions.errors import SAFETY
@@ -15,6 +15,7 @@ from sgfem.chaos.expansions.operations import at_germs, corrected_of, noise_of, 
 from sgfem.chaos.expansions.sensitivity import polynomial_shares
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
+from sgfem.discrete.system import LARGE
 from sgfem.galerkin.vectors import add_columns
 from sgfem.solution.corrections import CHAOS, MESH, TIME
 from sgfem.solution.outputs.dual_loads import OfDerived

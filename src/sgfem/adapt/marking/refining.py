@@ -4,7 +4,7 @@ import numpy as np
 
 from sgfem.adapt.estimators.estimate import FinerLevel
 from sgfem.adapt.goals.assessment import Assessment
-from sgfem.adapt.goals.goal import LARGE, Goal
+from sgfem.adapt.goals.goal import Goal
 from sgfem.adapt.marking.duals import Dual
 from sgfem.adapt.marking.selection import Indicators, bulk
 from sgfem.adapt.subcell.fitting import Fitter
@@ -12,6 +12,7 @@ from sgfem.chaos.expansions.errors import SAFETY
 from sgfem.chaos.indices.index_set import IndexSet, subset, union
 from sgfem.chaos.indices.shifts import downward_closure
 from sgfem.core.arrays import Array
+from sgfem.discrete.system import LARGE
 from sgfem.galerkin.solvers.krylov import Watcher
 from sgfem.problem.plans import Adapt
 from sgfem.space.elements.reference import HIGHEST_ORDER

@@ -8,7 +8,7 @@ import numpy as np
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.discrete.energies import index_norms
-from sgfem.discrete.system import State, System
+from sgfem.discrete.system import LARGE, State, System
 from sgfem.galerkin.low_rank.block import Block, as_block
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.solvers.budget import Budget
@@ -18,6 +18,7 @@ from sgfem.galerkin.solvers.krylov import Watcher
 # The drop where a cycle on a lower order is the mean solve. It leaves a residual that is as rough
 # as the correction, and so acts on outputs in proportion.
 _ROUGH = 0.1
+_DEAR = 0.02  # the same for any large mesh in 3D
 _FEW = 0.2  # of the indices of a larger set: with more, a full solution shows that its rank is high
 
 
@@ -66,6 +67,8 @@ def change_in(
     driver = system.driver(indices, watch)
     if system.is_unassembled:
         drop = drop or _ROUGH
+    elif system.space.size > LARGE and system.space.mesh.dimension == 3:
+        drop = drop or (None if system.data.equation.has_penalty else _DEAR)
     change, u, residual, solver = driver.correct(embedded, drop or _budget(state))
     if system.real_average:
         level = system.real_average(u := as_block(u).written(), indices)
