@@ -89,7 +89,7 @@ def adaptive_sets() -> None:
 
 def local_refinement() -> None:
     """The mesh error on the L-shape, against the unknowns in space"""
-    problem = _problem("adaptive-l-shape", chaos=sg.Adapt(3e-3))
+    problem = _problem("adaptive-l-shape", chaos=sg.Adapt(3e-3, max_order=2))
     solution = sg.solve(problem)
     local = [(step.spatial_dofs, step.mesh_error) for step in solution.record.history]
     uniform = []
@@ -111,7 +111,9 @@ def sample_run() -> None:
     rows: list[list[Any]] = []
     for shape, order in itertools.product(("triangle", "quad"), (1, 2)):
         mesh = sg.rectangle([0, 0], [1, 1], 4, shape)
-        problem = _problem("adaptive-square", mesh=mesh, order=order, chaos=sg.Adapt(1.5e-2))
+        problem = _problem(
+            "adaptive-square", mesh=mesh, order=order, chaos=sg.Adapt(1.5e-2, max_order=order)
+        )
         for step in sg.solve(problem).record.history:
             if (error := SQUARE * _error(step.energy_norm, SQUARE)) <= 3.06e-3:
                 sizes = [step.indices, step.spatial_dofs, step.unknowns]
@@ -141,7 +143,8 @@ def adaptive_cost() -> None:
 
     def row(name: str, problem: Any) -> list[Any]:
         whole, solution = _seconds(problem)
-        one = _seconds(problem.replace(mesh=solution.mesh, chaos=solution.indices))[0]
+        last = {"mesh": solution.mesh, "order": solution.order, "chaos": solution.indices}
+        one = _seconds(problem.replace(**last))[0]
         steps = solution.record.history
         return [name, len(steps), steps[-1].unknowns, whole, one, whole / one]
 

@@ -18,6 +18,7 @@ from low_rank import cosine_solvers, eight_blocks, heat_sink, large_heat_sink
 from matrices import chaospy, matrix_growth, stokhos, stokhos_closest
 from other_methods import other_methods
 from quench import quench, radiating_quench
+from real_parts import default_runs, gear_quench, large_bracket, one_solve
 from scaling import fields, mpi, solver_growth
 from solid import solid
 from solves import baseline, checkout, sampling, startup
@@ -26,6 +27,10 @@ from sweep import sweep
 from sgfem.core.errors import unknown
 
 SPEED = [
+    default_runs,
+    one_solve,
+    gear_quench,
+    large_bracket,
     stokhos,
     stokhos_closest,
     chaospy,
