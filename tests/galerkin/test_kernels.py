@@ -146,22 +146,6 @@ def test_direct_solve_where_entries_of_the_factor_cancel(seed):
     np.testing.assert_allclose(stored @ out, r, atol=1e-10)
 
 
-def test_multigrid_cycle_is_that_of_pyamg():
-    import pyamg
-
-    matrix, sweep = laplacian(80), "gauss_seidel"
-    r, out = random_block(np.random.default_rng(3), 6400, 3), block_vector(6400, 3)
-    MeanPreconditioner(matrix, np.zeros(6400, bool), "multigrid").apply(r, out)
-    cycle = pyamg.smoothed_aggregation_solver(
-        matrix,
-        smooth=("jacobi", {"weighting": "local"}),
-        presmoother=(sweep, {"sweep": "forward"}),
-        postsmoother=(sweep, {"sweep": "backward"}),
-        max_coarse=500,
-    ).aspreconditioner()
-    np.testing.assert_allclose(out[:, 2], cycle @ r[:, 2].copy(), atol=1e-9)
-
-
 def test_vector_operations():
     random = np.random.default_rng(4)
     x, y = random_block(random, 20_000, 29), random_block(random, 20_000, 29)

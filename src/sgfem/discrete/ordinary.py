@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.linalg import LinearOperator, cg, gmres, splu
+from scipy.sparse.linalg import LinearOperator, cg, gmres
 
-from sgfem.core.arrays import Floats
+from sgfem.core.arrays import Array, Floats
 from sgfem.discrete.assembly.cells import add_loads
 from sgfem.discrete.data import Datum
+from sgfem.discrete.solvers.mean_solver import matrix_solver
 from sgfem.discrete.system import System
 from sgfem.formulas.expression import evaluate
-from sgfem.galerkin.preconditioners.cycles import prefers_multigrid
-from sgfem.galerkin.preconditioners.unsymmetric import factorized
 from sgfem.galerkin.solvers.variation_norm import VariationNorm
+from sgfem.galerkin.thin_blocks import widened
 
 _REFINEMENTS = 10
 
@@ -22,19 +22,22 @@ def _values(datum: Datum, points: Floats, germs: Floats) -> Floats:
     return np.broadcast_to(evaluate(datum.expression, points, germs), points.shape[1])[:, None]
 
 
-def _solver(matrix: csr_array, dimension: int, definite: bool) -> Callable[[Floats], Floats]:
-    if not definite:
-        if not prefers_multigrid(matrix, dimension):
-            return factorized(matrix).solve
-        rough = LinearOperator(matrix.shape, factorized(matrix, incomplete=True).solve)
-        return lambda load: gmres(matrix, load, rtol=1e-6, restart=100, maxiter=20, M=rough)[0]
-    if not prefers_multigrid(matrix, dimension):
-        return splu(matrix.tocsc(), "MMD_AT_PLUS_A").solve
-    import pyamg
+def _solver(system: System, matrix: csr_array, fixed: Array) -> Callable[[Floats], Floats]:
+    """Exact, or to a few digits. It gives zero on the fixed unknowns."""
+    definite = system.data.equation.is_definite
+    solver = matrix_solver(system.data, system.space, matrix, fixed, definite)
 
-    matrix.indices, matrix.indptr = matrix.indices.astype("i4"), matrix.indptr.astype("i4")
-    cycle = pyamg.smoothed_aggregation_solver(matrix).aspreconditioner()
-    return lambda load: cg(matrix, load, rtol=1e-6, M=cycle)[0]
+    def rough(load: Floats) -> Floats:
+        solver.apply(block := widened(load.reshape(-1, 1)), block)
+        return block[:, 0]
+
+    if solver.exact:
+        return rough
+    free = LinearOperator(matrix.shape, lambda u: ~fixed * (matrix @ u), dtype=float)
+    settings = {"rtol": 1e-6, "M": LinearOperator(matrix.shape, rough, dtype=float)}
+    if definite:
+        return lambda load: cg(free, ~fixed * load, **settings)[0]
+    return lambda load: gmres(free, ~fixed * load, restart=100, maxiter=20, **settings)[0]
 
 
 def ordinary_solve(system: System, germs: Floats) -> tuple[Floats, VariationNorm]:
@@ -51,15 +54,12 @@ def ordinary_solve(system: System, germs: Floats) -> tuple[Floats, VariationNorm
     if floating := system.null_space:
         floating.balance(load, system.partition)
         fixed = floating.pinned(fixed, matrix.diagonal())
-    free = np.flatnonzero(~fixed)
-    solve = _solver(
-        matrix[free][:, free], system.space.mesh.dimension, system.data.equation.has_energy
-    )
-    for _ in range(_REFINEMENTS if len(free) else 0):
+    solve = _solver(system, matrix, fixed)
+    for _ in range(_REFINEMENTS):
         # Differences, unlike the assembled matrix, do not round a high level in a good conductor.
         flows = np.bincount(entries.row, entries.data * (u[entries.col] - u[entries.row]), len(u))
-        change = solve((load[:, 0] - absorption @ u - flows)[free])
-        u[free] += change
+        change = solve(load[:, 0] - absorption @ u - flows)
+        u += change
         if np.abs(change).max() <= 1e-9 * np.ptp(u):
             break
     if floating:

@@ -61,7 +61,7 @@ def by_clusters(
         tick(f"preparing solve {number + 1} of {len(centres)} for widely ranging data")
         matrix = sum((stack.weighted(weights) for stack in stacks[1:]), stacks[0].weighted(weights))
         solver = UnsymmetricPreconditioner(
-            matrix, fixed, data.problem.mean_solver, space.mesh.dimension
+            matrix, fixed, data.problem.mean_solver, space.components
         )
         found.append(Cluster(nodes.basis[:, labels == number], nodes.fit[labels == number], solver))
     return ClusterPreconditioner(found)

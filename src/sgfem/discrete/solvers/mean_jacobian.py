@@ -1,6 +1,7 @@
 """The preconditioner of Newton's method, which is kept for as long as it fits."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,15 +10,14 @@ from sgfem.core.arrays import Array, Floats
 from sgfem.core.communicator import MpiTeam
 from sgfem.core.progress import tick
 from sgfem.discrete.data import Data
+from sgfem.discrete.solvers.mean_solver import matrix_solver
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.galerkin.distributed import TransposedPreconditioner
 from sgfem.galerkin.operators.operator import LinearMap
-from sgfem.galerkin.preconditioners.cycles import is_large
-from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
-from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
 from sgfem.galerkin.solvers.newton import Linearization
 
 _STALE = 1.5  # the factor by which a matrix may differ from the one that was factorized
+_LARGE = {1: np.inf, 2: 300_000, 3: 3000}  # unknowns, from which a definite matrix saves time
 
 
 class MeanJacobian:
@@ -28,10 +28,12 @@ class MeanJacobian:
 
     def __init__(self, data: Data, subdomain: Subdomain, fixed: Array) -> None:
         self._partition, self._fixed = subdomain.partition, fixed
-        self._choice, self._dimension = data.problem.mean_solver, subdomain.space.mesh.dimension
-        self._components = subdomain.space.components
-        large = is_large(int(np.count_nonzero(~fixed)), self._dimension)
-        large = large if self._choice == "auto" else self._choice == "multigrid"
+        self._solver_of, choice = (
+            partial(matrix_solver, data, subdomain.space),
+            data.problem.mean_solver,
+        )
+        large = np.count_nonzero(~fixed) > _LARGE[subdomain.space.mesh.dimension]
+        large = large if choice == "auto" else choice == "multigrid"
         self._definite = large and data.equation.is_definite
         self._kept: tuple[Floats, LinearMap] | None = None
         self.name = ""
@@ -48,12 +50,7 @@ class MeanJacobian:
     def _made(self, matrix: csr_array) -> LinearMap:
         tick(f"preparing the solver for {np.count_nonzero(~self._fixed):,} unknowns in space")
         partition, processes = self._partition, self._partition.processes
-        given = partition.total_matrix(matrix), self._fixed, self._choice
-        whole = (
-            MeanPreconditioner(*given, self._components)
-            if self._definite
-            else UnsymmetricPreconditioner(*given, self._dimension)
-        )
+        whole = self._solver_of(partition.total_matrix(matrix), self._fixed, self._definite)
         self.name = whole.name
         return (
             TransposedPreconditioner(whole, partition, processes)

@@ -1,5 +1,6 @@
 """Choose how to solve with the mean matrix of a discretization."""
 
+from functools import partial
 from typing import NamedTuple
 
 from scipy.sparse import csr_array
@@ -8,6 +9,7 @@ from sgfem.core.arrays import Array
 from sgfem.core.memory import memory_limit
 from sgfem.core.progress import tick
 from sgfem.discrete.constraints.null_space import mode_vectors
+from sgfem.discrete.data import Data
 from sgfem.discrete.discretization import Discretization
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.galerkin.operators.unassembled import Unassembled
@@ -30,6 +32,22 @@ class LowerOrder(NamedTuple):
     prolongation: csr_array
 
 
+def _from_corners(space: Space) -> csr_array:
+    return prolongation(Space(space.mesh, 1), space.scalar, Refinement.none(space.mesh))
+
+
+def matrix_solver(
+    data: Data, space: Space, matrix: csr_array, fixed: Array, definite: bool
+) -> MeanPreconditioner:
+    """The solve with an assembled matrix on a space."""
+    choice = data.problem.mean_solver
+    if not definite:
+        return UnsymmetricPreconditioner(matrix, fixed, choice, space.components)
+    modes = mode_vectors(space, data.equation) if space.components > 1 else None
+    from_corners = partial(_from_corners, space) if space.order > 1 else None
+    return MeanPreconditioner(matrix, fixed, choice, space.components, modes, from_corners)
+
+
 def _lower_order(system: Discretization) -> LowerOrder:
     space = system.space
     lower = Space(space.mesh, space.order - 1, space.components)
@@ -46,7 +64,7 @@ def _distorted(space: Space) -> Array:
 
 def mean_solver(system: Discretization, lower: LowerOrder | None = None) -> MeanSolver:
     """The solve without a null space. It builds on a `lower` order if the matrix is unassembled."""
-    choice, space, fixed = system.data.problem.mean_solver, system.space, system.fixed
+    space, fixed = system.space, system.fixed
     if isinstance(system.mean_matrix, Unassembled):
         solver, matrix = lower or _lower_order(system)
         return TwoLevel(system.mean_matrix, fixed, matrix, solver, _distorted(space))
@@ -54,7 +72,4 @@ def mean_solver(system: Discretization, lower: LowerOrder | None = None) -> Mean
     if system.null_space:
         fixed = system.null_space.pinned(fixed, mean.diagonal())
     tick(f"preparing the solver for {system.free_count:,} unknowns in space")
-    if not system.data.equation.is_definite:
-        return UnsymmetricPreconditioner(mean, fixed, choice, space.mesh.dimension)
-    modes = mode_vectors(space, system.data.equation) if space.components > 1 else None
-    return MeanPreconditioner(mean, fixed, choice, space.components, modes)
+    return matrix_solver(system.data, space, mean, fixed, system.data.equation.is_definite)

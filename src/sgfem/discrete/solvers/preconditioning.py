@@ -90,8 +90,8 @@ class Preconditioners:
 
     def _solver_of(self, matrix: csr_array, modes: Floats) -> MeanPreconditioner:
         tick(f"preparing the solver for a material with {matrix.shape[0]:,} unknowns")
-        choice, components = self.data.problem.mean_solver, self.subdomain.space.components
-        return MeanPreconditioner(matrix, np.zeros(len(modes), bool), choice, components, modes)
+        choice = self.data.problem.mean_solver
+        return MeanPreconditioner(matrix, np.zeros(len(modes), bool), choice, modes=modes)
 
     @cached_property
     def _solves(self) -> list[WeightedSolve]:

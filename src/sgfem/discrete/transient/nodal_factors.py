@@ -59,9 +59,7 @@ class NodalModel:
         """The solve with one matrix for all nodes."""
         if self._symmetric:
             return MeanPreconditioner(matrix, self.fixed, self._choice, self.space.components)
-        return UnsymmetricPreconditioner(
-            matrix, self.fixed, self._choice, self.space.mesh.dimension
-        )
+        return UnsymmetricPreconditioner(matrix, self.fixed, self._choice, self.space.components)
 
 
 def model_of(system: System) -> NodalModel:

@@ -80,11 +80,11 @@ class Analysis:
 _latest: list[tuple[bytes, Analysis]] = []
 
 
-def _pattern(matrix: csr_array) -> tuple[Integers, Integers]:
-    """In one pair of types, so that each kernel is compiled once."""
-    return np.require(matrix.indptr, np.int64, ["C", "W"]), np.require(
-        matrix.indices, np.int32, ["C", "W"]
-    )
+def compressed_rows(matrix: csr_array) -> tuple[Integers, Integers, Floats]:
+    """Its row starts, columns and values, each in one type, so that a kernel is compiled once."""
+    kinds = (matrix.indptr, np.int64), (matrix.indices, np.int32), (matrix.data, float)
+    starts, columns, values = (np.require(own, kind, ["C", "W"]) for own, kind in kinds)
+    return starts, columns, values
 
 
 def analyze(matrix: csr_array, fixed: Array | None = None, components: int = 1) -> Analysis:
@@ -96,7 +96,7 @@ def analyze(matrix: csr_array, fixed: Array | None = None, components: int = 1) 
     free = np.arange(matrix.shape[0]) if fixed is None else np.flatnonzero(~fixed)
     vertices = np.full(matrix.shape[0], -1, np.int32)
     vertices[free] = np.cumsum(np.diff(free // components, prepend=-1) > 0) - 1
-    graph, digest = contracted(*_pattern(matrix), vertices), hashlib.sha256()
+    graph, digest = contracted(*compressed_rows(matrix)[:2], vertices), hashlib.sha256()
     for array in (vertices, *graph):
         digest.update(array.data)
     kept, key = dict(_latest), digest.digest()
@@ -113,7 +113,7 @@ class Cholesky:
         self._structure, self._spare = analysis.structure, list[Floats]()
         size = len(self._structure.unknowns)
         require_memory(analysis.memory, f"the factorization for {size:,} unknowns")
-        given = (*_pattern(matrix), np.require(matrix.data, float, ["C", "W"]))
+        given = compressed_rows(matrix)
         if (values := factor_values(given, self._structure, analysis.schedule)) is None:
             raise not_positive()
         self._values, diagonal = values, matrix.diagonal()

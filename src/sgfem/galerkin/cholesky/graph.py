@@ -48,15 +48,16 @@ def _contract(starts: Array, columns: Array, vertices: Array, seen: Array, out: 
         out.starts[own + 1] = count
 
 
-def contracted(starts: Integers, columns: Integers, vertices: Integers) -> Graph:
+def contracted(starts: Integers, columns: Integers, vertices: Integers, size: int = 0) -> Graph:
     """The graph in which each unknown belongs to a vertex, or to none if that is -1.
 
     The unknowns of a vertex follow one another. An entry need not have its mirror image, since
-    sums of sparse matrices drop those that round to zero.
+    sums of sparse matrices drop those that round to zero. There are at least `size` vertices.
     """
-    size = int(vertices.max()) + 1
+    size = max(size, int(vertices.max()) + 1)
     own = Graph(np.zeros(size + 1, np.int64), np.empty(len(columns), np.int32))
     _contract(starts, columns, vertices, np.full(size, -1, np.int32), own)
+    np.maximum.accumulate(own.starts, out=own.starts)  # for the vertices without unknowns
     pattern = Graph(own.starts, own.neighbours[: own.starts[-1]].copy()).pattern()
     pattern.sort_indices()
     return Graph.of_pattern(pattern + pattern.T.tocsr())

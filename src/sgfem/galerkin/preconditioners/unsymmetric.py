@@ -7,21 +7,23 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from sgfem.core.arrays import Array
-from sgfem.galerkin.cholesky.factor import SingularError
-from sgfem.galerkin.preconditioners.cycles import CycleSolver, plan_triangles, prefers_multigrid
+from sgfem.core.memory import memory_limit
+from sgfem.galerkin.cholesky.factor import SingularError, analyze
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
+from sgfem.galerkin.preconditioners.triangles import Triangles
 
 _PIVOT = 0.01  # A diagonal entry stays the pivot down to this share of its column, to spare fill.
 _DROPPED, _FILL = 1e-3, 8  # in an incomplete factorization
+_RIVAL = 5e3  # operations of a Cholesky factorization for each nonzero, at which that is faster
+_BYTES = 160  # for each entry of a Cholesky factor, in the two factors and their copies
 
 
-def factorized(matrix: sp.csr_array, incomplete: bool = False) -> SuperLU:
-    """The LU factors of a matrix whose pattern is about symmetric."""
-    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": _PIVOT}
+def _factorized(matrix: sp.csr_array, complete: bool) -> SuperLU:
+    """The LU factors of a matrix whose pattern is about symmetric, in its own order if complete."""
     try:
-        if incomplete:
-            return spilu(matrix.tocsc(), _DROPPED, _FILL, **options)
-        return splu(matrix.tocsc(), **options)
+        if complete:
+            return splu(matrix.tocsc(), "NATURAL", _PIVOT, options={"SymmetricMode": True})
+        return spilu(matrix.tocsc(), _DROPPED, _FILL, None, "MMD_AT_PLUS_A", _PIVOT)
     except RuntimeError:
         raise SingularError(
             "the mean matrix is singular. A boundary value, a transfer condition or a reaction "
@@ -36,24 +38,29 @@ class UnsymmetricPreconditioner(MeanPreconditioner):
     """
 
     def __init__(
-        self, mean: sp.csr_array, fixed: Array, method: str = "auto", dimension: int | None = None
+        self, mean: sp.csr_array, fixed: Array, method: str = "auto", components: int = 1
     ) -> None:
         self._free, self.fixed = np.flatnonzero(~fixed), np.flatnonzero(fixed)
-        matrix = mean[self._free][:, self._free]
-        rough = prefers_multigrid(matrix, dimension) if method == "auto" else method != "direct"
-        self.name = "mean matrix by " + "incomplete " * rough + "factorization"
-        self._factors = factorized(matrix, rough) if len(self._free) else None
-        self._solver, self.exact = self._planned(transposed=False), not rough
+        self._factors, self.exact = None, method != "multigrid"
+        if len(self._free) and self.exact:
+            analysis = analyze(mean, fixed, components)
+            fits = _BYTES * analysis.entries < memory_limit()
+            self.exact = method == "direct" or (fits and analysis.work <= _RIVAL * mean.nnz)
+            self._free = analysis.structure.unknowns if self.exact else self._free
+        if len(self._free):
+            self._factors = _factorized(mean[self._free][:, self._free], self.exact)
+        self._solver = self._triangles(transposed=False)
+        self.name = "mean matrix by " + "incomplete " * (not self.exact) + "factorization"
 
-    def _planned(self, transposed: bool) -> CycleSolver | None:
+    def _triangles(self, transposed: bool) -> Triangles | None:
         if (lu := self._factors) is None:
             return None
         if transposed:
-            return CycleSolver(plan_triangles(lu.U.T, lu.L.T, lu.perm_c, lu.perm_r), self._free)
-        return CycleSolver(plan_triangles(lu.L, lu.U, lu.perm_r, lu.perm_c), self._free)
+            return Triangles(lu.U.T, lu.L.T, lu.perm_c, lu.perm_r, self._free)
+        return Triangles(lu.L, lu.U, lu.perm_r, lu.perm_c, self._free)
 
     def transposed(self) -> MeanPreconditioner:
         """The solve with the transpose, from the same factors."""
         other = copy.copy(self)
-        other._solver = self._planned(transposed=True)
+        other._solver = self._triangles(transposed=True)
         return other
