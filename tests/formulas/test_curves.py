@@ -91,6 +91,13 @@ def test_a_jump_in_u_is_that_of_a_comparison():
     assert sg.solve(problem).mean(0.5) == pytest.approx(typed) == pytest.approx(60, 0.01)
 
 
+def test_a_solve_beyond_the_ends_warns():
+    curve = sg.Curve([[0, 1], [50, 2]])
+    for problem, end in ((wall(curve), 100), (heated(curve), 600), (heated(curve, "p(70)"), 70)):
+        with pytest.warns(sg.AccuracyWarning, match=f"from 0 to 50, but is needed at {end}"):
+            sg.solve(problem)
+
+
 def test_a_curve_of_a_variable_survives_saving_checking_and_the_report(tmp_path):
     points = np.array([[0, 3.0], [2, 1], [5, 2]])
     problem = sg.Problem(

@@ -50,6 +50,8 @@ CLEAN = [[0, 0.25, 1.5], [0, 0.75, 2], [600, 0.75, 4], [1200, 0.25, 5], [1200, 0
         logged('"%b %d, %Y %H:%M"', tail="\nEnd of data"),
         logged("%H:%M:%S", "Time,A,B", "Moyenne,3.25,4\nMax,5,6"),
         logged("%d#%m#%Y %H:%M", "Zeit,A,B").translate(str.maketrans(",.#", ";,.")),
+        logged("%m/%d/%Y %H:%M:%S:000").replace(",5", ",+  5"),
+        "t,A,B\n0 s,1.5 °C,2°C\n600 s,,4°C\n1200 s,5 °C,6°C\n",
         logged().replace(",,", ",NAN,"),
         logged().replace(",,", ",-9999,"),
         "Elapsed time (s),A,B\n0,1.5,2\n600,---,4\n900,,\n1200,5,6\n",
@@ -153,6 +155,10 @@ def test_a_time_is_never_guessed(saved):
     """
     with pytest.raises(sg.InputError, match=r"readings\.time: .* 'Dauer' may be"):
         sg.calibrate(sg.load_problem(saved(text, "p.toml")))
+    saved("A\n48\n49\n", "log.csv")
+    logger = saved(text.replace("data.csv", "log.csv") + "sensors.A = 0.5", "p.toml")
+    with pytest.raises(sg.InputError, match="the rows have no times"):
+        sg.calibrate(sg.load_problem(logger))
     for key, time in (('"Dauer"', 0.6), ("1", 1)):
         problem = sg.load_problem(saved(f"{text}time = {key}", "p.toml"))
         assert problem.readings.measured.times.tolist() == [time]
@@ -171,6 +177,7 @@ def test_a_time_is_never_guessed(saved):
         SPECIMENS.replace("C,", "Subtotal,713\nC,"),
         SPECIMENS.replace("C,", "#3 retest,"),
         SPECIMENS.replace("A,", ",MPa\n# a comment, with a comma\nA,"),
+        SPECIMENS.replace("A,", "-,-\nA,"),
         "Nr;value\n1;352\n2;361\n3;348\n4;370\n5;355\nŚrednia;357,2\n",
         "value\n352\n361\n348\n370\n355\n\n357.2\n",
         "352\n361\n348\n370\n355\n357.2\n8.58\n",
@@ -178,6 +185,12 @@ def test_a_time_is_never_guessed(saved):
 )
 def test_only_the_specimens_are_data(saved, text):
     assert read_samples(saved(text)).tolist() == VALUES
+
+
+@pytest.mark.parametrize("first", ["A,broken", "steel,about 352", "steel,#DIV/0!", "steel,inf"])
+def test_a_failed_first_measurement_is_no_row_of_units(saved, first):
+    with pytest.raises(sg.FileError, match="row 2: the value"):
+        read_samples(saved(SPECIMENS.replace("A,352", first)))
 
 
 @pytest.mark.parametrize("last", ["\nKennwert,340", "F,357.2", "#F,290"])

@@ -60,12 +60,9 @@ def describe_place(place: dict[str, Any]) -> str:
 
 def _times(measured: Measurements, problem: Problem) -> Floats | None:
     if (times := measured.times) is None:
-        if problem.time and (unread := origin_of(measured).unread):
-            raise InputError(
-                f"no column is evidently one of times, but {' or '.join(unread)} may be. Name it, "
-                f"or give the time of all readings, as in time = {problem.time.end:g}",
-                "readings.time",
-            )
+        if problem.time and (doubt := origin_of(measured).doubt):
+            remedy = f"or give the time of all readings, as in time = {problem.time.end:g}"
+            raise InputError(f"{doubt}, {remedy}", "readings.time")
         return None
     if problem.time is None:
         raise InputError(
@@ -160,7 +157,7 @@ def observations_of(problem: Problem) -> Observations:
 def with_readings(problem: Problem, observations: Observations) -> Iterator[Problem]:
     """The problem with a quantity for each reading. Errors about those name the reading."""
     try:
-        yield replace(problem, quantities={**problem.quantities, **observations.added})
+        yield problem.replace(quantities={**problem.quantities, **observations.added})
     except InputError as error:
         named = re.match(rf"quantity\.({_NAME.format('[0-9]+')})", error.key)
         if not (named and named[1] in observations.added):

@@ -1,7 +1,7 @@
 """The statement of a problem with uncertain data."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -130,6 +130,7 @@ class Problem:
     field_unit: str = ""
     stress_unit: str = ""
     _typed: str = field(default="", init=False, repr=False)
+    _remarks: tuple[str, ...] = field(default=(), init=False, repr=False)
 
     def __post_init__(self) -> None:
         _require(self.mesh, Mesh, "a Mesh", "mesh")
@@ -209,7 +210,8 @@ class Problem:
         if changes.get("equation"):
             cleared = _SHORTHANDS
         changed = dataclasses.replace(self, **cleared | changes)
-        return typed_as(changed, self._typed) if changes.keys() <= {"estimate"} else changed
+        text = self._typed if changes.keys() <= {"estimate"} else ""
+        return typed_as(changed, text, self._remarks)
 
     def set(self, /, **values: Any) -> "Problem":
         """A copy in which some inputs are held at values, or some constants are changed.
@@ -231,10 +233,16 @@ def equation_as_arguments(equation: Equation) -> dict[str, Any]:
     return {"elasticity" if isinstance(equation, Elasticity) else "equation": equation}
 
 
-def typed_as(problem: Problem, text: str) -> Problem:
-    """Note the text of the file that a new problem was read from."""
+def typed_as(problem: Problem, text: str, remarks: Iterable[str] = ()) -> Problem:
+    """Note the text of the file that a new problem was read from, and remarks on its data."""
+    object.__setattr__(problem, "_remarks", tuple(remarks))
     object.__setattr__(problem, "_typed", text)
     return problem
+
+
+def remarks_on_files(problem: Problem) -> tuple[str, ...]:
+    """What was said of its files of data when they were read."""
+    return problem._remarks
 
 
 def typed_text(problem: Problem) -> str:

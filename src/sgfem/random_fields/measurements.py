@@ -49,14 +49,14 @@ class Origin(NamedTuple):
     ----------
     account
         Sentences that say which columns and rows were used.
-    unread
-        The columns of numbers that were not used, and might hold times.
+    doubt
+        If they have no times, why the file may yet mean them to have some.
     start
         The date of t = 0.
     """
 
     account: str = ""
-    unread: tuple[str, ...] = ()
+    doubt: str = ""
     start: datetime | None = None
 
 

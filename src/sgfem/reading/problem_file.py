@@ -5,6 +5,7 @@ from typing import Any
 
 from sgfem.core.errors import InputError, naming
 from sgfem.core.files import PathLike
+from sgfem.core.remarks import collecting_remarks
 from sgfem.problem.plans import Adapt, Chaos
 from sgfem.problem.problem import Problem, typed_as
 from sgfem.problem.quantities import Quantity
@@ -45,8 +46,10 @@ def read_problem(path: PathLike) -> tuple[Problem, dict[str, Any]]:
     solver = checked(SolverTable, file.solver, "solver")
     settings: dict[str, Any] = solver.given() | {"mean_solver": solver.mean_solver.strip().lower()}
     readings = read_readings(file.readings, Path(path).parent, file.time is not None)
+    with collecting_remarks() as remarks:
+        inputs = input_arguments(file, list(document), Path(path).parent, readings)
     problem = Problem(
-        **input_arguments(file, list(document), Path(path).parent, readings),
+        **inputs,
         **equation_arguments(file),
         chaos=_chaos(file),
         quantities={n: _quantity(table, f"quantity.{n}") for n, table in file.quantity.items()},
@@ -55,7 +58,7 @@ def read_problem(path: PathLike) -> tuple[Problem, dict[str, Any]]:
         **checked(OutputTable, file.output, "output").given(),
         **mesh_arguments(file, Path(path).parent),
     )
-    return typed_as(problem, text), checked(StudyTable, file.study, "study").given()
+    return typed_as(problem, text, remarks), checked(StudyTable, file.study, "study").given()
 
 
 def load_problem(path: PathLike) -> Problem:

@@ -27,7 +27,7 @@ from sgfem.discrete.memory_limit import require_set
 from sgfem.discrete.system import State, System
 from sgfem.problem.combinations import require_compatible
 from sgfem.problem.plans import Adapt
-from sgfem.problem.problem import Problem, typed_text
+from sgfem.problem.problem import Problem, remarks_on_files, typed_text
 from sgfem.solution.from_state import finish, require_start, start_vector
 from sgfem.solution.outputs.requests import read_requests
 from sgfem.solution.outputs.unbounded import stopped_if_unbounded, without_singular
@@ -40,6 +40,7 @@ from sgfem.solving.choice import choose_indices
 from sgfem.solving.point_supports import remark_on_loaded_points
 from sgfem.solving.runaway import explaining_divergence, require_solvable
 from sgfem.solving.starts import adaptive_start, fixed_system
+from sgfem.solving.table_ends import warn_of_table_ends
 from sgfem.space.mesh.mesh import features_of
 
 
@@ -128,7 +129,7 @@ def solve(
         collecting_remarks() as remarks,
         limiting_time(getattr(problem.chaos, "max_seconds", None)),
     ):
-        for text in features_of(problem.mesh).remarks:
+        for text in (*features_of(problem.mesh).remarks, *remarks_on_files(problem)):
             remark(text)
         require_set(problem, processes)
         data, saver = Data(problem), Checkpoints(checkpoint, checkpoint_seconds, processes)
@@ -149,6 +150,7 @@ def solve(
                 solution = _fixed(system, solver, earlier, saver)
         require_solvable(solution, data, solver)
         warn_of_celsius(solution, data)
+        warn_of_table_ends(solution, data)
         remark_on_loaded_points(solution)
         if problem.estimate is not False and not solution.record.stopped:
             solution = with_truncation(solution, data)

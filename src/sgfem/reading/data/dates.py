@@ -16,7 +16,7 @@ _DATE = (
     r"|\d{8}(?=[T _]\d\d?:)"
 )
 _CLOCK = (
-    r"(?P<hours>\d{1,6}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-6]\d(?:[.,]\d+)?))?"
+    r"(?P<hours>\d{1,6}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-6]\d(?:[.,:]\d+)?))?"
     r"(?: ?(?P<half>[AaPp])\.?[Mm]\.?)?"
     r"(?: ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?))?"
 )
@@ -53,7 +53,7 @@ def read_stamp(text: str) -> Stamp | None:
         return None
     if match["half"]:
         hours = hours % 12 + 12 * (match["half"] in "Pp")
-    seconds = float((match["seconds"] or "0").replace(",", "."))
+    seconds = float(re.sub("[,:]", ".", match["seconds"] or "0"))
     clock = 3600 * hours + 60 * int(match["minutes"]) + seconds
     return Stamp(match["date"], clock, _zone(match["zone"]))
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sgfem.core.arrays import Floats
-from sgfem.reading.data.numerals import is_missing, is_numeral, readings_of
+from sgfem.reading.data.numerals import is_failed, is_missing, is_numeral, readings_of
 from sgfem.reading.data.sheets import Row
 
 _LONGEST = 15  # rows of a footer
@@ -53,6 +53,11 @@ def _pattern(text: str) -> str:
     """What labels of one series have in common, such as S1 and S12."""
     text = re.sub(r"\d+", "9", re.sub(r"\b[A-Za-z]\b", "@", text.strip()))
     return re.sub(r"[^\W\d_]+(?:[ .]+[^\W\d_]+)*", "a", text)
+
+
+def are_of_one_series(first: str, second: str) -> bool:
+    """Whether two labels are numbered or lettered alike."""
+    return _pattern(first) == _pattern(second) and bool({"9", "@"} & {*_pattern(first)})
 
 
 def _cell(cells: Sequence[str], column: int) -> str:
@@ -130,7 +135,7 @@ def _may_be_chance(values: Floats, kind: str, value: float, step: float) -> bool
 def _is_note(cells: Sequence[str], used: Collection[int]) -> bool:
     """Whether a row of words has no place among the numbers."""
     column, label = _label(cells)
-    if is_missing(label) or re.match(r"[-+\u2212<>~.,]?\s?\d", label):
+    if is_missing(label) or is_failed(label) or re.match(r"[-+\u2212<>~.,]?\s?\d", label):
         return False
     return column in used or not any(re.search(r"\d", _cell(cells, n)) for n in used)
 

@@ -8,7 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from sgfem.core.errors import InputError, unknown
-from sgfem.reading.data.numerals import is_numeral
+from sgfem.reading.data.numerals import is_numeral, without_unit
 from sgfem.reading.data.sheets import Row, Sheet
 
 TIME_UNITS = "s|secs?|seconds?|ms|[uμ]s|mins?|minutes?|h|hrs?|hours?|d|days?|a|yrs?|years?"
@@ -93,7 +93,8 @@ def _top(sheet: Sheet) -> list[Row]:
 
 
 def _has_numbers(rows: list[Row], columns: Collection[int]) -> bool:
-    return any(is_numeral(cells[n]) for _, cells in rows for n in columns if n < len(cells))
+    texts = (cells[n] for _, cells in rows for n in columns if n < len(cells))
+    return any(is_numeral(without_unit([text])[0][0]) for text in texts)
 
 
 def _missing(tops: list[list[Row]], named: Mapping[str, str], usual: Collection[str]) -> InputError:

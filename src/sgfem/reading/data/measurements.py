@@ -107,11 +107,11 @@ def measurements_of(title: str, sheets: list[Sheet], layout: Layout) -> Measurem
     if blanks := int(np.isnan(values[~early]).sum()):
         table.notes.append(f"Left out {blanks:,} blank reading{'s' * (blanks > 1)}.")
     table.leave_out(np.flatnonzero(early).tolist(), "before the start")
-    unread = [table.label(n) for n in table.unused if table.holds_numbers(n)]
+    doubt = times.doubt_of_times(table, positions is not None) if layout.time is None else ""
     return Measurements(
         points[rows if positions is None else sensors],
         values[rows, sensors],
         None if noise is None else noise[rows],
         None if when is None else when[rows],
-        _origin=Origin(table.account(), tuple(unread if layout.time is None else ()), start),
+        _origin=Origin(table.account(), doubt, start),
     )

@@ -22,16 +22,25 @@ _PYTHON = {
     for mark, other in (".,", ",.")
 }
 _MISSING = re.compile(r"|#?n/?a|#nv|[-+]?nan|null|none|[-\u2013\u2014]+|\?", re.IGNORECASE)
+_FAILED = re.compile(r"#[\w/]+[!?]|#+|[-+]?inf(inity)?", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"[-+\u2212]?[\d.,]+(?: |(?=°))([^\W\d_]\S*|°\w*)")  # but not per cent
 _NAMES = {".": "point", ",": "comma"}
 
 
 def _signed(text: str) -> str:
-    return text.strip().replace("\u2212", "-")
+    """Some loggers put blanks after the sign."""
+    text = text.strip().replace("\u2212", "-")
+    return text[0] + text[1:].lstrip() if text.startswith(("+ ", "- ")) else text
 
 
 def is_missing(text: str) -> bool:
     """Whether a cell is empty, or holds one of the signs for no value."""
     return bool(_MISSING.fullmatch(text.strip()))
+
+
+def is_failed(text: str) -> bool:
+    """Whether a cell holds a spreadsheet's error, or infinity."""
+    return bool(_FAILED.fullmatch(text.strip()))
 
 
 def is_numeral(text: str) -> bool:
@@ -49,6 +58,16 @@ def readings_of(text: str) -> list[tuple[float, float]]:
         step = float(f"1e{power[:9] or 0}") * 0.1 ** len(digits.partition(".")[2])
         readings.append((float(form), step))
     return readings
+
+
+def without_unit(texts: list[str]) -> tuple[list[str], str]:
+    """The cells of a column without a unit that all its numbers have, as in 21.5 °C, and that."""
+    filled = (text for text in texts if not is_missing(text))
+    if not (match := _WITH_UNIT.fullmatch(next(filled, ""))):
+        return texts, ""
+    if not all((own := _WITH_UNIT.fullmatch(text)) and own[1] == match[1] for text in filled):
+        return texts, ""
+    return [text if is_missing(text) else text.removesuffix(match[1]) for text in texts], match[1]
 
 
 def _fault(row: int, name: str, text: str) -> InputError:

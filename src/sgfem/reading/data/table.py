@@ -9,13 +9,14 @@ import numpy as np
 
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import AccuracyWarning, InputError
-from sgfem.reading.data.footers import find_footer, find_subtotals
+from sgfem.reading.data.footers import are_of_one_series, find_footer, find_subtotals
 from sgfem.reading.data.header import UNIT_ROWS, find_header, only, split_unit, usual_columns
-from sgfem.reading.data.numerals import is_missing, read_numbers
+from sgfem.reading.data.numerals import is_failed, is_missing, read_numbers, without_unit
 from sgfem.reading.data.sheets import Row, Sheet
 
 _COMMENT = re.compile(r"\s*#(?!N/?[AV]|[A-Z/0]+[!?]|#+$)")  # but not a spreadsheet's error
 _FIGURE = re.compile(r"\s*[-+\u2212<>~]?\s?[.,]?\d(?!/[^\W\d])")  # which the unit 1/s is not
+_NUMBER_IN_WORDS = re.compile(r"[^\W\d]{2}\.? [-+]?[\d.,]+\s*$")  # as in "about 12"
 _NO_DATA = -9999  # what many programs write for a missing value
 _LISTED = 6
 
@@ -53,6 +54,7 @@ class Table:
         self._rows = [row for row in self._sheet.rows() if row[0] > self._header]
         self._left_out: dict[str, list[int]] = {}
         self._units: list[str] = []
+        self._units_in_cells: dict[int, str] = {}
         self.notes: list[str] = []
 
     @property
@@ -74,9 +76,9 @@ class Table:
         return repr(self.names[column][:60]) if self.names[column] else f"number {column + 1}"
 
     def unit(self, column: int) -> str:
-        """That in the name of a column, or else in the row of units."""
+        """That in the name of a column, or else in the row of units or in its cells."""
         below = self._units[column].strip(" ()[]") if column < len(self._units) else ""
-        return split_unit(self.names[column])[1] or below
+        return split_unit(self.names[column])[1] or below or self._units_in_cells.get(column, "")
 
     def use_if_present(self, *usual: str) -> None:
         """Choose the columns with the usual names of these things."""
@@ -110,8 +112,18 @@ class Table:
             self.warn(f"row {number} starts with #, but is read as data. Remove it if it is not")
         return False
 
-    def _is_units(self, cells: list[str]) -> bool:
-        return not (any(map(_FIGURE.match, cells)) or all(map(is_missing, self._used(cells))))
+    def _is_units(self, place: int) -> bool:
+        """Whether a row below the header has words that are no failed measurement."""
+        cells, used = self._rows[place][1], self._used(self._rows[place][1])
+        if all(re.fullmatch(r"[-\s()\[\]]*", cell) for cell in cells):
+            return len(self.names) > 1
+        if any(map(_FIGURE.match, cells)) or all(map(is_missing, used)):
+            return False
+        if any(is_failed(cell) or _NUMBER_IN_WORDS.search(cell) for cell in used):
+            return False
+        return not any(
+            are_of_one_series(cells[0], own[0]) for _, own in self._rows[place + 1 :][:1]
+        )
 
     def _fits(self, cells: list[str]) -> bool:
         """Cells beyond the header would shift the others, unless an empty one comes first."""
@@ -122,7 +134,7 @@ class Table:
 
     def _leave_out_headings(self) -> None:
         count = 0
-        while count < min(UNIT_ROWS, len(self._rows)) and self._is_units(self._rows[count][1]):
+        while count < min(UNIT_ROWS, len(self._rows)) and self._is_units(count):
             count += 1
         headings = [self.names, *([cell.strip() for cell in own] for _, own in self._rows[:count])]
         self._units = headings[1] if count else []
@@ -167,6 +179,10 @@ class Table:
     ) -> dict[str, Floats]:
         """The `wanted` columns that there are. With `gaps`, missing `values` are NaN."""
         texts = {what: self.texts(self.places[what]) for what in wanted if what in self.places}
+        for what, own in texts.items():
+            texts[what], unit = without_unit(own)
+            if unit:
+                self._units_in_cells[self.places[what]] = unit
         blank = {what: np.array([*map(is_missing, texts[what])]) for what in values if gaps}
         for what, missing in blank.items():
             texts[what] = ["0" if gap else text for gap, text in zip(missing, texts[what])]

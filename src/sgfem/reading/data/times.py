@@ -95,6 +95,19 @@ def choose_times(table: Table, dates: bool = True) -> None:
         table.places["time"] = found[0]
 
 
+def doubt_of_times(table: Table, logged: bool) -> str:
+    """Why rows with no evident times may yet have been read at different ones, if they may."""
+    likely = [
+        n
+        for n in table.unused
+        if table.holds_numbers(n) or re.search("date|time|clock", table.names[n].lower())
+    ]
+    if likely:
+        both = " or ".join(map(table.label, likely[:6]))
+        return f"no column is evidently one of times, but {both} may be. Name it"
+    return "the rows have no times. Add a column of them" * (logged and len(table.rows) > 1)
+
+
 def has_dates(table: Table, what: str) -> bool:
     """Whether a column holds dates or times of day, and not numbers."""
     return bool(_kind(table, table.places[what]))

@@ -51,7 +51,11 @@ def _text(value: Any) -> str:
         minutes, seconds = divmod(abs(value).total_seconds(), 60)
         sign = "-" * (value < timedelta())
         return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    return (
+        repr(value).removesuffix(".0")
+        if isinstance(value, float)
+        else str(value).replace("\xa0", " ")
+    )
 
 
 def _rows(cells: list[list[Any]]) -> Iterator[Row]:
