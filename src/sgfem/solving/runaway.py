@@ -14,6 +14,7 @@ import numpy as np
 from sgfem.adapt.steady import Steady
 from sgfem.adapt.transient import Transient
 from sgfem.chaos.expansions.basis import values_at
+from sgfem.chaos.expansions.variances import stds
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.communicator import Communicator
 from sgfem.core.errors import DivergenceError
@@ -156,11 +157,8 @@ def require_solvable(solution: SolutionData, data: Data, solver: Steady) -> None
     partition, pool = solution.partition, _pool(data)
     system = cache(lambda: System(data, Subdomain.even(solution.elements, partition.processes)))
     u = np.asarray(solution.coefficients)
-    mean, std = u[:, solution.indices.zero], np.delete(u, solution.indices.zero, axis=1)
-    std = np.linalg.norm(std, axis=1)
-    for each in data.prescribed:
-        fixed = solution.elements.trace(each.place.members(solution.elements.mesh), each.component)
-        std[np.isin(partition.rows, fixed[0])] = 0
+    mean = u[:, solution.indices.zero]
+    std = stds(u, solution.indices.zero) * ~system.fixed[partition.rows]
     telling = [each.argmax() for each in (std, mean + 3 * std, 3 * std - mean) if len(u)]
     rows = np.vstack(partition.processes.gather(u[telling]))
     values = values_at(solution.indices, data.variables.germs, rows, pool)

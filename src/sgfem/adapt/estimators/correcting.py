@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sgfem.chaos.expansions.variances import stds
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.communicator import Communicator
@@ -15,7 +16,7 @@ from sgfem.discrete.fluxes.boundaries import boundary_fluxes
 from sgfem.discrete.fluxes.boundary_flux import BoundaryFlux
 from sgfem.discrete.solvers.corrections import change_in
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.low_rank.block import Block, as_block, column_squares, compact
+from sgfem.galerkin.low_rank.block import Block, as_block, column_squares
 from sgfem.galerkin.low_rank.residual import leftover_bound, row_sums
 from sgfem.galerkin.solvers.driver import Solver
 from sgfem.galerkin.solvers.krylov import Watcher
@@ -67,7 +68,7 @@ class SolvedCorrection:
         before = np.pad(own.coefficients, (0, len(found) - len(own.coefficients)))
         # Where conservation alone decides a flux, the imbalance is all that changes it.
         found = min(found, found - self.imbalance, key=lambda flux: np.abs(flux - before).sum())
-        if np.linalg.norm(np.delete(before, self.correction.indices.zero)) > own.noise:
+        if stds(before, self.correction.indices.zero) > own.noise:
             return found
         faint = (np.abs(before) <= own.noise) & (np.abs(found - before) <= self.leftover)
         return np.where(faint, before, found)
@@ -76,13 +77,6 @@ class SolvedCorrection:
         """The correction, without the scatter that its own residual gives to constant fluxes."""
         found = self.correction.fluxes.items()
         return replace(self.correction, fluxes={n: self._cleaned(fluxes[n], f) for n, f in found})
-
-
-def nodal_stds(block: Block, zero: int) -> Floats:
-    """The standard deviation of each row of a block vector."""
-    u, zero = compact(block, zero)
-    sides = (u[:, :zero], u[:, zero + 1 :])
-    return np.sqrt(sum(np.einsum("ik,ik->i", side, side) for side in sides))
 
 
 def in_single_precision(change: Block, count: int, processes: Communicator) -> tuple[Block, float]:
@@ -102,12 +96,12 @@ def correct(
     state: State, system: System, indices: IndexSet, embedded: Callable[[], Block], watch: Watcher
 ) -> SolvedCorrection:
     """Correct a solution in a larger space, in which `embedded` gives a new copy of it."""
-    stds = nodal_stds(embedded(), indices.zero)
+    before = stds(embedded(), indices.zero)
     error, improved, residual = change_in(system, indices, state, embedded, watch)
     change, krylov = error.u, error.krylov
     processes, free, zero = system.processes, ~system.fixed[system.partition.rows], indices.zero
     fluxes, derived = boundary_fluxes(improved, residual), recovered(improved)
-    corrected = nodal_stds(improved.u, zero)
+    corrected = stds(improved.u, zero)
     imbalance = processes.sum(row_sums(free, residual))[: len(indices)]
     leftover = processes.sum(leftover_bound(free, residual))[: len(indices)]
     del residual, improved
@@ -122,8 +116,6 @@ def correct(
         fluxes={name: flux.coefficients for name, flux in fluxes.items()},
         derived=derived,
     )
-    nodal = NodalChange(
-        corrected, change[:, zero].copy(), corrected - stds, nodal_stds(change, zero)
-    )
+    nodal = NodalChange(corrected, change[:, zero].copy(), corrected - before, stds(change, zero))
     squares = index_norms(system, change, indices) ** 2
     return SolvedCorrection(system, krylov, correction, nodal, norm, squares, imbalance, leftover)

@@ -14,8 +14,8 @@ from sgfem.adapt.estimators.correcting import (
     NodalChange,
     SolvedCorrection,
     in_single_precision,
-    nodal_stds,
 )
+from sgfem.chaos.expansions.variances import stds
 from sgfem.core.arrays import Floats
 from sgfem.discrete.energies import index_norms
 from sgfem.galerkin.vectors import block_vector
@@ -100,9 +100,9 @@ def rerun(run: Run, larger: Run, times: Floats, embedded: Embedding, factor: flo
         own = embedded(fields[time])
         change, fluxes = factor * (u - own), {}
         if time in run.kept and time:
-            fluxes, stds = _fluxes(run.kept[time], larger.kept[time], factor), nodal_stds(own, zero)
-            after = nodal_stds(own + change, zero)
-            nodal += np.square([after, change[:, zero], after - stds, nodal_stds(change, zero)])
+            fluxes, before = _fluxes(run.kept[time], larger.kept[time], factor), stds(own, zero)
+            after = stds(own + change, zero)
+            nodal += np.square([after, change[:, zero], after - before, stds(change, zero)])
         squares += weights[time] * index_norms(larger.system, change, larger.indices) ** 2
         corrections[time] = _correction(larger, change, fluxes)
 

@@ -1,5 +1,6 @@
 """Sobol indices and covariances: exact for a series, and sampled for its remainder."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -26,6 +27,7 @@ _CLEARLY = 10  # times the noise
 _WEAK = 0.01  # a share of the variance that the corrected series knows well enough
 
 
+@functools.lru_cache(maxsize=8)
 def sets_of(variables: Variables, grouped: bool) -> tuple[csr_array, Integers]:
     """The sets of variables that have an index, in columns, and the set for each figure.
 

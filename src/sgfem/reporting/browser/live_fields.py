@@ -20,6 +20,7 @@ from sgfem.space.plot_grid import PlotGrid
 
 _CHECKS = 32  # trials that are kept aside, to measure the error
 _RANKS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+_HELD = 1 << 23  # coefficients of a field that are kept, and not computed again for each pass
 _TOLERANCE = 2e-4  # of the range of a field
 _PER_COEFFICIENT = 25  # the room for values of shapes, over that for coefficients
 
@@ -53,12 +54,23 @@ def _compressed(
     restriction = sliders.restriction(indices)
     to_terms = restriction.matrix if weights is None else weights @ restriction.matrix
     to_trials = to_terms @ restriction.trials
-    trials = np.concatenate([piece @ to_trials for piece in pieces()])
-    flat, span = trials.reshape(-1, TRIALS), np.ptp(trials[..., -_CHECKS:], axis=(0, 2)).max() or 1
-    centre, changes, checks = flat[:, 0], flat[:, :-_CHECKS] - flat[:, :1], flat[:, -_CHECKS:]
-    squares, turn = np.linalg.eigh(changes.T @ changes)
-    most = min(int((squares > 1e-12 * squares[-1]).sum()), max(room // len(flat), 1), _RANKS[-1])
-    shapes = changes @ (turn[:, ::-1][:, :most] / np.sqrt(squares[::-1][:most]))
+    to_changes, gram = to_trials[:, :-_CHECKS] - to_trials[:, :1], 0
+    # The changes are not written out where the field has fewer columns than there are trials.
+    few, chosen = len(to_changes) < TRIALS, np.r_[:_CHECKS, -_CHECKS:0]
+
+    def flat() -> Iterator[Floats]:
+        return (piece.reshape(-1, piece.shape[2]) for piece in pieces())
+
+    for rows in flat():
+        rows = rows if few else rows @ to_changes
+        gram = gram + rows.T @ rows
+    squares, turn = np.linalg.eigh(to_changes.T @ gram @ to_changes if few else gram)
+    trials = np.concatenate([np.tensordot(piece, to_trials[:, chosen], 1) for piece in pieces()])
+    centre, checks = trials[..., 0].ravel(), trials[..., -_CHECKS:].reshape(-1, _CHECKS)
+    span = np.ptp(trials[..., -_CHECKS:], axis=(0, 2)).max() or 1
+    most = min(int((squares > 1e-12 * squares[-1]).sum()), max(room // len(centre), 1), _RANKS[-1])
+    to_shapes = to_changes @ (turn[:, ::-1][:, :most] / np.sqrt(squares[::-1][:most]))
+    shapes = np.vstack([rows @ to_shapes for rows in flat()])
     checks = checks - centre[:, None]
     for rank in _RANKS:
         leading = shapes[:, :rank]
@@ -69,8 +81,7 @@ def _compressed(
             break
 
     columns, first = 0, 0
-    for piece in pieces():
-        rows = piece.reshape(-1, piece.shape[2])
+    for rows in flat():
         columns, first = columns + leading[first : first + len(rows)].T @ rows, first + len(rows)
     whole = columns @ to_terms
     whole[:, 0] -= centre @ leading
@@ -94,8 +105,11 @@ def live_field(
         for some in batches(matrix.shape[0], BATCH // (len(field.rows) * columns.shape[1])):
             yield field.product(matrix[some], columns)
 
+    again: Callable[[], Iterator[Floats]] = pieces
+    if matrix.shape[0] * len(field.rows) * columns.shape[1] <= _HELD:
+        again = [*pieces()].__iter__
     weights = factors.weights if (factors := as_block(u).factored) else None
-    return _compressed(pieces, weights, solution.indices, sliders, room)
+    return _compressed(again, weights, solution.indices, sliders, room)
 
 
 def live_position(

@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 
 from sgfem.chaos.expansions.expansion import Expansion
-from sgfem.chaos.expansions.operations import noise_of
+from sgfem.chaos.expansions.operations import noise_of, stack
 from sgfem.discrete.fluxes.boundary_flux import WITH_FLOW, split_key
 from sgfem.equations.readouts import component_name
 from sgfem.solution.solution_data import SolutionData
 
 
-def _listed(values: Any, count: int) -> list[Any]:
+def _listed(values: Any, count: int, single: bool) -> list[Any]:
     """An entry for each of `count` outputs, with None for what is unknown or undefined."""
     if values is None:
         return [None] * count
-    return np.where(np.isnan(values), np.array(None), values).tolist()
+    listed = np.where(np.isnan(values), np.array(None), values).tolist()
+    return [listed] if single else listed
 
 
 def statistics(outputs: Expansion) -> list[dict[str, Any]]:
-    """Moments, their errors and Sobol indices, for each entry of a vector."""
+    """Moments, their errors and Sobol indices, for each entry of a vector or for a number."""
     means = outputs.mean()
     columns = {
         "mean": means,
@@ -35,7 +36,9 @@ def statistics(outputs: Expansion) -> list[dict[str, Any]]:
         "group_sobol_first": outputs.sobol_first(grouped=True),
         "group_sobol_total": outputs.sobol_total(grouped=True),
     }
-    rows = zip(*(_listed(values, len(means)) for values in columns.values()))
+    rows = zip(
+        *(_listed(values, np.size(means), not np.ndim(means)) for values in columns.values())
+    )
     return [dict(zip(columns, row)) for row in rows]
 
 
@@ -44,7 +47,7 @@ def _quantity(solution: SolutionData, name: str) -> dict[str, Any]:
     from sgfem.solution.outputs.kinds.choice import kinds_of
 
     quantity, expansion = solution.quantities[name], Outputs(solution).quantity(name).expansion
-    entry = statistics(expansion[None])[0] | {"unit": quantity.unit}
+    entry = statistics(expansion)[0] | {"unit": quantity.unit}
     entry |= kinds_of(solution)[name].described()
     if (location := Outputs(solution).location(name)) is not None:
         entry["location"] = location
@@ -79,13 +82,18 @@ def _probes(solution: SolutionData) -> list[dict[str, Any]]:
     ]
 
 
-def _flux(solution: SolutionData, key: str) -> dict[str, Any]:
-    entry = statistics(solution.flux(key)[None])[0] | {"with_flow": key.endswith(WITH_FLOW)}
+def _flux(solution: SolutionData, key: str, entry: dict[str, Any]) -> dict[str, Any]:
+    entry |= {"with_flow": key.endswith(WITH_FLOW)}
     if (components := solution.elements.components) == 1:
         return entry
     boundary, component = split_key(key, components)
     entry["force"] = solution.equation.displacement
     return {"boundary": boundary, "of": component_name(component), **entry}
+
+
+def _fluxes(solution: SolutionData) -> dict[str, Any]:
+    entries = statistics(stack([*map(solution.flux, solution.fluxes)])) if solution.fluxes else []
+    return {key: _flux(solution, key, entry) for key, entry in zip(solution.fluxes, entries)}
 
 
 def summarize(solution: SolutionData) -> dict[str, Any]:
@@ -121,7 +129,7 @@ def summarize(solution: SolutionData) -> dict[str, Any]:
         "quantities": {name: _quantity(solution, name) for name in solution.quantities},
         "unbounded": dict(record.unbounded),
         "probes": _probes(solution),
-        "fluxes": {name: _flux(solution, name) for name in solution.fluxes},
+        "fluxes": _fluxes(solution),
         "history": [
             {**asdict(step), "unknowns": step.unknowns, "error_estimate": step.error_estimate}
             for step in record.history
