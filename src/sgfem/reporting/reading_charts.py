@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sgfem.calibration.observations import describe_place
-from sgfem.core.arrays import Floats
+from sgfem.core.arrays import Floats, Integers
 from sgfem.reporting.charts import Axis, Chart
 
 _SENSORS = 12  # with a chart. Beyond that, those that are fitted worst.
@@ -17,7 +17,7 @@ _NOISE = 1.645  # standard deviations that hold 90 % of it
 Reading = dict[str, Any]
 
 
-def _shown(misfits: Floats) -> Floats:
+def _shown(misfits: Floats) -> Integers:
     if len(misfits) <= _DOTS:
         return np.arange(len(misfits))
     runs = np.array_split(np.arange(len(misfits)), _DOTS // 2)

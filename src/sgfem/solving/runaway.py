@@ -157,8 +157,10 @@ def require_solvable(solution: SolutionData, data: Data, solver: Steady) -> None
     partition, pool = solution.partition, _pool(data)
     system = cache(lambda: System(data, Subdomain.even(solution.elements, partition.processes)))
     u = np.asarray(solution.coefficients)
-    mean = u[:, solution.indices.zero]
-    std = stds(u, solution.indices.zero) * ~system.fixed[partition.rows]
+    mean, std = u[:, solution.indices.zero], stds(u, solution.indices.zero)
+    for each in data.prescribed:
+        fixed = solution.elements.trace(each.place.members(solution.elements.mesh), each.component)
+        std[np.isin(partition.rows, fixed[0])] = 0
     telling = [each.argmax() for each in (std, mean + 3 * std, 3 * std - mean) if len(u)]
     rows = np.vstack(partition.processes.gather(u[telling]))
     values = values_at(solution.indices, data.variables.germs, rows, pool)
