@@ -14,6 +14,7 @@ from sgfem.chaos.indices.translation import strong_sums
 from sgfem.core.arrays import Array, Floats
 
 _KEPT = 20_000  # terms of a product
+_SHIFTS, _FEW = 50_000, 30  # in all, and of a term that is always kept
 _DEEPEST = 40  # degree of the terms of an exponential
 
 
@@ -52,7 +53,17 @@ def merged(parts: Sequence[Weighted]) -> Weighted:
 
 
 def shifts_of(terms: Weighted, symmetric: Array) -> Weighted:
-    """The shifts that a product with these terms makes."""
+    """The shifts that a product with these terms makes.
+
+    A term of high degree makes very many. If all are too many, those that matter least for their
+    count are left out.
+    """
+    sides = terms.rows.astype(float)
+    sides.data = np.log(2 * sides.data // (1 + symmetric[sides.indices]) + 1)
+    counts = np.exp(np.minimum(sides.sum(axis=1), 100))
+    order = np.argsort(-(terms.sizes**2) / counts, kind="stable")
+    affordable = order[np.cumsum(counts[order]) <= _SHIFTS]
+    terms = terms.select(np.union1d(np.r_[order[:1], affordable], np.flatnonzero(counts <= _FEW)))
     rows, owners = signed_shifts(terms.rows, symmetric)
     return merged([Weighted(rows, terms.sizes[owners])])
 

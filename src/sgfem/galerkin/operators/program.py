@@ -14,7 +14,7 @@ import numpy as np
 
 from sgfem.chaos.distributions.germs import Germ
 from sgfem.chaos.forms.form import Exponential, Form, Product, Series, Sum, is_polynomial
-from sgfem.chaos.forms.support import reach, variables_in
+from sgfem.chaos.forms.support import reach, truncated, variables_in
 from sgfem.chaos.indices.fingerprints import ABSENT
 from sgfem.chaos.indices.index_set import IndexSet, positions, rows_within, subset
 from sgfem.chaos.indices.shifts import downward_closure
@@ -206,6 +206,7 @@ def compile_form(
 ) -> Program:
     """The program that takes an expansion on `columns` to its product with the form, on `rows`."""
     table_rows = _table_rows(form)
+    form = truncated(form, rows.max_degrees() + columns.max_degrees())
     compiler = _Compiler(germs, len(columns), table_rows, half)
     result = compiler.store(compiler.multiply(form, _Stored(columns, 0), rows), rows)
     targets, counts, sources, coefficients, values = map(np.concatenate, zip(*compiler.stages))
