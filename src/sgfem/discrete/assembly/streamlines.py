@@ -8,7 +8,7 @@ polynomials of the cell, that is (G w, q) for a G that needs no derivative of an
 Every term thus keeps its datum, and the exact solution still solves the discrete equations.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from sgfem.space.mesh.mesh import cell_centres, features_of
 from sgfem.space.space import Sample, Space
 
 _CELLS = 2000  # in a batch
+_MASS_KEPT = 0.2  # the least share of a capacity that upwinding leaves to any function on a cell
 _TINY = np.finfo(float).tiny
 
 Realizer = Callable[[Expression, Floats], Floats]  # a datum at points, with a row per realization
@@ -95,12 +96,30 @@ def _shifts(velocities: Floats, tensors: Floats, slopes: Sample) -> Floats:
     return direction * np.where(lengths > 0, lengths, 0)[:, None]
 
 
-def upwind_shifts(terms: Iterable[Term], space: Space, realize: Realizer) -> Floats | None:
+def _keeping_mass(shifts: Floats, values: Sample, slopes: Sample) -> Floats:
+    """b, cut back so that the upwinded mass matrix of each cell stays positive definite.
+
+    Otherwise a mode at an inlet, or where cells grow along the flow, can grow without bound.
+    """
+    basis = values.shapes[:, :, 0]
+    weighted = (values.weights[..., None] * basis).transpose(0, 2, 1)
+    added = weighted @ np.einsum("cd,cqdi->cqi", shifts, slopes.shapes)
+    root = np.linalg.inv(np.linalg.cholesky(weighted @ basis))
+    relative = root @ (added + added.transpose(0, 2, 1)) @ root.transpose(0, 2, 1) / 2
+    lost = -np.linalg.eigvalsh(relative)[:, :1]
+    return shifts / np.maximum(lost / (1 - _MASS_KEPT), 1)
+
+
+def upwind_shifts(terms: Sequence[Term], space: Space, realize: Realizer) -> Floats | None:
     """b for the terms of a scalar equation with a flow, or None if no cell needs it."""
     moving = [t for t in terms if is_on_cells(t) and t.trial and t.trial.differentiates]
     centres, shifts = cell_centres(space.mesh), []
     for some in batches(space.mesh.cell_count, _CELLS):
         cells = np.arange(some.start, some.stop)
         velocities, tensors = _transport(moving, space, cells, centres[:, some], realize)
-        shifts.append(_shifts(velocities, tensors, space.sample(cells, 2 * space.order, True)))
+        own = _shifts(velocities, tensors, space.sample(cells, 2 * space.order, True))
+        if any(term.rate for term in terms) and (moved := own.any(axis=1)).any():
+            samples = (space.sample(cells[moved], 2 * space.order + 1, g) for g in (False, True))
+            own[moved] = _keeping_mass(own[moved], *samples)
+        shifts.append(own)
     return found if (found := np.vstack(shifts)).any() else None
