@@ -79,3 +79,22 @@ def test_a_runaway_gives_no_statistics():
         sg.InputError, match=r"no stable solution was found for k = 0\.[56].*at t ="
     ):
         sg.solve(problem)
+
+
+def test_upwinding_at_an_inlet_with_a_transfer_is_stable():
+    """The inlet lets in v times the ambient value, all of which is stored."""
+    points = np.r_[0, 0.5 ** np.arange(15, -1, -1)]
+    cells = np.arange(len(points) - 1)[:, None] + [0, 1]
+    problem = bar(
+        mesh=sg.Mesh(points[:, None], cells, boundaries={"in": [[0]], "out": [[len(cells)]]}),
+        order=2,
+        coefficient=1e-9,
+        velocity=["k"],
+        boundary={"in": sg.Transfer("k", 1), "out": sg.Value(0)},
+        time=sg.Time(1e-4, 0),
+        quantities={"stored": sg.Quantity(integral="all")},
+        chaos=sg.Chaos(degree=1),
+        estimate=False,
+    )
+    stored = sg.solve(problem).quantity("stored")
+    assert stored([1.2]) == pytest.approx(1.2e-4, rel=1e-2)
