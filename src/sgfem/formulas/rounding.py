@@ -11,6 +11,7 @@ from sgfem.formulas.graph import ZERO, Node, apply, make, multiply, ordered, tot
 from sgfem.formulas.operations import OPERATIONS
 
 _ROUNDING = 1e-14  # of the terms of a sum, with room for that of a few dozen operations
+_KEPT = 1e-9  # Unless a sum keeps less of its terms, the rounding is not worth working out.
 _MOST_NODES = 5000  # A longer formula is taken as it is, since trying it takes long.
 _ARITHMETIC = ("+", "*", "/")
 _WAVES = ("sin", "cos", "tan")
@@ -38,6 +39,11 @@ def _magnitude(root: Node, exact: Collection[Node] = ()) -> Node:
 
 def _flushed(value: Any, magnitude: Any) -> Any:
     return np.where(np.isfinite(magnitude) & (np.abs(value) <= _ROUNDING * magnitude), 0.0, value)
+
+
+def _cancels(total: Any, term: Any) -> bool:
+    """In most trials. In some, a small term may have been lost in an earlier sum."""
+    return 2 * np.count_nonzero(abs(total) < _KEPT * abs(term)) > np.size(total)
 
 
 def without_rounding(root: Node) -> Node:
@@ -70,4 +76,6 @@ def vanishes(root: Node) -> bool:
         return values[top]
 
     with np.errstate(all="ignore"):
-        return not np.any(_flushed(value(root), value(_magnitude(root, free))))
+        found, sums = value(root), (node for node in nodes if node.op == "+" and node in values)
+        cancels = any(_cancels(values[n], values[n.args[0]]) for n in sums)
+        return cancels and not np.any(_flushed(found, value(_magnitude(root, free))))
