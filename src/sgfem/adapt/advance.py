@@ -1,7 +1,8 @@
-"""From one step of an adaptive run to the next: its index set, its elements and its solve."""
+"""From one step of an adaptive run to the next: its index set, its elements and its tolerance."""
 
+import math
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 from scipy.sparse import csr_array
 
@@ -10,11 +11,11 @@ from sgfem.adapt.goals.assessment import Assessment, Goals
 from sgfem.adapt.goals.goal import Goal
 from sgfem.adapt.goals.shortfalls import judged
 from sgfem.adapt.marking.refining import NextElements, next_indices
-from sgfem.adapt.steady import Steady
+from sgfem.adapt.steady import Start, Steady
 from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.discrete.prolongation import carried, carry_over
-from sgfem.discrete.system import LARGE, State, System
+from sgfem.discrete.system import LARGE, System
 from sgfem.galerkin.low_rank.block import Block, LowRank
 from sgfem.galerkin.solvers.krylov import Watcher
 from sgfem.galerkin.vectors import add_columns, reindexed
@@ -32,6 +33,16 @@ _IN_FACTORS = 8  # indices that a low-rank solution counts as, against the defau
 
 class Halt(Exception):
     """The run can go no further, for the reason given."""
+
+
+class Solve(NamedTuple):
+    """A solve that is to come, and the residual that is `enough` for the run to go on."""
+
+    system: System
+    indices: IndexSet
+    tolerance: float
+    guess: Start
+    enough: float = math.inf
 
 
 def _sparing_the_mesh(goal: Goal) -> Goal:
@@ -66,7 +77,7 @@ def _guess(
 
 
 class Advance:
-    """Takes the steps of one run.
+    """Chooses the solves of one run.
 
     Next to the corrections, a solve on a small mesh is cheap. So it goes far enough for very small
     outputs. On a large one it goes only as far as the named quantities prove to need.
@@ -95,16 +106,16 @@ class Advance:
             self._loose = max(min(_MARGIN * state.residuals[-1] / goals.noise, before), self._tight)
         return goals.noise > 1 and self.tolerance(state.system) < before
 
-    def further(self, assessed: Assessment, watch: Watcher) -> State:
-        """Solve the same system to a tolerance that suits the outputs."""
-        state = assessed.state
-        guess = partial(_guess, assessed, state.system, None, state.indices)
-        return self._solver.solve(state.system, state.indices, self._loose, guess, watch)
+    def further(self, assessed: Assessment) -> Solve:
+        """The same system, to a tolerance that suits the outputs."""
+        system, indices = assessed.state.system, assessed.state.indices
+        guess = _guess(assessed, system, None, indices)
+        return Solve(system, indices, self._loose, lambda: guess)
 
     def __call__(
         self, assessed: Assessment, finer: FinerLevel | None, goals: list[Goal], watch: Watcher
-    ) -> State:
-        """Solve on the next set and elements."""
+    ) -> Solve:
+        """The next set and elements."""
         system, matrix = assessed.state.system, None
         if system.space.size > LARGE:
             goals = [*map(_sparing_the_mesh, goals)]
@@ -124,9 +135,5 @@ class Advance:
         if system.free_count * count > most:
             raise Halt(f"the next step would pass the limit of {most:,} unknowns")
         enough = max(_INEXACT * min(judged(assessed.step), 1), 1e-16)
-        guess = partial(_guess, assessed, system, matrix, indices)
-        tolerance = min(enough, self.tolerance(system))
-        solved = self._solver.solve(system, indices, tolerance, guess, watch)
-        if solved.residuals[-1] > enough:
-            raise Halt("the solver reached its limit of iterations")
-        return solved
+        guess = _guess(assessed, system, matrix, indices)
+        return Solve(system, indices, min(enough, self.tolerance(system)), lambda: guess, enough)

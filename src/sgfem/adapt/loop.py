@@ -1,18 +1,21 @@
 """Solve, estimate, mark and refine, until every goal is met."""
 
+import gc
 import math
 import warnings
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
-from sgfem.adapt.advance import ROUNDING, Advance, Halt
+from sgfem.adapt.advance import ROUNDING, Advance, Halt, Solve
 from sgfem.adapt.estimators.candidates import NeighbourSearch
 from sgfem.adapt.estimators.estimate import FinerLevel
 from sgfem.adapt.goals.assessment import Assessment, Goals, goals_of
 from sgfem.adapt.goals.goal import EnergyGoal, Goal
-from sgfem.adapt.goals.shortfalls import describe, judged, progress, shortfall, without_errors
+from sgfem.adapt.goals.shortfalls import judged, progress
 from sgfem.adapt.goals.stalls import Stalls
+from sgfem.adapt.outcome import Outcome
 from sgfem.adapt.steady import Keep, Start, Steady
 from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.chaos.indices.index_set import IndexSet
@@ -33,7 +36,6 @@ from sgfem.galerkin.cholesky.factor import SingularError
 from sgfem.galerkin.solvers.driver import UnsettledError
 from sgfem.galerkin.solvers.krylov import show_residual
 from sgfem.problem.plans import Adapt, is_given
-from sgfem.solution.from_state import finish
 from sgfem.solution.outputs.unbounded import without, without_singular
 from sgfem.solution.record import Step
 from sgfem.solution.solution_data import SolutionData
@@ -57,7 +59,8 @@ class Adaptation:
 
     def __init__(self, plan: Adapt, solver: Steady, history: tuple[Step, ...], keep: Keep) -> None:
         self._plan, self._solver, self._history, self._keep = plan, solver, history, keep
-        self._good: tuple[Assessment, Goals, tuple[Step, ...]] | None = None
+        self._last: tuple[Assessment, Goals] | None = None
+        self._good: Outcome | None = None
         self._search: NeighbourSearch | None = None
         self._finer: FinerLevel | None = None
         self._abandoned: dict[str, str] = {}  # the reason, for each goal that was only desired
@@ -76,13 +79,20 @@ class Adaptation:
         self._index_steps = _INDEX_STEPS if system.space.size > LARGE else 0
         # A first estimate on a small mesh is quick, unless it takes steps in time.
         self._is_timed = bool(self._index_steps or system.data.problem.time)
+        given = system.data.space.mesh.shape
         first = [self._solver.solve(system, indices, self._advance.tolerance(system), start)]
         del system
         reason, exhausted = self._attempt(first)
-        if self._good:
-            return self._conclude(reason, exhausted)
-        solution = without_singular(self._view(first[0]))
-        return finish(solution.noting(stopped=without_errors(solution, reason)), first[0])
+        if not self._good:
+            plain = without_singular(self._view(first[0]))
+            self._good = Outcome(self._plan, plain, first[0].u, ())
+        elif exhausted and not self._plan.mesh:
+            self._add_mesh_errors()
+        if (shape := self._good.solution.elements.mesh.shape) != given:
+            remark(f"The {given} cells were split into {shape} cells, to follow the data.")
+        if self._finer:
+            self._finer.warn()
+        return self._good.final(reason, exhausted, self._abandoned)
 
     def _attempt(self, first: list[State]) -> tuple[str, bool]:
         """Take steps. Says why they ended early, and whether the means were exhausted then."""
@@ -92,10 +102,8 @@ class Adaptation:
             first.clear()  # Its memory is not to be held through the run.
             self._is_timed = True
             with limiting_memory(gigabytes and 1e9 * gigabytes):
-                while goals := self._pursued():
-                    assert self._good
-                    self._keep(lambda: self._outcome("the run is still going", False))
-                    self._assess(self._advance(self._good[0], self._finer, goals, self._watch))
+                while self._step():
+                    pass
         except KeyboardInterrupt:
             return "the run was interrupted", False
         except _OutOfTime:
@@ -112,52 +120,46 @@ class Adaptation:
             return str(error), True
         return "", True
 
-    def _outcome(self, reason: str, exhausted: bool) -> SolutionData:
-        """The last good solution. If the means are `exhausted`, only required goals count."""
-        assert self._good
-        assessed, goals, history = self._good
-        unmet = goals.unmet(self._abandoned)
-        unmet = [goal for goal in unmet if goal in goals.required] or ([] if exhausted else unmet)
-        stopped, skins = "", self._finer.skins.unresolved if self._finer and self._plan.mesh else ()
-        if self._plan.mesh and not assessed.mesh:
-            stopped = without_errors(assessed.solution_data, reason)
-        elif unmet:
-            stopped = shortfall(self._plan, unmet, history[-1], reason)
-        elif unresolved := {*self._unresolved, *skins}:
-            stopped = (
-                f"The accuracy is unknown: {min(unresolved)} has a part that is too thin "
-                "for the mesh."
-            )
-        iterations = sum(step.iterations for step in history)
-        return assessed.solution_data.noting(
-            history=history, stopped=stopped, iterations=iterations
-        )
+    def _plan_next(self) -> Solve | None:
+        """The next solve, unless the run is done."""
+        assert self._last
+        if self._advance.is_too_rough(*self._last):
+            return self._advance.further(self._last[0])
+        try:
+            goals = self._pursued()
+            return self._advance(self._last[0], self._finer, goals, self._watch) if goals else None
+        except Halt:
+            if not self._index_steps:
+                raise
+        self._index_steps = 0  # The set can grow no further, but the mesh may have room for that.
+        self._note(self._history[:-1], self._with_mesh(self._last[0]))
+        return self._plan_next()
 
-    def _conclude(self, reason: str, exhausted: bool) -> SolutionData:
-        assert self._good
-        assessed, goals, history = self._good
-        wanted = self._plan.mesh or self._solver.is_cheap(assessed.state)
-        if exhausted and wanted and not assessed.mesh:  # The mesh has its part in each error.
+    def _step(self) -> bool:
+        """Take one, and say whether there was any to take."""
+        if not (solve := self._plan_next()):
+            return False
+        assert self._good and self._last
+        self._keep(partial(self._good.so_far, "the run is still going", False, self._abandoned))
+        if solve.system is not self._last[0].state.system:
+            self._last = self._search = self._finer = None
+            if solve.system.space.size > LARGE:
+                gc.collect()  # The old matrices are to go before the new ones come.
+        state = self._solver.solve(*solve[:4], self._watch)
+        if state.residuals[-1] > solve.enough:
+            raise Halt("the solver reached its limit of iterations")
+        del solve
+        self._assess(state)
+        return True
+
+    def _add_mesh_errors(self) -> None:
+        """A mesh that the run had to keep still has its part in the error of each figure."""
+        assert self._good and self._last
+        if self._solver.is_cheap(self._last[0].state):
             with suppress(InputError, MemoryError, KeyboardInterrupt, _OutOfTime):
-                whole = self._with_mesh(assessed)
-                if not self._plan.mesh:  # Its goals and its norms are of the chaos part alone.
-                    own = replace(whole.solution_data, record=assessed.solution_data.record)
-                    whole = replace(whole, solution_data=own)
-                self._good = whole, goals, history
-        solution = self._outcome(reason, exhausted)
-        for goal in () if solution.record.stopped else goals.unmet():
-            why = self._abandoned.get(goal.name, reason)
-            if isinstance(goal, EnergyGoal):
-                remark(f"The probes are accurate, but the default tolerance was not met: {why}.")
-            else:
-                text = f"{describe(goal, history[-1])} It stays so because {why}"
-                warnings.warn(text, AccuracyWarning, stacklevel=4)
-        system = assessed.state.system
-        if (shape := system.space.mesh.shape) != (given := system.data.space.mesh.shape):
-            remark(f"The {given} cells were split into {shape} cells, to follow the data.")
-        if self._finer:
-            self._finer.warn()
-        return finish(solution, assessed.state)
+                whole = self._with_mesh(self._last[0]).solution_data
+                solution = replace(whole, record=self._good.solution.record)
+                self._good = replace(self._good, solution=solution)
 
     def _watch(self, residuals: list[float]) -> None:
         show_residual(residuals)
@@ -177,8 +179,6 @@ class Adaptation:
 
         On a large mesh the index set is found first, as that needs no correction in space.
         """
-        if self._good and state.system is not self._good[0].state.system:
-            self._search = self._finer = None
         self._search = self._search or NeighbourSearch(state.system)
         with working_on("the error of the polynomials"):
             assessed = self._solver.assess(
@@ -195,8 +195,6 @@ class Adaptation:
         assert goals
         has_energy, order = assessed.solution_data.record.has_energy, state.system.space.order
         note(progress(len(self._history), self._history[-1], order, has_energy))
-        if self._advance.is_too_rough(assessed, goals):
-            self._assess(self._advance.further(assessed, self._watch))
 
     def _note(
         self, before: tuple[Step, ...], assessed: Assessment, judge: bool = True
@@ -207,7 +205,9 @@ class Adaptation:
             goals = replace(goals, required=[replace(g, mesh=_FOR_MESH) for g in goals.required])
         step = replace(assessed.step, output_error=goals.output_error if judge else None)
         self._history = (*before, step)
-        self._good = assessed, goals, self._history
+        skins = self._finer.skins.unresolved if self._finer and assessed.mesh else ()
+        self._last = assessed, goals
+        self._good = Outcome.of(self._plan, *self._last, self._history, {*self._unresolved, *skins})
         return assessed, goals
 
     def _judge(self, assessed: Assessment) -> tuple[Assessment, Goals]:
@@ -243,8 +243,8 @@ class Adaptation:
 
     def _pursued(self) -> list[Goal]:
         """The goals that the next step works on. None once the run is done."""
-        assert self._good
-        assessed, goals, history = self._good
+        assert self._last
+        assessed, goals = self._last
         for goal in goals.unmet(self._abandoned):
             self._watch(assessed.state.residuals)
             self._stalls.record(goal)
@@ -252,7 +252,7 @@ class Adaptation:
                 quantity = assessed.solution_data.quantities.get(goal.name)
                 if quantity and assessed.solution_data.derived and self._stalls.is_singular(goal):
                     self._unbounded = self._unbounded | {goal.name: _SINGULAR}
-                    self._good = *self._judge(assessed), history
+                    self._note(self._history[:-1], assessed)
                     return self._pursued()
                 if goal in goals.required:
                     raise Halt(obstacle)

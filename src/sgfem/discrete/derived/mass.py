@@ -1,31 +1,52 @@
 """The solve with the mass matrix of a space, which projects on that space."""
 
 from collections.abc import Callable
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import LinearOperator, cg
+from scipy.sparse import csr_array
 
-from sgfem.core.arrays import Floats
+from sgfem.core.arrays import Floats, batches
+from sgfem.core.communicator import Communicator
 from sgfem.core.memory import memory_limit
+from sgfem.core.simd import LANES, aligned_zeros
 from sgfem.discrete.assembly.cells import add_matrices, empty_stack, pattern
 from sgfem.discrete.functionals import cell_batches
 from sgfem.galerkin.cholesky.factor import Cholesky, analyze
+from sgfem.galerkin.operators.operator import Operator
+from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
+from sgfem.galerkin.solvers.krylov import Stop
+from sgfem.galerkin.thin_blocks import MeanOperator, Spatial, widened
+from sgfem.galerkin.vectors import copied
 from sgfem.space.space import Space
 
-_MOST_FILL = 50  # entries of a factor for each nonzero, at which iterations are as fast
+_MOST_WORK = 4000  # operations of a factorization for each nonzero, at which iterations are as fast
 _SHARE = 0.25  # of the memory, that the factorization may take
 
 
-def _iterated(mass: csr_array, tolerance: float, loads: Floats) -> Floats:
+class _Jacobi(NamedTuple):
+    inverse: Floats
+
+    def apply(self, u: Floats, out: Floats) -> None:
+        np.multiply(u, self.inverse, out=out)
+
+
+def _iterated(mass: csr_array, tolerance: float) -> Callable[[Floats], Floats]:
     """Scaled by its diagonal, a mass matrix is well conditioned on any mesh."""
-    scale = diags_array(mass.diagonal() ** -0.5)
-    scaled = scale @ mass @ scale
-    blocks = LinearOperator(
-        (loads.size,) * 2, lambda v: (scaled @ v.reshape(loads.shape)).ravel(), dtype=float
-    )
-    return scale @ cg(blocks, (scale @ loads).ravel(), rtol=tolerance)[0].reshape(loads.shape)
+    operator = Operator((MeanOperator(Spatial(mass)),))
+    solver = ConjugateGradients(operator, _Jacobi(1 / mass.diagonal()[:, None]), Communicator())
+    stop = Stop(tolerance, 1000, watch=lambda _: None)
+
+    def solve(loads: Floats) -> Floats:
+        found = np.empty(loads.shape)
+        for some in batches(loads.shape[1], 2 * LANES):
+            scale = np.abs(loads[:, some]).max() or 1
+            residual = copied(widened(loads[:, some] / scale))
+            solver.improve(own := aligned_zeros(*residual.shape), residual, stop)
+            found[:, some] = scale * own[:, : some.stop - some.start]
+        return found
+
+    return solve
 
 
 def mass_solver(space: Space, degree: int, tolerance: float) -> Callable[[Floats], Floats]:
@@ -35,6 +56,6 @@ def mass_solver(space: Space, degree: int, tolerance: float) -> Callable[[Floats
         sample = space.sample(cells, degree)
         add_matrices(stack, sample, np.ones((sample.weights.size, 1)))
     analysis = analyze(mass := stack.weighted(np.ones(1)))
-    if analysis.entries > _MOST_FILL * mass.nnz or analysis.memory > _SHARE * memory_limit():
-        return partial(_iterated, mass, tolerance)
+    if analysis.work > _MOST_WORK * mass.nnz or analysis.memory > _SHARE * memory_limit():
+        return _iterated(mass, tolerance)
     return Cholesky(mass, analysis).solve
