@@ -123,12 +123,10 @@ def field(draw: Draw, body: Body) -> Callable[[SimpleNamespace, np.ndarray], np.
     draw.laws |= {name: laws.normal(0, 1, scatter=std / 2) for name in terms}
 
     depths = body.length * (np.arange(800) + 0.5) / 800
-    weights = body.start + depths if body.form == "tube" else np.ones_like(depths)
-    roots = np.sqrt(weights / weights.sum())
     matrix = _KERNELS[kernel](np.abs(depths[:, None] - depths) / length)
-    values, vectors = np.linalg.eigh(roots[:, None] * matrix * roots)
+    values, vectors = np.linalg.eigh(matrix)
     first, second = (
-        np.polynomial.Chebyshev.fit(depths, std * values[j] ** 0.5 * vectors[:, j] / roots, 20)
+        np.polynomial.Chebyshev.fit(depths, std * values[j] ** 0.5 * vectors[:, j], 20)
         for j in (-1, -2)
     )
     return lambda v, depth: v.g1 * first(depth) + v.g2 * second(depth)
