@@ -62,6 +62,7 @@ def test_the_command_against_quadrature(fin):
         assert [row["value"] for row in csv.DictReader(file)] == ["69.3", "57.2", "51.4"]
     page = (out / "calibration.html").read_text()
     assert "Prior mean" in page and "Posterior mean" in page and page.count("<svg") == 4
+    assert "Before the readings it was" in page and "±" not in page.split("<h2>Readings")[0]
 
 
 def test_a_solve_leaves_the_readings_aside(fin):

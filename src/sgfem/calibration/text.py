@@ -7,28 +7,59 @@ from typing import Any
 import numpy as np
 
 from sgfem.calibration.observations import describe_place
-from sgfem.display.numbers import Row, with_error
+from sgfem.display.figures import (
+    ERROR_HEADER,
+    Figure,
+    chance_in_words,
+    errors_text,
+    figure,
+    moments,
+    probability,
+    to_digits,
+)
+from sgfem.display.numbers import Row
 
 _CORRELATED = 0.3  # the least coefficient that is listed
 
 
 def _to_std(value: float, std: float) -> str:
     """A number down to the second digit of a standard deviation, or the third if that is 1."""
-    return with_error(value, std / 20).split(" +- ")[0] if _is_plain(value, std) else f"{value:.5g}"
+    return figure(value, std / 20, 0).value if 0 < std < math.inf else to_digits(value, 5)
 
 
-def _is_plain(value: float, std: float) -> bool:
-    return std > 0 and "(" not in with_error(value, std / 20)
+def _moments(own: dict[str, Any]) -> tuple[Figure, Figure]:
+    return moments(own | {"noise": 0.0})
 
 
 def _figures(own: dict[str, Any], prior: dict[str, Any]) -> Row:
     low, high = (_to_std(end, own["std"]) for end in own["interval"])
     before = [_to_std(prior[key], prior["std"]) for key in ("mean", "std")]
-    after = [with_error(own[key], own[f"{key}_error"]) for key in ("mean", "std")]
-    return (*before, *after, f"{low} to {high}")
+    return (*before, *(each.value for each in _moments(own)), f"{low} to {high}")
 
 
 _HEADER = ("Prior mean", "Prior std", "Posterior mean", "Posterior std", "90 % interval")
+
+
+def _answer(own: dict[str, Any], prior: dict[str, Any]) -> str:
+    unit = f" {own.get('unit', '')}".rstrip()
+    before, spread, mean, std, _ = _figures(own, prior)
+    text = (
+        f" is {mean}{unit}, with an uncertainty (standard deviation) of {std}{unit}. Before the "
+        f"readings it was {before}{unit}, with {spread}{unit}."
+    )
+    for side in ("above", "below"):
+        for pair in zip(own.get(side, ()), prior.get(side, ())):
+            now, then = (chance_in_words(each["probability"], each["error"]) for each in pair)
+            event = f"{side} {pair[0]['value']:.10g}{unit}"
+            text += f" The chance that it is {event} is {now}, and was {then}."
+    return text
+
+
+def answers(summary: dict[str, Any], most: int) -> list[tuple[str, str]]:
+    """Up to `most` quantities and as many variables, each with what follows its name."""
+    found = [(n, _answer(own, own["prior"])) for n, own in [*summary["quantities"].items()][:most]]
+    names = most_informed(summary, most)
+    return found + [(n, _answer(summary["posterior"][n], summary["prior"][n])) for n in names]
 
 
 def most_informed(summary: dict[str, Any], most: int) -> list[str]:
@@ -46,11 +77,12 @@ def most_informed(summary: dict[str, Any], most: int) -> list[str]:
 
 def variable_rows(summary: dict[str, Any], most: int) -> list[Row]:
     """A header, and up to `most` variables."""
-    rows: list[Row] = [("", *_HEADER, "Most likely")]
+    rows: list[Row] = [("", *_HEADER, "Most likely", ERROR_HEADER)]
     for name in most_informed(summary, most):
         own = summary["posterior"][name]
         likely = _to_std(own["most_likely"], own["std"])
-        rows.append((name, *_figures(own, summary["prior"][name]), likely))
+        figures = _figures(own, summary["prior"][name])
+        rows.append((name, *figures, likely, errors_text(*_moments(own))))
     return rows
 
 
@@ -60,8 +92,8 @@ def output_rows(summary: dict[str, Any], most: int) -> list[Row]:
         (f"{n} [{e['unit']}]" if e["unit"] else n, e) for n, e in summary["quantities"].items()
     ]
     named += [(describe_place({"of": "u"} | entry), entry) for entry in summary["probes"][:most]]
-    rows = [(label, *_figures(entry, entry["prior"])) for label, entry in named]
-    return [("", *_HEADER), *rows] if rows else []
+    rows = [(label, *_figures(e, e["prior"]), errors_text(*_moments(e))) for label, e in named]
+    return [("", *_HEADER, ERROR_HEADER), *rows] if rows else []
 
 
 def chance_rows(summary: dict[str, Any]) -> list[Row]:
@@ -71,8 +103,9 @@ def chance_rows(summary: dict[str, Any]) -> list[Row]:
         for side, sign in (("above", ">"), ("below", "<")):
             for pair in zip(entry["prior"][side], entry[side]):
                 label = f"{name} {sign} {pair[0]['value']:g} {entry['unit']}".rstrip()
-                rows.append((label, *(with_error(e["probability"], e["error"]) for e in pair)))
-    return [("Probability", "Prior", "Posterior"), *rows] if rows else []
+                before, after = (probability(e["probability"], e["error"]) for e in pair)
+                rows.append((label, before.value, *after))
+    return [("Probability", "Prior", "Posterior", ERROR_HEADER), *rows] if rows else []
 
 
 def correlation_rows(summary: dict[str, Any], most: int) -> list[Row]:

@@ -20,12 +20,15 @@ from sgfem.cli.options import (
     say,
 )
 
+_SAID = 4  # quantities, and variables, that get sentences
 _SHOWN, _PAIRS = 12, 5  # rows of each kind, and correlations
 
 
 def _print(summary: dict[str, Any]) -> None:
     from sgfem.calibration import text
+    from sgfem.cli.printing import print_paragraphs
 
+    print_paragraphs(map("".join, text.answers(summary, _SAID)))
     for rows in (
         text.variable_rows(summary, _SHOWN),
         text.output_rows(summary, _SHOWN),

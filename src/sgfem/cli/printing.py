@@ -2,6 +2,7 @@
 
 import shutil
 import textwrap
+from collections.abc import Iterable
 from typing import Any
 
 from sgfem.cli.options import print_table
@@ -14,12 +15,17 @@ _SHOWN = 12  # sentences, probes, and fluxes
 _WIDEST = 100
 
 
-def print_summary(summary: dict[str, Any]) -> None:
-    """The answers first, and then how they were found."""
-    width = min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
-    for text in answers(summary)[:_SHOWN]:
+def print_paragraphs(texts: Iterable[str]) -> None:
+    """Print each to the width of the terminal, with a blank line after it."""
+    width = min(shutil.get_terminal_size((_WIDEST, 0)).columns or _WIDEST, _WIDEST)
+    for text in texts:
         lines = textwrap.wrap(unbroken(text), width, break_on_hyphens=False)
         print_table([(line.replace(NO_BREAK, " "),) for line in [*lines, ""]])
+
+
+def print_summary(summary: dict[str, Any]) -> None:
+    """The answers first, and then how they were found."""
+    print_paragraphs(answers(summary)[:_SHOWN])
     blocks: list[list[Row]] = [
         answer_rows(asked_for(summary), _SHOWN),
         probability_rows(summary),

@@ -12,7 +12,7 @@ from sgfem.core.arrays import Floats
 from sgfem.display.figures import figure, moments, scatters
 from sgfem.display.numbers import Row
 from sgfem.reporting.histograms import histogram
-from sgfem.reporting.pages import element, folded, headed_table, notes, table
+from sgfem.reporting.pages import element, folded, headed_table, notes, summary_list, table
 from sgfem.reporting.postprocessing import Postprocessed
 from sgfem.solution.presentation.answers import (
     answer_rows,
@@ -23,7 +23,7 @@ from sgfem.solution.presentation.answers import (
     probability_rows,
     shares_of,
 )
-from sgfem.solution.presentation.sentences import answer, errors_in_words, questions, unbroken
+from sgfem.solution.presentation.sentences import answer, errors_in_words, questions
 from sgfem.solution.presentation.summary import statistics
 from sgfem.solution.solution_data import SolutionData
 
@@ -153,12 +153,8 @@ def _rows(processed: Postprocessed, listed: dict[str, Any], answers: Sequence[An
 def summary_section(summary: dict[str, Any], answers: Sequence[Answer]) -> str:
     """A paragraph for each question or, if the problem has none, for its first output."""
     asked = [*questions(summary)] or [(f"The {each.label}", each.entry) for each in answers[:1]]
-    items = "".join(
-        f"<li>{element('b', subject)}{element('span', unbroken(answer(summary, '', entry)))}</li>"
-        for subject, entry in asked
-    )
-    lines = caveats(summary, _ROWS, fluxes=False)
-    return f'<h2>Summary</h2><ul class="summary">{items}</ul>{notes(lines, "caveat")}'
+    items = ((subject, answer(summary, "", entry)) for subject, entry in asked)
+    return summary_list(items) + notes(caveats(summary, _ROWS, fluxes=False), "caveat")
 
 
 def answer_section(processed: Postprocessed, answers: Sequence[Answer]) -> str:

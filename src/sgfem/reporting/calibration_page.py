@@ -15,10 +15,12 @@ from sgfem.reporting.histograms import update_histogram
 from sgfem.reporting.pages import (
     drawn_by_script,
     element,
+    folded,
     headed_table,
     notes,
     page,
     side_by_side,
+    summary_list,
     table,
 )
 from sgfem.reporting.problem_section import mesh_text, problem_section
@@ -110,8 +112,10 @@ def calibration_page(calibration: Calibration, title: str) -> str:
     """The answers, the inputs, the fields, the fit, the problem and the method."""
     summary, prior = calibration.summary(), solution_data_of(calibration.prior)
     count = len(summary["readings"])
+    method = [("Mesh of the prior", mesh_text(prior)), *text.method_rows(summary)]
     sections = [
         *(notes([line], "stopped") for line in summary["warnings"]),
+        summary_list(text.answers(summary, _CHARTS)),
         notes(text.notes(summary, _ROWS), "caveat"),
         "<h2>Answers</h2>" * bool(summary["quantities"] or summary["probes"]),
         headed_table(text.output_rows(summary, _ROWS)),
@@ -127,7 +131,6 @@ def calibration_page(calibration: Calibration, title: str) -> str:
         _misfits(summary["readings"]),
         headed_table(text.reading_rows(summary, _ROWS)),
         problem_section(prior),
-        "<h2>Method</h2>",
-        table([("Mesh of the prior", mesh_text(prior)), *text.method_rows(summary)]),
+        folded("Method", table(method)),
     ]
-    return page(title, f"Calibrated to {count:,} reading{'s' * (count != 1)} by sgfem", sections)
+    return page(title, f"Calibrated to {count:,} reading{'s' * (count != 1)}", sections)

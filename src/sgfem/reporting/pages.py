@@ -10,6 +10,7 @@ from typing import Any
 from sgfem.core.version import VERSION
 from sgfem.display.numbers import Row
 from sgfem.reporting.browser.packing import packed
+from sgfem.solution.presentation.sentences import unbroken
 
 # In the order in which they use each other. A page has them as one module.
 SCRIPTS = (
@@ -31,18 +32,13 @@ def element(tag: str, text: str, kind: str = "") -> str:
     return f"<{opening}>{escape(text, quote=False)}</{tag}>"
 
 
-def signed(figure: str) -> str:
-    """A figure with its error, as it is printed."""
-    return figure.replace(" +- ", " ± ")
-
-
 def notes(lines: Iterable[str], kind: str = "note") -> str:
     """Sentences as one paragraph, or nothing."""
     return element("p", text, kind) if (text := " ".join(lines)) else ""
 
 
 def _cell(text: str) -> str:
-    return element("td", signed(text), "figure" * bool(_FIGURE.fullmatch(text)))
+    return element("td", text, "figure" * bool(_FIGURE.fullmatch(text)))
 
 
 def table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
@@ -58,6 +54,13 @@ def table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
 def headed_table(rows: Sequence[Row]) -> str:
     """A table whose first row is its header, or nothing."""
     return table(rows[1:], rows[0]) if rows[1:] else ""
+
+
+def summary_list(items: Iterable[tuple[str, str]]) -> str:
+    """The section that opens a page: subjects, each with the sentences that follow it."""
+    parts = (element("b", subject) + element("span", unbroken(rest)) for subject, rest in items)
+    listed = "".join(f"<li>{each}</li>" for each in parts)
+    return f'<h2>Summary</h2><ul class="summary">{listed}</ul>'
 
 
 def folded(title: str, content: str) -> str:
