@@ -20,8 +20,12 @@ from sgfem.formulas.clock import TIME
 from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import Node, rows_of, substituted
 from sgfem.formulas.unknown import UNKNOWN, depending_on, free_operands
+from sgfem.galerkin.low_rank.block import written
 from sgfem.galerkin.operators.operator import Operator
 from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
+from sgfem.galerkin.vectors import copied
+
+_NEAR = 1e-8  # the tolerance, where only the difference from another realization matters
 
 Values = Callable[[Term | Prescribed, Floats], Floats]  # of its datum, at points (dimension, n)
 
@@ -68,6 +72,7 @@ def _realization(system: System, values: Values) -> System:
     origin = mesh._grid.points[:, :1]
 
     def fixed(owner: Term | Prescribed, datum: Datum) -> Datum:
+        datum = replace(datum, shared=None)
         if not datum.expression.root.random:
             return datum
         (root,) = rows_of(lambda points: values(owner, points)[None], 1)
@@ -98,8 +103,10 @@ def _realization(system: System, values: Values) -> System:
     return own
 
 
-def solve_realization(system: System, values: Values) -> State:
+def solve_realization(system: System, values: Values, near: State | None = None) -> State:
     """Solve with other values for the random data, by the same quadrature. u has one column.
+
+    A realization that is `near` lends its solution as the start, and its factorization.
 
     With time nothing is solved yet: `ordinary_run` follows the system of the state.
     """
@@ -109,7 +116,12 @@ def solve_realization(system: System, values: Values) -> State:
         return State(
             own, alone, own.zeros(alone), ConjugateGradients(nothing, nothing, own.processes), []
         )
-    return own.solve(alone, data.problem.tolerance)
+    if not near:
+        return own.solve(alone, data.problem.tolerance)
+    if not own.nonlinear:
+        own.mean_solver = near.system.mean_solver
+    tolerance = max(data.problem.tolerance, _NEAR)
+    return own.solve(alone, tolerance, lambda: copied(written(near.u)))
 
 
 def _at(germs: Floats) -> Values:

@@ -1,9 +1,9 @@
 """How much the modes that were dropped from random fields would change the outputs.
 
-Each sample takes three ordinary solves: with the truncated fields, and with the dropped part
-added and subtracted. The even part of the change moves the mean, the odd part adds variance,
-and the scatter that the three share cancels. The solution's own mean and variance serve as
-control variates.
+Each sample takes three ordinary solves on one factorization: with the truncated fields, and with
+the dropped part added and subtracted. The even part of the change moves the mean, the odd part
+adds variance, and the scatter that the three share cancels. The solution's own mean and variance
+serve as control variates.
 """
 
 import itertools
@@ -16,6 +16,7 @@ import numpy as np
 
 from sgfem.adapt.truncation.whole_fields import WholeFields
 from sgfem.core.arrays import Floats
+from sgfem.core.deadline import seconds_left
 from sgfem.core.errors import AccuracyWarning, InputError
 from sgfem.core.progress import tick
 from sgfem.discrete.data import Data
@@ -27,11 +28,13 @@ from sgfem.problem.plans import DEFAULT_ERROR
 from sgfem.solution.outputs.realized import RealizedOutputs, describe_output
 from sgfem.solution.record import TruncationEffect
 from sgfem.solution.solution_data import SolutionData
+from sgfem.space.space import Space
 
 # The share of the accuracy below which a dropped share of the variance is not looked into. Even
 # at a logarithmic std of 2, it moves a mean by only half the accuracy.
 _NEGLIGIBLE = 0.25
 _SAMPLES = (8, 64)  # the fewest and the most
+_FIRST, _CLEAR = 4, 5  # So few do, if the effects are this many times smaller than the accuracy.
 _PRODUCTS = 500  # of the operator with a column, in the solve, pay for one sample
 _ADAPTIVE = 5  # about the cost of an adaptive run over that of its last solve
 _SHARP = 0.2  # noise over effect, at which sampling stops
@@ -95,8 +98,13 @@ def _samples(system: System, fields: WholeFields, outputs: RealizedOutputs) -> I
         fields.draw()
         try:
             with system.processes.together():
-                states = (solve_realization(system, partial(fields.values, s)) for s in (0, 1, -1))
+                plain = solve_realization(system, partial(fields.values, 0))
+                others = (
+                    solve_realization(system, partial(fields.values, s), plain) for s in (1, -1)
+                )
+                states = itertools.chain([plain], others)
                 values = np.array([outputs(state, fields.germs) for state in states])
+                del plain, others, states
                 if not np.isfinite(values).all():
                     raise InputError("an output is not finite with the whole field")
         except InputError:
@@ -126,17 +134,27 @@ class _Estimate:
             len(solution_data.indices) * record.iterations * (_ADAPTIVE if record.history else 1)
         )
         most = int(np.clip(products // _PRODUCTS, *_SAMPLES))
-        fields = WholeFields(
-            system, names, solution_data.coefficients[:, solution_data.indices.zero]
-        )
-        for sample in itertools.islice(_samples(system, fields, outputs), most):
-            values.append(sample)
-            if len(values) >= _SAMPLES[0]:
+        mean = solution_data.coefficients[:, solution_data.indices.zero]
+        own = Subdomain.even(solution_data.elements, system.processes)
+        samples, longest = _samples(system, WholeFields(system, names, (own, mean)), outputs), 0.0
+        while len(values) < most and not (len(values) >= _FIRST and self._is_clear(len(values))):
+            if (left := min(system.processes.gather(seconds_left()))) < longest:
+                break
+            values.append(next(samples))
+            longest = max(system.processes.gather(left - seconds_left())) if left < math.inf else 0
+            if len(values) >= _FIRST:
                 found = _with_noise(np.array(values), self._means, self._scales[1])
                 self._changes, self._errors = np.where(abs(found[0]) > outputs.noise, found, 0)
-                enough = np.maximum(_SHARP * np.abs(self._changes), accuracy * self._scales / 3)
-                if (self._errors <= enough)[:, self._judged].all():
-                    break
+        if len(values) < _FIRST:
+            raise InputError("the time limit ran out")
+
+    def _is_clear(self, count: int) -> bool:
+        allowed, sizes = self._accuracy * self._scales, np.abs(self._changes)
+        if count < _SAMPLES[0]:  # The errors are themselves uncertain.
+            clear = np.maximum(sizes, 3 * self._errors) <= allowed / _CLEAR
+        else:
+            clear = self._errors <= np.maximum(_SHARP * sizes, allowed / 3)
+        return bool(clear[:, self._judged].all())
 
     def effects(self) -> tuple[TruncationEffect, ...]:
         rows = np.stack([self._changes.T, self._errors.T], axis=2).reshape(-1, 4).tolist()
@@ -163,6 +181,14 @@ class _Estimate:
         )
 
 
+def _space_for(solution: SolutionData, data: Data) -> Space:
+    """In 3D, an order that the run has raised would cost far more than it changes the effects."""
+    space = solution.elements
+    if space.mesh.dimension < 3 or space.order == data.space.order or solution.recorded_run:
+        return space
+    return Space(space.mesh, data.space.order, space.components)
+
+
 def with_truncation(solution: SolutionData, data: Data) -> SolutionData:
     """The solution with the effects in its record, and a warning if one exceeds the accuracy.
 
@@ -174,7 +200,7 @@ def with_truncation(solution: SolutionData, data: Data) -> SolutionData:
     try:
         with processes.together(), warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # They are those of the solve.
-            system = System(data, Subdomain.even(solution.elements, processes))
+            system = System(data, Subdomain.even(_space_for(solution, data), processes))
             estimate = _Estimate(system, solution, names, accuracy)
         solution, doubt = solution.noting(truncation=estimate.effects()), estimate.excess()
     except (InputError, MemoryError, KeyboardInterrupt) as error:

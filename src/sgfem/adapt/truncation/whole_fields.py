@@ -16,6 +16,7 @@ from scipy.special import elliprd
 from sgfem.adapt.truncation.dropped_modes import DroppedModes
 from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.errors import NotPositiveError
+from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
 from sgfem.equations.terms import Prescribed, Term
 from sgfem.formulas.evaluation import Plan, compute
@@ -26,6 +27,7 @@ from sgfem.space.places import ALL, Place
 
 _GAUSS = ((0.0, 2 / 3), (-math.sqrt(3), 1 / 6), (math.sqrt(3), 1 / 6))
 _CELLS = 20_000  # in a batch
+_KEPT = 50_000_000  # values of modes
 _GEOMETRIC = 1e-6  # a power that stands for 0
 
 
@@ -39,16 +41,16 @@ def _depolarization(field: RandomField, dimension: int) -> Floats:
     return axes.T * (factors / factors.sum()) @ axes
 
 
-def _powers(system: System, field: RandomField, mean: Floats) -> Floats:
+def _powers(subdomain: Subdomain, field: RandomField, mean: Floats) -> Floats:
     """For each cell, the order of the power mean for the direction of the gradient of `mean`."""
-    space, cells = system.space, system.subdomain.own(Place(ALL, on_boundary=False))
+    space, cells = subdomain.space, subdomain.own(Place(ALL, on_boundary=False))
     dimension = space.mesh.dimension
     tensor, shares = (
         _depolarization(field, dimension),
         np.full(space.mesh.cell_count, 1 / dimension),
     )
     for some in batches(len(cells) * (space.components == 1), _CELLS):
-        sample = system.subdomain.localized(space.sample(cells[some], 2, gradient=True))
+        sample = subdomain.localized(space.sample(cells[some], 2, gradient=True))
         slopes = np.einsum("cqdi,ci->cqd", sample.shapes, mean[sample.dofs])
         squares = (slopes**2).sum(axis=(1, 2))
         along = np.einsum("cqd,de,cqe->c", slopes, tensor, slopes)
@@ -67,7 +69,7 @@ def _effective(values: Floats, weights: Floats, powers: Floats) -> Floats:
 class WholeFields:
     """The data of a system at sampled variables, with or without the dropped modes.
 
-    `mean` is that of the solution, which tells the direction of the flow.
+    `mean` is that of the solution on a subdomain, which tells the direction of the flow.
 
     Attributes
     ----------
@@ -75,15 +77,17 @@ class WholeFields:
         Those of the last draw.
     """
 
-    def __init__(self, system: System, names: list[str], mean: Floats) -> None:
+    def __init__(self, system: System, names: list[str], mean: tuple[Subdomain, Floats]) -> None:
         self._system, self._random = system, np.random.default_rng(0)
         self._dropped = [DroppedModes(system, name) for name in names]
         self._nodes = [each.node for each in self._dropped]
         fields = system.data.inputs.fields
-        self._powers = [_powers(system, fields[name]._field, mean) for name in names]
+        self._powers = [_powers(mean[0], fields[name]._field, mean[1]) for name in names]
         self._plans: dict[Node, Plan] = {}
         # By the hash of a batch of points, which every solve asks for again:
         self._cells: dict[int, Integers] = {}
+        self._fixed: dict[tuple[int, Node], Any] = {}  # the modes, as far as there is room
+        self._room = _KEPT
         self._kept: dict[int, list[Floats]] = {}
         self._averages: list[Floats] = []
         self.germs = np.empty(0)
@@ -99,6 +103,19 @@ class WholeFields:
             self._plans[root] = Plan([root], [node for node in self._nodes if node is not root])
         return self._plans[root]
 
+    def _truncated(self, field: Node, points: Floats, batch: int) -> Floats:
+        def rule(node: Node, operands: list[Any]) -> Any:
+            if node.op != "block":
+                return compute(node, operands, points, self.germs)
+            if (batch, node) not in self._fixed:
+                values = compute(node, operands, points, self.germs)
+                if self._room < np.size(values):
+                    return values
+                self._fixed[batch, node], self._room = values, self._room - np.size(values)
+            return self._fixed[batch, node]
+
+        return self._plan(field).last(rule)
+
     def _datum(self, root: Node, points: Floats, fields: Mapping[Node, Floats]) -> Floats:
         def rule(node: Node, operands: list[Any]) -> Any:
             return fields[node] if node in fields else compute(node, operands, points, self.germs)
@@ -108,7 +125,7 @@ class WholeFields:
     def values(self, sign: int, owner: Term | Prescribed, points: Floats) -> Floats:
         """A datum with `sign` times the dropped modes: 1, -1, or 0 to leave them out."""
         if (batch := hash(points.tobytes())) not in self._kept:
-            self._kept[batch] = [self._plan(n).value(points, self.germs) for n in self._nodes]
+            self._kept[batch] = [self._truncated(node, points, batch) for node in self._nodes]
         fields, weights, powers = self._kept[batch], np.ones(1), np.ones(1)
         if sign:
             if batch not in self._cells:
