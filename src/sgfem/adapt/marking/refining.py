@@ -39,9 +39,10 @@ def next_indices(assessed: Assessment, goals: list[Goal]) -> IndexSet:
             floor = _ENERGY_PART * min(1, 1 / goal.chaos) * energies / (energies.sum() or 1)
             chosen[bulk(gains / (gains.sum() or 1) + floor, share)] = True
     grown = union(indices, subset(larger, len(indices) + np.flatnonzero(chosen)))
-    # A lognormal acts through the gaps of a set, at the same cost, and they slow the solver down.
-    lognormal = chosen.any() and assessed.state.system.data.exponential.any()
-    return downward_closure(grown) if lognormal else grown
+    # A lognormal or a copula acts through the gaps of a set, which then spoil the other indices.
+    data = assessed.state.system.data
+    dense = chosen.any() and (data.exponential | data.fragile).any()
+    return downward_closure(grown) if dense else grown
 
 
 def _next_cells(

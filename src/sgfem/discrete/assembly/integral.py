@@ -1,17 +1,19 @@
 """The integral of one term over its place: a part of the operator, or of the load."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array, vstack
 
 from sgfem.chaos.forms.form import Form, Product, Series, Sum
 from sgfem.chaos.forms.support import count_couplings, expanded_terms
 from sgfem.chaos.indices.index_set import IndexSet, zero_set
+from sgfem.chaos.moments.join import Couplings
 from sgfem.chaos.moments.matrices import couplings
-from sgfem.core.arrays import Floats
+from sgfem.core.arrays import Floats, batches
 from sgfem.core.errors import naming
 from sgfem.core.memory import memory_limit
 from sgfem.core.simd import LANES, padded
@@ -28,11 +30,21 @@ from sgfem.galerkin.operators.kronecker import KroneckerSum
 from sgfem.galerkin.operators.operator import Part
 from sgfem.galerkin.operators.pointwise import Expander
 from sgfem.galerkin.operators.program import compile_form
+from sgfem.galerkin.thin_blocks import Spatial
 from sgfem.galerkin.vectors import add_columns
 from sgfem.space.places import Place
 
-_LONG = 30  # terms of a datum without x, beyond which their sum in one G may be faster
+_LONG = 30  # terms of a datum without x, beyond which their sum in one G is faster
+_DENSE = 0.05  # the share of nonzeros from which that G is faster as a dense matrix
+_COLUMNS = 256  # of that G at a time
 _WORTH_SEPARATING, _FEW_TERMS = 2e6, 10  # processor cycles of a factored product; separable terms
+
+
+def _products(form: Form) -> int:
+    """A bound on the polynomials of a form. An exponential counts as one."""
+    if isinstance(form, Sum | Product):
+        return (sum if isinstance(form, Sum) else math.prod)(map(_products, form.parts))
+    return len(form.rows) if isinstance(form, Series) else 1
 
 
 def _factored_terms(form: Form) -> int:
@@ -57,6 +69,7 @@ class Integral(SampledTerm):
     def __init__(self, data: Data, term: Term, subdomain: Subdomain) -> None:
         super().__init__(data, term, subdomain)
         self._is_symmetric = term.is_square and data.equation.has_energy
+        self._has_no_dual = data.equation.has_energy  # Its part is then never transposed.
         self.bundled = False
         self.unassembled = (
             bool(term.trial) and is_on_cells(term) and is_unassembled(data, subdomain)
@@ -65,7 +78,13 @@ class Integral(SampledTerm):
     @cached_property
     def polynomials(self) -> IndexSet | None:
         """Those of the datum when it is multiplied out, unless they are too many."""
-        return expanded_terms(self.datum.function.form, self._germs)
+        return None if self._is_long else expanded_terms(self.datum.function.form, self._germs)
+
+    @cached_property
+    def _is_long(self) -> bool:
+        """Whether the datum has no x and many terms, as a projection has. One G then sums them."""
+        form, root = self.datum.function.form, self.datum.expression.root
+        return not root.spatial and _products(form) > _LONG
 
     @cached_property
     def _some_points(self) -> Floats:
@@ -153,8 +172,29 @@ class Integral(SampledTerm):
             return self.polynomials is not None
         return self.expanded_cost(indices, self.polynomials) < self._factored_cost(indices)
 
+    def _summed_cost(self, count: int) -> float:
+        return expanded_cost(self._size, self.nonzeros, padded(count) / LANES, count**2 / 8)
+
+    def _summed_part(self, indices: IndexSet) -> Part:
+        """The matrix for a datum of 1, with the G of the whole datum."""
+        function, count = self.datum.function, len(indices)
+        (own,) = Separated(function, self._germs, self._origin, None).moments(indices)
+        pieces = (
+            own.times(np.eye(count, some.stop - some.start, -some.start))
+            for some in batches(count, _COLUMNS)
+        )
+        g = vstack([coo_array(piece.T) for piece in pieces], "coo")
+        if self._has_no_dual and g.nnz > _DENSE * count**2:
+            dense = replace(own, times=partial(np.matmul, g.toarray()), cost=count**2 / LANES)
+            matrix = Spatial(self._unit.weighted(np.ones(1)), self.ignores_level)
+            return KroneckerSum([(dense, matrix)], count)
+        found = Couplings(np.zeros(g.nnz, np.int32), g.row, g.col, g.data)
+        return ExpandedPart(self._unit, found, count, self.ignores_level)
+
     def cost(self, indices: IndexSet) -> float:
         """About how many processor cycles a product with its `part` would take."""
+        if self._is_long:
+            return self._summed_cost(len(indices))
         return min(self.expanded_cost(indices, self.polynomials), self._factored_cost(indices))
 
     def _separated_part(self, indices: IndexSet, rival: float) -> KroneckerSum | None:
@@ -171,15 +211,10 @@ class Integral(SampledTerm):
     def part(self, indices: IndexSet) -> Part:
         """The operator on an index set, in the form that is expected to be faster."""
         with naming(self.datum.key):
+            if self._is_long and not self.unassembled:
+                return self._summed_part(indices)
             if self._expanded_is_faster(indices):
                 assert self.polynomials is not None
-                long = len(self.polynomials) > _LONG and not self.datum.expression.root.spatial
-                if long and (
-                    short := self._separated_part(
-                        indices, self.expanded_cost(indices, self.polynomials)
-                    )
-                ):
-                    return short
                 found = couplings(indices, indices, self.polynomials.sparse, self._germs)
                 return ExpandedPart(self._stack, found, len(indices), self.ignores_level)
             program = compile_form(self.datum.function.form, indices, indices, self._germs)

@@ -179,7 +179,9 @@ class Full(NamedTuple):
 
     array: Floats
 
-    factored = None
+    @property
+    def factored(self) -> None:
+        return None
 
     def compact(self, zero: int) -> tuple[Floats, int]:
         return self.array, zero
