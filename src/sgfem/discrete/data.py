@@ -15,15 +15,18 @@ from sgfem.core.errors import FormulaError, naming
 from sgfem.discrete.assembly.streamlines import Streamlines, upwind_shifts
 from sgfem.discrete.levels import likely_levels
 from sgfem.discrete.memory_limit import require_size
+from sgfem.discrete.random_shape import shared_terms
 from sgfem.equations.terms import Prescribed, Term
 from sgfem.factoring.factorize import factorize
+from sgfem.factoring.shared_terms import SharedTerms
 from sgfem.formulas.expression import Expression, evaluate
-from sgfem.formulas.graph import ZERO, germs_of, make, substituted
+from sgfem.formulas.graph import ZERO, germs_of, make, substituted, total
 from sgfem.formulas.unknown import at_level
 from sgfem.problem.combinations import require_compatible
 from sgfem.problem.domain import domain
 from sgfem.problem.formulation import formulate
 from sgfem.problem.inputs import Inputs
+from sgfem.problem.plans import DEFAULT_ERROR
 from sgfem.problem.problem import Problem
 from sgfem.space.elements.shapes import SHAPES
 from sgfem.space.mesh.grid import Grid
@@ -37,12 +40,13 @@ _REALIZATIONS = 64  # that stand for the data, where a rough idea of them is eno
 
 @dataclass(frozen=True, eq=False)
 class Datum:
-    """A random function on a part of the mesh."""
+    """A random function on a part of the mesh. It may be an entry of some `shared` terms."""
 
     key: str
     place: Place
     expression: Expression
     function: RandomFunction
+    shared: SharedTerms | None = None
 
 
 class Data:
@@ -72,12 +76,15 @@ class Data:
         if nonlinear := self.equation.is_nonlinear:
             require_compatible(problem, "data that depend on u")
         self.levels = likely_levels(self.equation, self.space) if nonlinear else (0.0, 0.0)
+        accuracy = min(getattr(problem.chaos, k, DEFAULT_ERROR) for k in ("accuracy", "tolerance"))
+        self._shared = shared_terms(self.equation, self.space, accuracy)
         self.terms = {
             term: self._datum(term) for term in self.equation.terms if len(term.place.members(mesh))
         }
-        known = {(each.place, each.expression.root): each for each in self.terms.values()}
+        known = {(e.place, e.expression.root): e for e in self.terms.values() if not e.shared}
         self.derived = {
-            term: known.get((term.place, term.datum.root)) or self._datum(term)
+            term: (term not in self._shared and known.get((term.place, term.datum.root)))
+            or self._datum(term)
             for term in (self.equation.derived.terms if self.equation.derived else ())
             if len(term.place.members(mesh))
         }
@@ -137,7 +144,36 @@ class Data:
                 cause = f"where u = {sum(self.levels) / 2:.6g}, {error.cause}"
                 raise FormulaError(cause, error.key) from None
             return replace(self.datum(owner.place, nominal), expression=likely)
+        if isinstance(owner, Term) and (shared := self._shared.get(owner)):
+            if owner.datum.root.random:
+                return self._entry(owner.place, owner.datum, shared)
+            return replace(self.datum(owner.place, owner.datum), shared=shared)
         return self.datum(owner.place, owner.datum)
+
+    def _entry(self, place: Place, expression: Expression, shared: SharedTerms) -> Datum:
+        function = shared.function(expression)
+        self.inputs.limits.add(function.limits)
+        return Datum(
+            expression.key,
+            place,
+            expression,
+            function,
+            shared if len(shared.expressions) > 1 else None,
+        )
+
+    @property
+    def distinct(self) -> list[Datum]:
+        """The data to search for jumps and thin parts. A sum stands for those with shared terms."""
+        found, sums = [], {}
+        for term, datum in self.terms.items():
+            if not datum.shared:
+                found.append(datum)
+            elif datum.shared not in sums:
+                own = [t for t, each in self.terms.items() if each.shared is datum.shared]
+                own = [t for t in own if t.is_square] or own
+                expression = replace(term.datum, root=total(t.datum.root for t in own))
+                sums[datum.shared] = self._entry(datum.place, expression, datum.shared)
+        return [*found, *sums.values(), *self.prescribed.values()]
 
     def datum(self, place: Place, expression: Expression) -> Datum:
         """An expression, factored for a place."""

@@ -11,6 +11,7 @@ from sgfem.chaos.moments.limits import DegreeLimits
 from sgfem.chaos.moments.matrices import require_degrees, require_mean
 from sgfem.core.arrays import Floats
 from sgfem.discrete.assembly.integral import Integral, share_rules
+from sgfem.discrete.assembly.joint import bilinear_integrals
 from sgfem.discrete.assembly.nonlinear import NonlinearIntegral, load_integral
 from sgfem.discrete.constraints.balance import require_balance
 from sgfem.discrete.constraints.null_space import NullSpace, free_modes, mode_vectors
@@ -43,7 +44,7 @@ class Discretization:
         self.processes = self.partition.processes
         require_rule(data.problem.quadrature, data.space)
         linear = [term for term in data.terms if not term.is_nonlinear]
-        self.bilinear = [Integral(data, term, subdomain) for term in linear if term.trial]
+        self.bilinear = bilinear_integrals(data, [t for t in linear if t.trial], subdomain)
         self.sources = [load_integral(data, term, subdomain) for term in linear if not term.trial]
         self.nonlinear = [
             NonlinearIntegral(data, t, subdomain) for t in data.terms if t.is_nonlinear

@@ -44,6 +44,7 @@ class _Map:
         self._key = position.key
         self._cofactors, self._hoop = position.cofactors, position.hoop(mesh)
         self._volume = self._area = position.volume
+        self._interpolated = position.interpolant is not None  # Nothing cancels in its entries.
         if place.on_boundary:
             self._normal, self._area = position.facet_geometry(mesh, place, surface)
 
@@ -70,7 +71,7 @@ class _Map:
                 numerators[key, below] = add(numerators.get((key, below), ZERO), product(factors))
         entries: dict[tuple[Summand, ...], Node] = {}
         for (key, below), numerator in numerators.items():
-            if not vanishes(numerator):
+            if not (numerator is ZERO if self._interpolated else vanishes(numerator)):
                 above = product([numerator, *(measure - Counter(below)).elements()])
                 quotient = apply("/", above, product((Counter(below) - measure).elements()))
                 entries[key] = add(entries.get(key, ZERO), quotient)
@@ -94,7 +95,8 @@ class _Map:
             test = replace(term.test, rows=tests if term.trial else (sum(tests, ()),))
             trial = term.trial and replace(term.trial, rows=trials[0])
             own = replace(term, datum=datum, test=test, trial=trial, signs=())
-            terms.append(replace(own, indefinite=not term.is_square))
+            by_shape = not (term.datum.root.random and term.datum.root.spatial)
+            terms.append(replace(own, indefinite=not term.is_square, by_shape=by_shape))
         return terms
 
 
@@ -105,7 +107,8 @@ def _merged(terms: list[Term]) -> list[Term]:
         key = (term.place, term.test, term.trial, term.datum.key, term.rate, term.timed)
         if first := merged.get(key):
             datum = replace(first.datum, root=add(first.datum.root, term.datum.root))
-            term = replace(first, datum=datum, signs=first.signs + term.signs)
+            by_shape = first.by_shape and term.by_shape
+            term = replace(first, datum=datum, signs=first.signs + term.signs, by_shape=by_shape)
         merged[key] = term
     return list(merged.values())
 

@@ -63,6 +63,7 @@ class Term:
     timed: Expression | None = None
     dissipative: Callable[[Node], Node] | None = None
     indefinite: bool = False  # a part of a term that is not square, so its datum has any sign
+    by_shape: bool = False  # whether x and the variables meet in its datum only through a position
 
     @property
     def is_square(self) -> bool:

@@ -89,6 +89,7 @@ class Switches:
 
     def __init__(self, root: Node, germs: Floats, box: Floats) -> None:
         self._levels: list[Plan] = []
+        self._numbers: dict[tuple[Node, bool], int] = {}
         self.sharp: list[int] = []
         self._random = np.random.default_rng(0)
         nodes = ordered([root])
@@ -105,16 +106,21 @@ class Switches:
         return len(self._levels)
 
     def _switch(self, node: Node, germs: Floats, box: Floats) -> Node | None:
-        """The node for the state of a new switch, if this is one."""
-        if not (found := _level(node)) or not (plan := _over_boxes(found[0], germs)):
+        """The node for the state of a switch, if this is one."""
+        if not (found := _level(node)):
             return None
-        low, high = bounds(plan, _NO_POINTS, box)
-        if found[1] and not (low < 0 < high and max(-low, high) > _STEEP):
-            return None
-        if node.op in (*_ORDERINGS, "sign") and not node.random:
-            self.sharp.append(len(self))
-        self._levels.append(plan)
-        return make("germ", (), len(self) - 1)
+        if found not in self._numbers:  # A kink and the jump of its derivative are one switch.
+            if not (plan := _over_boxes(found[0], germs)):
+                return None
+            low, high = bounds(plan, _NO_POINTS, box)
+            if found[1] and not (low < 0 < high and max(-low, high) > _STEEP):
+                return None
+            self._numbers[found] = len(self)
+            self._levels.append(plan)
+        number = self._numbers[found]
+        if node.op in (*_ORDERINGS, "sign") and not node.random and number not in self.sharp:
+            self.sharp.append(number)
+        return make("germ", (), number)
 
     def _outline(self, node: Node, state: Node | None, outlines: dict[Node, Node]) -> Node:
         """A function of the states alone, which has one value on each piece of the node."""

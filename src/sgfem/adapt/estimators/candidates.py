@@ -66,8 +66,13 @@ class NeighbourSearch:
         if not system.data.equation.has_energy:
             self._strides[:] = _SHORT_STRIDE
 
+        def points(integral: Integral) -> Iterable[Floats]:
+            if integral.datum.shared:  # It has the same terms everywhere.
+                return [integral.term.place.some_points(system.space.mesh)]
+            return integral.points()
+
         def terms(integrals: list) -> list[Weighted]:
-            return [self._terms(each.datum, each.points()) for each in integrals]
+            return [self._terms(each.datum, points(each)) for each in integrals]
 
         self._shifts = shifts_of(merged(terms(system.bilinear) + self._nonlinear), self._symmetric)
         reach = abs(self._shifts.rows).max(axis=0).toarray().ravel()

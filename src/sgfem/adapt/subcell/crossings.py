@@ -188,7 +188,7 @@ def interfaces(data: Data) -> Iterator[Interface]:
     """Those of all the data."""
     mesh, germs = data.space.mesh, data.variables.sample(np.random.default_rng(0), 1)[0]
     box = np.array([mesh._grid.points.min(axis=1), mesh._grid.points.max(axis=1)])
-    for datum in [*data.terms.values(), *data.prescribed.values()]:
+    for datum in data.distinct:
         extended = mesh.dimension > datum.place.on_boundary and not datum.place.at
         if datum.expression.root.spatial and extended:
             switches = Switches(datum.expression.root, germs, box)

@@ -4,11 +4,12 @@ Interval arithmetic rules out most of the mesh. The rest is subdivided until an 
 crosses the interface, and that edge is bisected.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from sgfem.core.arrays import Floats, Integers, batches
+from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.formulas.switches import Switches
 from sgfem.space.elements.shapes import cube_points
 from sgfem.space.search.patches import Patches
@@ -28,19 +29,26 @@ class Crossings(NamedTuple):
     axes: Integers
 
 
-def find_crossings(switches: Switches, patches: Patches) -> Crossings:
-    """One crossing for each switch and each patch that its interface cuts."""
-    none = np.empty(0, int)
-    found, size = [Crossings(none, none, np.empty((0, patches.axes)), none)], 1 - 2 * FINEST
-    boxes = _KEPT[patches.axes] * _DIVISIONS[patches.axes] ** patches.axes
+def cut_patches(switches: Switches, patches: Patches) -> Iterator[tuple[Integers, Floats, Array]]:
+    """Batches of patches that may be cut, their states, and the switches that may cut each."""
     for some in batches(len(patches), VALUES // (8 * len(switches) + 32)):
         own = np.arange(len(patches))[some]
-        states = switches.within(
-            patches.boxes(own, np.full((len(own), patches.axes), FINEST), size)
-        )
-        switch, patch = np.nonzero(np.isnan(states) & switches.matter(states))
-        for few in batches(len(patch), 4 * VALUES // (boxes * (len(switches) + 8))):
-            found += _subdivide(switches, patches, own[patch[few]], switch[few])
+        origins = np.full((len(own), patches.axes), FINEST)
+        states = switches.within(patches.boxes(own, origins, 1 - 2 * FINEST))
+        cutting = np.isnan(states) & switches.matter(states)
+        if (cut := cutting.any(axis=0)).any():
+            yield own[cut], states[:, cut], cutting[:, cut]
+
+
+def find_crossings(
+    switches: Switches, patches: Patches, patch: Integers, switch: Integers
+) -> Crossings:
+    """For pairs of a patch and a switch, one crossing if the interface cuts that patch."""
+    none = np.empty(0, int)
+    found = [Crossings(none, none, np.empty((0, patches.axes)), none)]
+    boxes = _KEPT[patches.axes] * _DIVISIONS[patches.axes] ** patches.axes
+    for few in batches(len(patch), 4 * VALUES // (boxes * (len(switches) + 8))):
+        found += _subdivide(switches, patches, patch[few], switch[few])
     return Crossings._make(map(np.concatenate, zip(*found)))
 
 

@@ -19,6 +19,7 @@ from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.data import Datum
 from sgfem.discrete.energies import cell_energies
 from sgfem.discrete.system import State, System
+from sgfem.factoring.shared_terms import SharedTerms
 from sgfem.formulas.expression import evaluate
 from sgfem.formulas.graph import ordered
 from sgfem.formulas.operations import COMPARISONS
@@ -130,10 +131,14 @@ class JumpErrors:
         self.has_thin_features = False
         self._layered: dict[int, str] = {}  # cells that a thin layer crosses, and its key
         samples = system.data.variables.sample(np.random.default_rng(0), _REALIZATIONS)
+        seen: set[SharedTerms] = set()
         for integral in system.integrals:
             root = integral.datum.expression.root
             term = integral.term
             searched = not (term.place.on_boundary or term.place.at)
+            if shared := integral.datum.shared:  # The entries of one tensor jump together.
+                searched &= term.is_square and shared not in seen
+                seen |= {shared} if searched else set()
             if _may_jump(integral.datum) and searched and (term.is_square or not term.trial):
                 own = samples if root.random else samples[:1]
                 squares = self._shares(integral, own[0])

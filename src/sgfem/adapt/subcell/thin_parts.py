@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from sgfem.adapt.subcell.interfaces import FINEST, VALUES, Crossings, find_crossings
+from sgfem.adapt.subcell.interfaces import FINEST, VALUES, Crossings, cut_patches, find_crossings
 from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.errors import AccuracyWarning
 from sgfem.discrete.data import Data, Datum
@@ -27,6 +27,7 @@ from sgfem.space.search.patches import Patches
 _ACROSS = 8  # cubes across a cell
 _OFFSETS = np.geomspace(FINEST, 1, 100)  # at which the end of a piece is looked for
 _HARMLESS = 1e-6  # a contrast times the share of the cell's width that has it
+_NEIGHBOURHOODS = 4000  # of patches, in a batch
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def thin_parts(data: Data, mesh: Mesh) -> list[ThinPart]:
     germs = data.variables.sample(np.random.default_rng(0), 1)[0]
     box = np.array([mesh._grid.points.min(axis=1), mesh._grid.points.max(axis=1)])
     parts: list[ThinPart] = []
-    for datum in [*data.terms.values(), *data.prescribed.values()]:
+    for datum in data.distinct:
         root = datum.expression.root
         extended = mesh.dimension > datum.place.on_boundary and not datum.place.at
         if root.spatial and extended and (switches := Switches(root, germs, box)):
@@ -91,9 +92,16 @@ class _Search:
         self._datum, self._mesh, self._switches, self._germs = datum, mesh, switches, germs
         self._patches = Patches(mesh, datum.place.members(mesh), datum.place.on_boundary)
         self._directions = np.eye(self._patches.axes)
+        self._across = _ACROSS if self._patches.per_member == 1 else _ACROSS // 2
 
     def parts(self) -> Iterator[ThinPart]:
-        crossings, found = find_crossings(self._switches, self._patches), []
+        patch, switch, found = [np.empty(0, int)], [np.empty(0, int)], []
+        for own, states, cutting in cut_patches(self._switches, self._patches):
+            switches, places = np.nonzero(cutting & ~self._has_thick_sides(own, states, cutting))
+            patch, switch = [*patch, own[places]], [*switch, switches]
+        crossings = find_crossings(
+            self._switches, self._patches, np.hstack(patch), np.hstack(switch)
+        )
         for some in batches(len(crossings.patches), VALUES // (200 * (len(self._switches) + 8))):
             spots = self._sides(Crossings._make(part[some] for part in crossings))
             spots = spots.chosen(~self._thick(spots))
@@ -104,6 +112,28 @@ class _Search:
 
     def _states(self, patches: Integers, places: Floats) -> Floats:
         return self._switches.at(self._patches.map(patches, places))
+
+    def _has_thick_sides(self, patches: Integers, states: Floats, cutting: Array) -> Array:
+        """Whether one switch alone may cut each patch, and both its sides hold a cube nearby.
+
+        That is the test of `_thick` on one cube in each patch, and needs no search for crossings.
+        """
+        found, single = np.zeros(len(patches), bool), np.flatnonzero(cutting.sum(axis=0) == 1)
+        cube = (cube_points([2] * self._patches.axes) + 0.5) / self._across
+        for some in (single[own] for own in batches(len(single), _NEIGHBOURHOODS)):
+            spot, beside = self._patches.touching(patches[some]).nonzero()
+            around, beside = np.unique(beside, return_inverse=True)
+            corners, switch = self._states(around, cube), cutting[:, some].argmax(axis=0)
+            pieces = self._switches.piece(corners)
+            whole, sides = np.ptp(pieces, axis=1) == 0, np.zeros((2, len(some)), bool)
+            for on, side in enumerate(sides):
+                wanted = self._switches.piece(np.nan_to_num(states[:, some], nan=on))
+                same = (pieces[beside, 0] == wanted[spot]) & (
+                    corners[switch[spot], beside, 0] == on
+                )
+                side[spot[same & whole[beside]]] = True
+            found[some] = sides.all(axis=0)
+        return found
 
     def _reach(self, patches: Integers, places: Floats, directions: Floats) -> tuple[Floats, Array]:
         """How far the piece just ahead of each place goes on, and the switches that end it."""
@@ -131,7 +161,7 @@ class _Search:
     def _thick(self, spots: _Spots) -> Array:
         """Whether the piece at each spot holds a small cube, in a cell that touches its own."""
         axes, touching = self._patches.axes, self._patches.touching(spots.patches)
-        across = _ACROSS if self._patches.per_member == 1 else _ACROSS // 2
+        across = self._across
         lattice, around = (cube_points([across] * axes) + 0.5) / across, np.unique(touching.indices)
         corners = cube_points([across - 1] * axes)[:, None] + cube_points([2] * axes)
         cubes = corners @ across ** np.arange(axes)[::-1]

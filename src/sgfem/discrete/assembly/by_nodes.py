@@ -1,5 +1,6 @@
 """Operators on a vector as combinations of a few operators on the scalar shape functions."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -34,3 +35,21 @@ def split_term(term: Term, components: int) -> tuple[Term, Floats]:
     test, trial = split(term.test, components), split(term.trial, components)
     tensor = np.einsum("rkc,rld->cdkl", test.mixing, trial.mixing)
     return replace(term, test=test.scalar, trial=trial.scalar), tensor
+
+
+def joint_split(
+    operators: Sequence[DifferentialOperator], components: int
+) -> tuple[DifferentialOperator, list[Floats]]:
+    """One scalar operator that serves several operators, and the mixing of each."""
+    whole = split(
+        replace(operators[0], rows=sum((each.rows for each in operators), ())), components
+    )
+    return whole.scalar, np.split(whole.mixing, np.cumsum([len(e.rows) for e in operators])[:-1])
+
+
+def joint_tensor(terms: Sequence[Term], components: int) -> tuple[Term, Floats]:
+    """The same as `split_term` for several terms, whose tensors go along the first axis."""
+    sides = [side for term in terms for side in (term.test, term.trial or term.test)]
+    scalar, mixings = joint_split(sides, components)
+    tensors = [np.einsum("rkc,rld->cdkl", *pair) for pair in zip(mixings[::2], mixings[1::2])]
+    return replace(terms[0], test=scalar, trial=scalar), np.array(tensors)

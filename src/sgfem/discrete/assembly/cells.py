@@ -228,6 +228,28 @@ def _add_many(
                             stack.values[place, t] += entry[t]
 
 
+@kernel
+def _add_given(firsts: Array, matrices: Floats, places: Array, stack: MatrixStack) -> None:
+    cells, nodes, count, components = matrices.shape[:4]
+    for cell in range(cells):
+        _find(stack, firsts[cell], components, places)
+        for i in range(nodes):
+            row = firsts[cell, i]
+            for j in range(nodes):
+                along = places[i, j]
+                for t in range(count):
+                    for c in range(components):
+                        place = stack.starts[row + c] + along
+                        for d in range(components):
+                            stack.values[place + d, t] += matrices[cell, i, t, c, d, j]
+
+
+def add_cell_matrices(stack: MatrixStack, firsts: Integers, matrices: Floats) -> None:
+    """Add the matrices of cells, shaped (cells, i, matrix, c, d, j) for nodes i and j."""
+    places = np.empty((firsts.shape[1],) * 2, np.int64)
+    _add_given(np.require(firsts, np.int64, ["C", "W"]), matrices, places, stack)
+
+
 def _weighted(weights: Floats, coefficients: Floats) -> Floats:
     return np.multiply(coefficients.reshape(*weights.shape, -1), weights[:, :, None], order="C")
 

@@ -63,14 +63,16 @@ class SampledTerm:
             least = least_degree(
                 space, term.test.differentiates and (term.trial or term.test).differentiates
             )
-            degree = choose_degree(
-                self.datum, data.variables, space, self._sample, least, self.gradient
-            )
+            degree = self._choose_degree(data, least)
         self._streamlines = data.streamlines(space) if is_on_cells(term) else None
         self.degree = max(degree, least_degree(space, False)) if self._streamlines else degree
         self.factors: Floats | None = None
         self._origin = np.zeros((space.mesh.dimension, 1))  # where data without x are evaluated
         self._expander: Expander | None = None  # the last one, as loads and fluxes ask again
+
+    def _choose_degree(self, data: Data, least: int) -> int:
+        space = self._subdomain.space
+        return choose_degree(self.datum, data.variables, space, self._sample, least, self.gradient)
 
     def _sample(self, members: Integers, degree: int) -> Sample:
         return sample_term(self.term, self._subdomain.space, members, degree)

@@ -1,7 +1,7 @@
 """Terms of high order in 3D as matrices that are never assembled."""
 
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,8 +66,8 @@ def _rule(space: Space, members: Integers, degree: int, with_values: bool) -> _R
     return _Rule(cells, order, grid.map(members, reference), weights)
 
 
-def _products(term: Term) -> tuple[Integers, Floats]:
-    """The pairs of slots that a term multiplies, and the factor of each."""
+def _products(column: int, term: Term) -> tuple[Integers, Floats]:
+    """The pairs of slots that a term multiplies, with its column, and the factor of each."""
     assert term.trial
     found: dict[tuple[int, ...], float] = {}
     for tests, trials in zip(term.test.rows, term.trial.rows):
@@ -77,28 +77,41 @@ def _products(term: Term) -> tuple[Integers, Floats]:
                 for each in pair
             )
             found[slots] = found.get(slots, 0) + pair[0].factor * pair[1].factor
-    return np.array([(*slots, 0) for slots in found]), np.array([*found.values()])
+    return np.array([(*slots, column) for slots in found]), np.array([*found.values()])
 
 
 class UnassembledStack:
-    """The matrices of one term for some data. It stands in for a `MatrixStack`."""
+    """The matrices of one term for some data. It stands in for a `MatrixStack`.
 
-    def __init__(self, sampled: SampledTerm, space: Space, count: int, values: Values) -> None:
+    For the sum of several `terms`, the values have an axis for those before the last.
+    """
+
+    def __init__(
+        self,
+        sampled: SampledTerm,
+        space: Space,
+        count: int,
+        values: Values,
+        terms: Sequence[Term] = (),
+    ) -> None:
         self._sampled, self._space, self._values = sampled, space, values
-        self._pairs, self._factors = _products(sampled.term)
+        pairs, factors = zip(*(_products(*each) for each in enumerate(terms or [sampled.term])))
+        self._pairs, self._factors = np.vstack(pairs), np.concatenate(factors)
         with_values = bool((self._pairs[:, :2] % SLOTS == 3).any())
         known, key = _RULES.setdefault(space, {}), (sampled.term.place, sampled.degree, with_values)
         if key not in known:
             known[key] = _rule(space, sampled.members, sampled.degree, with_values)
         rule = known[key]
         self._cells, (cells, points) = rule.cells, rule.weights.shape
-        require_memory(16.0 * count * cells * points, f"the table of {sampled.datum.key}")
-        self._weights = np.empty((count, cells, points))
-        for some in batches(cells, BATCH // points):
-            own = values(rule.points[:, some].reshape(3, -1)).T.reshape(count, -1, points)
-            self._weights[:, some] = own * rule.weights[some]
+        require_memory(
+            8.0 * (count + 1) * cells * points * len(pairs), f"the table of {sampled.datum.key}"
+        )
+        self._weights = np.empty((count, cells, points, len(pairs)))
+        for some in batches(cells, BATCH // (points * len(pairs)) + 1):
+            own = values(rule.points[:, some].reshape(3, -1)).reshape(-1, points, len(pairs), count)
+            self._weights[:, some] = np.moveaxis(own, 3, 0) * rule.weights[some, :, None]
         if sampled.factors is not None:
-            self._weights *= sampled.factors[rule.order, None]
+            self._weights *= sampled.factors[rule.order, None, None]
 
     def _matrix(self, weights: Floats, combination: Floats) -> Unassembled:
         def assembled(cells: Array) -> csr_array:
@@ -110,7 +123,7 @@ class UnassembledStack:
             )
 
         sampled, values = self._sampled, self._values
-        terms = CellTerms(self._cells, self._pairs, self._factors, weights[..., None])
+        terms = CellTerms(self._cells, self._pairs, self._factors, weights)
         rest = csr_array((self._space.size,) * 2)
         return Unassembled([terms], self._space.components, rest, assembled)
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sgfem.chaos.forms.form import RandomFunction
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.progress import tick
@@ -24,6 +25,7 @@ from sgfem.discrete.data import Datum
 from sgfem.discrete.derived.mass import mass_solver
 from sgfem.discrete.derived.mesh import derived_mesh
 from sgfem.discrete.derived.recovered import Recovered
+from sgfem.discrete.derived.shared import SharedField, shared_fields
 from sgfem.discrete.system import State, System
 from sgfem.equations.terms import Term
 from sgfem.galerkin.low_rank.block import Block, LowRank, as_block, compact, mapped, trimmed
@@ -34,6 +36,7 @@ from sgfem.space.space import Space
 
 _TIGHTER = 1e-2  # than the tolerance of the solver, for the mass matrix
 _BATCH = 1 << 18  # items in a temporary array, which then stays in the cache
+_MOMENTS = 1 << 24  # and in one with a row per unknown
 
 # From points, and coefficients there shaped (n, q, rows, indices), to those times a datum
 Product = Callable[[Floats, Floats], Floats]
@@ -110,6 +113,8 @@ class Recovery:
         found, terms = defaultdict(list), {}
         for term, datum in self._data.derived.items():
             assert term.trial
+            if datum.shared:
+                continue
             scalar, inner = split(term.trial, self._components)
             outer = split(term.test, self.space.components).mixing[:, 0].T
             key = term.place, scalar, bool(datum.expression.root.spatial)
@@ -117,8 +122,12 @@ class Recovery:
             found[key].append(_Summand(datum, outer, inner.reshape(len(inner), -1)))
         return [(terms[key], key[2], summands) for key, summands in found.items()]
 
-    def _product(self, datum: Datum, indices: IndexSet) -> Product:
-        function, count = datum.function, len(indices)
+    @cached_property
+    def _shared(self) -> list[SharedField]:
+        return shared_fields(self._data, self._components, self.space.components)
+
+    def _product(self, function: RandomFunction, indices: IndexSet) -> Product:
+        count = len(indices)
         program = compile_form(function.form, indices, indices, self._data.variables.germs)
 
         def at_each(points: Floats, values: Floats) -> Floats:
@@ -127,9 +136,11 @@ class Recovery:
 
         return at_each
 
-    def _times(self, datum: Datum, indices: IndexSet, rows: Floats) -> Floats:
+    def _times(self, function: RandomFunction, indices: IndexSet, rows: Floats) -> Floats:
         """Rows of coefficients times a datum without x."""
-        times = partial(self._product(datum, indices), np.zeros((self.space.mesh.dimension, 1, 1)))
+        times = partial(
+            self._product(function, indices), np.zeros((self.space.mesh.dimension, 1, 1))
+        )
         if len(rows) <= len(indices):
             return times(rows[None, None])[0, 0]
         return rows @ times(np.eye(len(indices))[None, None])[0, 0]
@@ -175,8 +186,27 @@ class Recovery:
             add_rows(loads, cells.targets, cells.tests @ field.reshape(count, points, -1))
         return loads.reshape(-1, len(indices))
 
+    def _turned(self, shared: SharedField, indices: IndexSet, rows: Floats) -> Floats:
+        """Rows of coefficients times each shared function, one after the other."""
+        return np.vstack([self._times(each, indices, rows) for each in shared.terms.functions])
+
+    def _by_shared_terms(self, shared: SharedField, u: Block, indices: IndexSet) -> Floats:
+        """The loads of summands whose data share their functions of the germs."""
+        columns, loads = compact(u)[0], np.zeros((self.space.size, len(indices)))
+        weights = as_block(u).expanded(np.eye(columns.shape[1]))
+        for some in batches(len(weights), max(_MOMENTS // (len(shared.terms) * len(loads)), 8)):
+            nodal, width = self._at_nodes(columns[:, some]), some.stop - some.start
+            moments = np.zeros((self._nodes, self.space.components * len(shared.terms) * width))
+            for cells in self._batches(shared.term, 1):
+                count, points, _, local = cells.shapes.shape
+                slopes = cells.shapes.reshape(count, -1, local) @ nodal[cells.sources]
+                field = shared.at(cells.points) @ slopes.reshape(count, points, -1, width)
+                add_rows(moments, cells.targets, cells.tests @ field.reshape(count, points, -1))
+            loads += moments.reshape(len(loads), -1) @ self._turned(shared, indices, weights[some])
+        return loads
+
     def _products(self, summands: list[_Summand], indices: IndexSet) -> list[Product]:
-        return [self._product(each.datum, indices) for each in summands]
+        return [self._product(each.datum.function, indices) for each in summands]
 
     def __call__(self, u: Block, indices: IndexSet) -> Block:
         """The coefficients of the field, with a row per unknown of `space`.
@@ -195,9 +225,11 @@ class Recovery:
                 own = ((each.outer @ each.inner) @ moments).reshape(self.space.size, -1)
                 if factors := as_block(u).factored:
                     bases.append(own)
-                    weights.append(self._times(each.datum, indices, factors.weights))
+                    weights.append(self._times(each.datum.function, indices, factors.weights))
                 else:
-                    loads += self._times(each.datum, indices, own)
+                    loads += self._times(each.datum.function, indices, own)
+        for shared in self._shared:
+            loads += self._by_shared_terms(shared, u, indices)
         if np.isscalar(loads) and sum(map(len, weights)) < len(indices):
             factors = LowRank.of(bases, np.vstack(weights), indices.zero)
             return mapped(lambda basis: self._projected(total(basis)), factors)
@@ -233,11 +265,34 @@ class Recovery:
             add_rows(loads, cells.sources, shapes.mT @ slopes.reshape(count, -1, width))
         return loads.reshape(-1, len(indices))
 
+    def _spread_shared(self, shared: SharedField, vectors: Floats) -> Floats:
+        """The transpose of `_by_shared_terms`, with a column for each term and each vector."""
+        nodal, terms = vectors.reshape(self._nodes, -1), len(shared.terms)
+        width = self._components * terms * vectors.shape[1]
+        loads = np.zeros((self._subdomain.space.size // self._components, width))
+        for cells in self._batches(shared.term, 1):
+            count, points, _, local = cells.shapes.shape
+            values = (cells.tests.mT @ nodal[cells.targets]).reshape(
+                count, points, self.space.components, -1
+            )
+            matrices = shared.at(cells.points).reshape(
+                count, points, self.space.components, terms, -1
+            )
+            slopes = (
+                matrices.transpose(0, 1, 4, 3, 2).reshape(count, points, -1, self.space.components)
+                @ values
+            )
+            shapes = cells.shapes.reshape(count, -1, local)
+            add_rows(loads, cells.sources, shapes.mT @ slopes.reshape(count, -1, width))
+        return loads.reshape(-1, terms * vectors.shape[1])
+
     def transposed(self, vectors: Floats, weights: Floats, indices: IndexSet) -> Iterator[Factors]:
         """For vectors @ weights on the field, the weights on u as a sum, on one process."""
         if not len(weights):
             return
         vectors, count = self._projected(vectors), len(weights)
+        for shared in self._shared:
+            yield self._spread_shared(shared, vectors), self._turned(shared, indices, weights)
         for term, spatial, summands in self._passes:
             if spatial:
                 loads = self._spread_pointwise(term, summands, (vectors, weights), indices)
@@ -245,7 +300,7 @@ class Recovery:
                 continue
             field = vectors.reshape(self._nodes, -1, count)
             moments = np.dstack([(each.outer @ each.inner).T @ field for each in summands])
-            own = [self._times(each.datum, indices, weights) for each in summands]
+            own = [self._times(each.datum.function, indices, weights) for each in summands]
             yield self._spread(term, moments), np.vstack(own)
 
 
