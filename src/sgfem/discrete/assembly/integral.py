@@ -36,7 +36,7 @@ from sgfem.space.places import Place
 
 _LONG = 30  # terms of a datum without x, beyond which their sum in one G is faster
 _DENSE = 0.05  # the share of nonzeros from which that G is faster as a dense matrix
-_COLUMNS = 256  # of that G at a time
+_COLUMNS, _MOST_COLUMNS = 256, 2000  # of that G at a time, and in all
 _WORTH_SEPARATING, _FEW_TERMS = 2e6, 10  # processor cycles of a factored product; separable terms
 
 
@@ -172,8 +172,8 @@ class Integral(SampledTerm):
             return self.polynomials is not None
         return self.expanded_cost(indices, self.polynomials) < self._factored_cost(indices)
 
-    def _summed_cost(self, count: int) -> float:
-        return expanded_cost(self._size, self.nonzeros, padded(count) / LANES, count**2 / 8)
+    def _is_summed(self, indices: IndexSet) -> bool:
+        return self._is_long and not self.unassembled and len(indices) <= _MOST_COLUMNS
 
     def _summed_part(self, indices: IndexSet) -> Part:
         """The matrix for a datum of 1, with the G of the whole datum."""
@@ -193,8 +193,9 @@ class Integral(SampledTerm):
 
     def cost(self, indices: IndexSet) -> float:
         """About how many processor cycles a product with its `part` would take."""
-        if self._is_long:
-            return self._summed_cost(len(indices))
+        if self._is_summed(indices):
+            count = len(indices)
+            return expanded_cost(self._size, self.nonzeros, padded(count) / LANES, count**2 / LANES)
         return min(self.expanded_cost(indices, self.polynomials), self._factored_cost(indices))
 
     def _separated_part(self, indices: IndexSet, rival: float) -> KroneckerSum | None:
@@ -211,7 +212,7 @@ class Integral(SampledTerm):
     def part(self, indices: IndexSet) -> Part:
         """The operator on an index set, in the form that is expected to be faster."""
         with naming(self.datum.key):
-            if self._is_long and not self.unassembled:
+            if self._is_summed(indices):
                 return self._summed_part(indices)
             if self._expanded_is_faster(indices):
                 assert self.polynomials is not None
