@@ -15,12 +15,12 @@ from sgfem.core.errors import FormulaError, naming
 from sgfem.discrete.assembly.streamlines import Streamlines, upwind_shifts
 from sgfem.discrete.levels import likely_levels
 from sgfem.discrete.memory_limit import require_size
-from sgfem.discrete.random_shape import shared_terms
+from sgfem.discrete.random_shape import shared_terms, slight_kinks
 from sgfem.equations.terms import Prescribed, Term
 from sgfem.factoring.factorize import factorize
 from sgfem.factoring.shared_terms import SharedTerms
 from sgfem.formulas.expression import Expression, evaluate
-from sgfem.formulas.graph import ZERO, germs_of, make, substituted, total
+from sgfem.formulas.graph import ZERO, Node, germs_of, make, substituted, total
 from sgfem.formulas.unknown import at_level
 from sgfem.problem.combinations import require_compatible
 from sgfem.problem.domain import domain
@@ -160,6 +160,12 @@ class Data:
             function,
             shared if len(shared.expressions) > 1 else None,
         )
+
+    @cached_property
+    def slight(self) -> set[Node]:
+        """Parts of the formulas whose jumps are too small for the mesh to follow."""
+        position = self.equation.position
+        return slight_kinks(position, self.space.mesh) if position and self._shared else set()
 
     @property
     def distinct(self) -> list[Datum]:

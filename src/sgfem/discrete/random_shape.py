@@ -13,16 +13,19 @@ import numpy as np
 
 from sgfem.core.arrays import Floats
 from sgfem.discrete.assembly.by_nodes import joint_tensor
+from sgfem.equations.position import CoordinateMap
 from sgfem.equations.terms import Formulation, Term
 from sgfem.factoring.shared_terms import SharedTerms
 from sgfem.formulas.expression import evaluate
-from sgfem.space.mesh.mesh import outer_facets
+from sgfem.formulas.graph import Node, ordered
+from sgfem.space.mesh.mesh import Mesh, cell_centres, outer_facets
 from sgfem.space.mesh.sides import first_sides
 from sgfem.space.space import Space
 
 _FEWEST_CELLS = {1: np.inf, 2: 2000, 3: 100}  # On fewer, exact data cost little.
 _MARGIN = 30  # how many times smaller than the accuracy the error of the data is, at least
 _PENALTY = 1e3  # how many times the stiffness of the body that of a weak constraint may be
+_SLIGHT, _REALIZATIONS, _CENTRES = 0.15, 8, 4000  # the range of a cofactor, and where it is seen
 _ZERO = 1e-10  # an eigenvalue of the tensor against the largest, as for a rotation
 
 
@@ -94,3 +97,18 @@ def shared_terms(equation: Formulation, space: Space, accuracy: float) -> dict[T
         if shared := SharedTerms.fit([t.datum for t in group], _points(group, space), own):
             found |= dict.fromkeys(group, shared)
     return found
+
+
+def slight_kinks(position: CoordinateMap, mesh: Mesh) -> set[Node]:
+    """The nodes of the cofactors of a position, if those are nearly the same all over the body.
+
+    A jump by a share d costs d^2 of the energy in the cells that it cuts, so it needs no fit.
+    """
+    roots = [entry for row in position.cofactors for entry in row]
+    germs = position.variables.sample(np.random.default_rng(0), _REALIZATIONS).T[:, :, None]
+    centres = cell_centres(mesh)[:, :: mesh.cell_count // _CENTRES + 1]
+    values = np.array(
+        np.broadcast_arrays(*(evaluate(position.expression(r), centres, germs) for r in roots))
+    )
+    slight = np.ptp(values, axis=2).max() <= _SLIGHT * np.abs(values).max()
+    return set(ordered([*roots, position.volume])) if slight else set()

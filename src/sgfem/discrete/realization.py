@@ -25,8 +25,6 @@ from sgfem.galerkin.operators.operator import Operator
 from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
 from sgfem.galerkin.vectors import copied
 
-_NEAR = 1e-8  # the tolerance, where only the difference from another realization matters
-
 Values = Callable[[Term | Prescribed, Floats], Floats]  # of its datum, at points (dimension, n)
 
 
@@ -120,8 +118,7 @@ def solve_realization(system: System, values: Values, near: State | None = None)
         return own.solve(alone, data.problem.tolerance)
     if not own.nonlinear:
         own.mean_solver = near.system.mean_solver
-    tolerance = max(data.problem.tolerance, _NEAR)
-    return own.solve(alone, tolerance, lambda: copied(written(near.u)))
+    return own.solve(alone, data.problem.tolerance, lambda: copied(written(near.u)))
 
 
 def _at(germs: Floats) -> Values:

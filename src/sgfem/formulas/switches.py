@@ -5,6 +5,7 @@ Comparisons, min and max give them, and so do steep smooth steps and bumps.
 """
 
 from collections import defaultdict
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -84,10 +85,14 @@ class Switches:
     """The switches of a formula within a box shaped (2, dimension), for fixed germs.
 
     Their states are arrays with a row for each switch: 1 for on, 0 for off, NaN for either.
-    `sharp` lists those at which the formula may jump, in the same place for any germs.
+    `sharp` lists those at which the formula may jump, in the same place for any germs, but for
+    the `slight` nodes.
     """
 
-    def __init__(self, root: Node, germs: Floats, box: Floats) -> None:
+    def __init__(
+        self, root: Node, germs: Floats, box: Floats, slight: Container[Node] = ()
+    ) -> None:
+        self._slight = slight
         self._levels: list[Plan] = []
         self._numbers: dict[tuple[Node, bool], int] = {}
         self.sharp: list[int] = []
@@ -118,7 +123,8 @@ class Switches:
             self._numbers[found] = len(self)
             self._levels.append(plan)
         number = self._numbers[found]
-        if node.op in (*_ORDERINGS, "sign") and not node.random and number not in self.sharp:
+        jumps = node.op in (*_ORDERINGS, "sign") and not node.random and node not in self._slight
+        if jumps and number not in self.sharp:
             self.sharp.append(number)
         return make("germ", (), number)
 

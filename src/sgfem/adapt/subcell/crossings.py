@@ -191,7 +191,7 @@ def interfaces(data: Data) -> Iterator[Interface]:
     for datum in data.distinct:
         extended = mesh.dimension > datum.place.on_boundary and not datum.place.at
         if datum.expression.root.spatial and extended:
-            switches = Switches(datum.expression.root, germs, box)
+            switches = Switches(datum.expression.root, germs, box, data.slight)
             yield from (Level(datum, switches, switch) for switch in switches.sharp)
             if is_opaque(datum):
                 yield Steps(datum, germs)

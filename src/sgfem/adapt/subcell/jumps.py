@@ -16,7 +16,7 @@ from sgfem.adapt.subcell.crossings import is_opaque
 from sgfem.core.arrays import Array, Floats, Integers, batches
 from sgfem.core.errors import AccuracyWarning
 from sgfem.discrete.assembly.integral import Integral
-from sgfem.discrete.data import Datum
+from sgfem.discrete.data import Data, Datum
 from sgfem.discrete.energies import cell_energies
 from sgfem.discrete.system import State, System
 from sgfem.factoring.shared_terms import SharedTerms
@@ -48,8 +48,8 @@ class _Jumps(NamedTuple):
     thin: Array
 
 
-def _may_jump(datum: Datum) -> bool:
-    nodes = ordered([datum.expression.root])
+def _may_jump(datum: Datum, data: Data) -> bool:
+    nodes = (node for node in ordered([datum.expression.root]) if node not in data.slight)
     return is_opaque(datum) or any(node.spatial and node.op in _SWITCHING for node in nodes)
 
 
@@ -69,7 +69,7 @@ def missed_loads(coarse: System, fine: System, parents: Integers) -> Floats:
     samples = coarse.data.variables.sample(np.random.default_rng(0), _REALIZATIONS)
     missed = np.zeros((coarse.space.mesh.cell_count, 2))
     for rough, better in zip(coarse.sources, fine.sources):
-        if _may_jump(rough.datum) and not rough.term.place.at:
+        if _may_jump(rough.datum, coarse.data) and not rough.term.place.at:
             change = -_totals(coarse, rough, samples)
             np.add.at(change, parents, _totals(fine, better, samples))
             missed += np.abs([change.mean(axis=1), change.std(axis=1)]).T
@@ -139,7 +139,11 @@ class JumpErrors:
             if shared := integral.datum.shared:  # The entries of one tensor jump together.
                 searched &= term.is_square and shared not in seen
                 seen |= {shared} if searched else set()
-            if _may_jump(integral.datum) and searched and (term.is_square or not term.trial):
+            if (
+                _may_jump(integral.datum, system.data)
+                and searched
+                and (term.is_square or not term.trial)
+            ):
                 own = samples if root.random else samples[:1]
                 squares = self._shares(integral, own[0])
                 if system.processes.sum(squares.any()):
