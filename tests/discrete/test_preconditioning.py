@@ -94,7 +94,7 @@ def test_a_stiff_or_soft_inclusion_in_a_solid():
         terms = [squared(body, modulus, each) for each in (u.strain, u.divergence)]
         terms.append(Term(Place("right", on_boundary=True), one, u.normal))
         held = [Prescribed(Place("left", True), zero, component) for component in range(2)]
-        return Formulation(u, terms, held, u.rigid_motions)
+        return Formulation(u, terms, held, u.rigid_motions, coercive=True)
 
     require_fast_and_right(
         wide(equation=equation_with(elasticity)), sg.total_degree(2, 6), "material", 70

@@ -34,7 +34,7 @@ def elasticity(given):
         Term(Place("right", True), read(1, "pull"), u.normal),
     ]
     held = [Prescribed(Place("bottom", True), read(0, "held"), c) for c in range(2)]
-    return Formulation(u, terms, held, u.rigid_motions)
+    return Formulation(u, terms, held, u.rigid_motions, coercive=True)
 
 
 def system_of(problem, state, position=None):

@@ -35,7 +35,7 @@ def solid(supports, pulled, **changes):
             Term(Place(pulled, on_boundary=True), one, u.normal),
         ]
         held = [Prescribed(Place(side, True), zero, c) for side, c in supports.items()]
-        return Formulation(u, terms, held, u.rigid_motions, remedy="Support it")
+        return Formulation(u, terms, held, u.rigid_motions, coercive=True, remedy="Support it")
 
     data = Data(rod(**changes).replace(equation=equation_with(elasticity)))
     return System(data, Subdomain.even(data.space, Communicator()))
