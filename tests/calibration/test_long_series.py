@@ -53,6 +53,26 @@ def test_a_series_that_the_expansion_cannot_follow():
     assert result.summary()["misfit"] < 0.1
 
 
+@pytest.mark.parametrize(("of", "slope"), [("u1", 0.5), ("stress11", 0)])
+def test_a_cloud_of_points_on_a_stretched_plate(of, slope):
+    random = np.random.default_rng(0)
+    points = np.repeat(random.uniform(0, 1, (300, 2)), 2, axis=0)
+    design = slope * points[:, 0] if slope else np.ones(len(points))
+    values = 3 * design + random.normal(0, 0.5, len(points))
+    problem = sg.Problem(
+        mesh=sg.rectangle([0, 0], [1, 1], 2),
+        random={"p": sg.Normal(2, 1)},
+        elasticity=sg.Elasticity(young=2, poisson=0, plane="stress"),
+        boundary={"left": sg.Value([0, 0]), "right": sg.Traction(["p", 0])},
+        chaos=sg.Chaos(degree=1),
+        estimate=False,
+        readings=sg.Readings(sg.Measurements(points, values, 0.5), of=of),
+    )
+    samples, precision = sg.calibrate(problem, samples=400).samples, 1 + 4 * design @ design
+    mean, std = (2 + 4 * design @ values) / precision, precision**-0.5
+    assert (samples.mean(), samples.std()) == pytest.approx((mean, std), abs=0.12 * std)
+
+
 def test_limits_are_refused_at_once():
     with pytest.raises(sg.TooLargeError, match=r"time\.steps: 100,000,000 steps"):
         sg.Time(1, initial=0, steps=1e8)
@@ -62,6 +82,7 @@ def test_limits_are_refused_at_once():
     with pytest.raises(sg.TooLargeError, match="10,001 quantities"):
         rod.replace(quantities=dict.fromkeys(map(str, range(10_001)), sg.Quantity(at=0.5)))
     points = np.linspace(0, 1, 10_001)
+    rod = rod.replace(capacity=1, time=sg.Time(1, initial=0))
     with pytest.raises(sg.TooLargeError, match="10,001 positions"):
         sg.calibrate(rod.replace(readings=sg.Readings(sg.Measurements(points, points, 1))))
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from sgfem.calibration import caveats as doubts
 from sgfem.calibration import summary
+from sgfem.calibration.basis import ReadingBasis
+from sgfem.calibration.bulk import bulk_of
 from sgfem.calibration.chains import effective_size
 from sgfem.calibration.checkpoints import Checkpoint
 from sgfem.calibration.likelihood import BLOCK, Likelihood
@@ -18,7 +20,6 @@ from sgfem.calibration.posterior import Posterior
 from sgfem.calibration.prior import solved_prior
 from sgfem.calibration.result import Calibration
 from sgfem.calibration.search import PosteriorSearch
-from sgfem.calibration.series import SeriesBasis
 from sgfem.calibration.surrogate import Surrogate
 from sgfem.chaos.expansions.operations import at_germs, stack
 from sgfem.chaos.expansions.rare_events.normal_space import germs_at
@@ -55,7 +56,7 @@ def _own_outputs(
     surrogate: Surrogate, observations: Observations, germs: Floats
 ) -> dict[int, Floats]:
     """Samples of the problem's own quantities and probes, by their columns."""
-    other = {*map(surrogate.column, observations.added), *surrogate.series_columns}
+    other = {*map(surrogate.column, observations.added), *surrogate.basis_columns}
     if not (columns := [n for n in range(len(surrogate.keys)) if n not in other]):
         return {}
     model, size = surrogate.of(columns), BLOCK // len(surrogate.keys)
@@ -104,7 +105,8 @@ def _calibrated(
     lost = extended.quantities.keys() - solution_data.quantities.keys()
     if missing := [name for name in observations.direct if name in lost]:
         raise InputError(f"{missing[0]} lies at a singularity, and has no finite value", "readings")
-    basis = SeriesBasis(solution_data, observations) if observations.series else None
+    bulk = bulk_of(solution_data, observations)
+    basis = ReadingBasis(bulk, observations, solution_data.precision) if bulk else None
     surrogate, variables = Surrogate(solution_data, basis), solution_data.variables
     likelihood = Likelihood(observations, surrogate)
     ordinary = OrdinarySolves(data, solution_data, surrogate, checkpoint)

@@ -12,7 +12,7 @@ BLOCK = 2_000_000  # predictions that are held at once
 
 
 class Likelihood:
-    """Repeated readings count as their weighted mean, and series as their coordinates.
+    """Repeated readings count as their weighted mean, and a bulk of them as its coordinates.
 
     Attributes
     ----------
@@ -30,7 +30,7 @@ class Likelihood:
         self.columns, self.noise = [*map(surrogate.column, observations.direct)], totals**-0.5
         self._basis = surrogate.basis
         if self._basis:
-            self.columns += surrogate.series_columns
+            self.columns += surrogate.basis_columns
             self._values = np.append(self._values, self._basis.values)
             self.noise = np.append(self.noise, np.ones(len(self._basis.values)))
 
@@ -46,5 +46,5 @@ class Likelihood:
             yield self._readings[some], predicted[:, self._owners[some]]
         if basis := self._basis:
             coordinates = predicted[:, -len(basis.values) :]
-            for some in batches(len(basis.readings), size):
-                yield basis.readings[some], basis.predictions(coordinates, some)
+            for some in batches(len(basis.bulk.readings), size):
+                yield basis.bulk.readings[some], basis.predictions(coordinates, some)

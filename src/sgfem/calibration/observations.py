@@ -5,18 +5,24 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.errors import InputError, TooLargeError, naming, unknown
+from sgfem.discrete.data import Data
 from sgfem.problem.problem import MAX_QUANTITIES, Problem
 from sgfem.problem.quantities import Quantity
 from sgfem.random_fields.measurements import Measurements, in_dimension, origin_of
+from sgfem.solution.outputs.kinds.value import Value
 
 _NAME = "reading {}"
-_KEPT_TIMES = 4  # at which readings are quantities, and so steer an adaptive solve
+_KEPT_TIMES, _KEPT_POINTS = (
+    4,
+    40,
+)  # at which readings are quantities, and so steer an adaptive solve
 
 
 class Series(NamedTuple):
@@ -24,6 +30,15 @@ class Series(NamedTuple):
 
     readings: Integers
     times: Floats
+
+
+class Cloud(NamedTuple):
+    """The places of some readings among all, and which of the points each was taken at."""
+
+    readings: Integers
+    owners: Integers
+    points: Floats
+    of: str
 
 
 @dataclass(frozen=True)
@@ -38,8 +53,8 @@ class Observations:
         By the name of a quantity, the readings that are values of it.
     added
         The quantities that stand for values of u.
-    series
-        The other values of u, by the quantity from whose history they are taken.
+    series, cloud
+        The other values of u. With time, they go by the quantity from whose history they are taken.
     """
 
     places: list[dict[str, Any]]
@@ -48,6 +63,7 @@ class Observations:
     direct: dict[str, Integers]
     added: dict[str, Quantity]
     series: dict[str, Series]
+    cloud: Cloud | None = None
 
 
 def describe_place(place: dict[str, Any]) -> str:
@@ -90,6 +106,26 @@ def _groups(rows: Floats) -> list[Integers]:
     )
 
 
+def _with_cloud(
+    sensors: list[Integers], points: Floats, of: str, problem: Problem
+) -> tuple[list[Integers], Cloud | None]:
+    """Of many sensors of a steady field, those that stay quantities, and the others.
+
+    That needs a linear output, which a norm is not.
+    """
+    if problem.time or len(sensors) <= _KEPT_POINTS:
+        return sensors, None
+    data, firsts = Data(problem), points[[own[0] for own in sensors]]
+    with naming("readings", within=True):
+        (value := Value(firsts, data.equation.readouts, of)).require(data)
+    if value.readout.norm:
+        return sensors, None
+    kept = np.arange(len(sensors)) % math.ceil(len(sensors) / _KEPT_POINTS) == 0
+    others = [*compress(sensors, ~kept)]
+    owners = np.repeat(np.arange(len(others)), [*map(len, others)])
+    return [*compress(sensors, kept)], Cloud(np.concatenate(others), owners, firsts[~kept], of)
+
+
 def _of_u(measured: Measurements, of: str, problem: Problem) -> Observations:
     """Keep the readings at a few times as quantities, and one at least for each sensor.
 
@@ -102,9 +138,8 @@ def _of_u(measured: Measurements, of: str, problem: Problem) -> Observations:
     for place, time in zip(places, () if times is None else times.tolist()):
         place["time"] = time
     kept = (distinct := np.unique(when))[:: -math.ceil(len(distinct) / _KEPT_TIMES)]
-    if len(sensors := _groups(points)) * len(kept) > (
-        room := MAX_QUANTITIES - len(problem.quantities)
-    ):
+    sensors, cloud = _with_cloud(_groups(points), points, of, problem)
+    if len(sensors) * len(kept) > (room := MAX_QUANTITIES - len(problem.quantities)):
         kept = kept[:1]
     if len(sensors) > room:
         cause = f"they are at {len(sensors):,} positions, and the limit is {room:,}"
@@ -120,7 +155,7 @@ def _of_u(measured: Measurements, of: str, problem: Problem) -> Observations:
                 added[name] = Quantity(at=place["point"], of=of, time=place.get("time"))
         if not chosen.all():
             series[name] = Series(own[~chosen], when[own[~chosen]])
-    return Observations(places, measured.values, measured.noise, direct, added, series)
+    return Observations(places, measured.values, measured.noise, direct, added, series, cloud)
 
 
 def account_of(problem: Problem) -> Iterator[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sgfem.adapt.estimators.estimate import is_cheap
 from sgfem.calibration.checkpoints import Checkpoint, Solve
-from sgfem.calibration.surrogate import SERIES, Surrogate
+from sgfem.calibration.surrogate import BASIS, Surrogate
 from sgfem.core.arrays import Floats
 from sgfem.core.communicator import Communicator
 from sgfem.core.errors import InputError
@@ -20,7 +20,6 @@ from sgfem.solution.from_state import view
 from sgfem.solution.outputs.realized import RealizedOutputs
 from sgfem.solution.outputs.requests import Requests
 from sgfem.solution.solution_data import SolutionData
-from sgfem.solution.transient.histories import course_of
 from sgfem.solution.transient.runs import ordinary_run
 from sgfem.space.refinement.refine import refine
 
@@ -57,7 +56,7 @@ class OrdinarySolves:
     ) -> None:
         self.system = System(data, Subdomain.even(solution.elements, Communicator()))
         self._solution, self._surrogate, self._level = solution, surrogate, level
-        self._keys = [key for key in surrogate.keys if key[0] != SERIES]
+        self._keys = [key for key in surrogate.keys if key[0] != BASIS]
         self._checkpoint = checkpoint or Checkpoint(None, 0)
         self.count, self.failure, self._is_cheap = 0, "", False
         self._outputs: RealizedOutputs | None = None
@@ -81,12 +80,12 @@ class OrdinarySolves:
     def _results(self, germs: Floats) -> Solve:
         state, solution = solve_at(self.system, germs), self._solution
         found: Solve = {"cheap": np.array(is_cheap(state))}
-        if solution.recorded_run:
-            run = ordinary_run(state.system, solution)
+        run = ordinary_run(state.system, solution) if solution.recorded_run else None
+        if basis := self._surrogate.basis:
+            found |= basis.bulk.kept(state, run)
+        if run:
             self._outputs = self._outputs or RealizedOutputs(run)
             values = dict(zip(self._outputs.of_solution, self._outputs.of_run(run, germs)))
-            if basis := self._surrogate.basis:
-                found |= basis.histories(course_of(run).time_series)
             return found | {"outputs": np.array([values[key] for key in self._keys])}
         if self._outputs is None:
             asked = Requests(solution.probes, dict(solution.quantities), dict(solution.define))

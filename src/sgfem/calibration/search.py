@@ -98,7 +98,7 @@ class PosteriorSearch:
         values = self._on_normals(self._surrogate.of())(walkers)
         scales = np.nan_to_num(values, posinf=0, neginf=0).std(axis=0)
         added = [self._surrogate.column(name) for name in self._observations.added]
-        scales[added + self._surrogate.series_columns] = np.inf
+        scales[added + self._surrogate.basis_columns] = np.inf
         np.minimum.at(scales, self._read, 2 * self._of_outputs.noise)
         return self._aim * scales + self._surrogate.noise + 1e-300
 

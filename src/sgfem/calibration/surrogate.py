@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from sgfem.calibration.basis import ReadingBasis
 from sgfem.calibration.interpolation import Interpolant, interpolate
-from sgfem.calibration.series import SeriesBasis
 from sgfem.chaos.expansions.expansion import Expansion, series_of
 from sgfem.chaos.expansions.operations import at_germs, stack
 from sgfem.chaos.expansions.sensitivity import polynomial_shares
@@ -17,7 +17,7 @@ from sgfem.solution.solution_data import SolutionData
 
 Model = Callable[[Floats], Floats]  # from rows of germs to rows of outputs
 
-SERIES = "series"  # the table of the keys that are coordinates of series. They come last.
+BASIS = "basis"  # the table of the keys that are coordinates of many readings. They come last.
 _LEAST_SHARE = 1e-4  # that a variable is taken to have in the variance, whatever the expansion says
 
 
@@ -32,15 +32,15 @@ class Surrogate:
         For each, the size below which a difference may be solver error.
     """
 
-    def __init__(self, solution_data: SolutionData, basis: SeriesBasis | None = None) -> None:
+    def __init__(self, solution_data: SolutionData, basis: ReadingBasis | None = None) -> None:
         outputs = RealizedOutputs(solution_data)
         self.keys = [key for key in outputs.of_solution if key[0] != "fluxes"]
         self.expansions = [outputs.of_solution[key].expansion for key in self.keys]
         self.noise = outputs.noise[[key[0] != "fluxes" for key in outputs.of_solution]]
-        self.basis, self.series_columns = basis, list[int]()
+        self.basis, self.basis_columns = basis, list[int]()
         for number, row in enumerate(basis.coefficients if basis else ()):
-            self.series_columns.append(len(self.keys))
-            self.keys.append((SERIES, number))
+            self.basis_columns.append(len(self.keys))
+            self.keys.append((BASIS, number))
             self.expansions.append(Expansion(solution_data.indices, solution_data.variables, row))
         if basis:
             self.noise = np.append(self.noise, [basis.error] * len(basis.values))
