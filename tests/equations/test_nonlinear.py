@@ -220,3 +220,20 @@ def test_the_fin_agrees_with_another_code():
     for y in [(50, 0.7, 25), (48, 0.8, 35), (52, 0.55, 18)]:
         assert tip(y) == pytest.approx(fin_by_fixed_points(*y), abs=0.05)
     assert_within_errors(solution_of("radiating-fin").quantity("tip"), tip.mean(), tip.std())
+
+
+@pytest.mark.parametrize("mixed", ["0.5 * (1 + u)", "0.5 - u"])
+def test_a_mixed_entry_may_have_any_sign_under_a_shear(mixed):
+    """u depends on x alone, so the mixed entry adds nothing to the flux along x."""
+    problem = sg.Problem(
+        mesh=sg.rectangle([0, 0], [1, 1], 2),
+        position=["x", "y + 0.3 * x"],
+        random={"k": sg.Uniform(1, 2)},
+        coefficient=[["k * (1 + u)", mixed], [mixed, "k * (1 + u)"]],
+        boundary={"left": sg.Value(1), "right": sg.Value(0), "bottom": sg.Periodic("top")},
+        quantities={"heat": sg.Quantity(flux="left")},
+        chaos=sg.Chaos(degree=1),
+        estimate=False,
+    )
+    heat = sg.solve(problem).quantity("heat")
+    assert (heat.mean(), heat.std()) == pytest.approx((2.25, 1.5 / 12**0.5), rel=1e-5)

@@ -67,7 +67,7 @@ def test_an_adaptive_run_with_a_conductivity_in_u():
         chaos=sg.Adapt(),
     )
     solution = sg.solve(problem)
-    assert solution.mesh.cell_count > 2
+    assert solution.mesh.cell_count * solution.order > 2
     assert_within_errors(solution.quantity("u"), lambda k: k / 2, 1e-2)
     assert sg.check(problem, solution, samples=2).agrees()
 

@@ -134,7 +134,7 @@ def with_reruns(solution_data: SolutionData, reruns: dict[str, Rerun]) -> Soluti
 
     def corrected(own: SolutionData, time: float) -> SolutionData:
         more = {source: each.kept[time] for source, each in reruns.items()}
-        return replace(own, corrections={**own.corrections, **more})
+        return replace(own, corrections=dict(sorted({**own.corrections, **more}.items())))
 
     tracks = {
         **recorded_run.corrections,

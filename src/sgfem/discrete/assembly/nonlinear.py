@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from sgfem.chaos.distributions.germs import Germ
 from sgfem.chaos.expansions.collocation import collocation
 from sgfem.chaos.forms.form import is_polynomial
 from sgfem.chaos.indices.index_set import IndexSet
@@ -25,6 +26,7 @@ from sgfem.formulas.unknown import at_level
 from sgfem.galerkin.operators.collocated import CollocatedPart
 from sgfem.galerkin.operators.point_tables import PointTables
 from sgfem.galerkin.vectors import BATCH
+from sgfem.space.space import Space
 
 # By dimension, the degree of the rule beyond that of a mass matrix or, in 3D, of the term itself.
 _EXTRA = {1: 5, 2: 1, 3: 1}
@@ -37,7 +39,7 @@ def _at_levels(signs: tuple[Sign, ...], levels: tuple[float, float]) -> Iterator
 
 
 class NonlinearIntegral(Integral):
-    """Its `part` and its `product` have the true datum.
+    """Its `part` and its `collocated` sums have the true datum.
 
     All else has `datum`, which is the true one at a likely value of u. That serves
     to choose the quadrature, to find jumps in x, and to weigh errors.
@@ -50,7 +52,7 @@ class NonlinearIntegral(Integral):
             least = least_degree(space, self.gradient and space.mesh.dimension == 3)
             self.degree = max(self.degree, least + _EXTRA[space.mesh.dimension])
         self.term = replace(term, signs=tuple(_at_levels(term.signs, data.levels)))
-        time = data.problem.time  # Outside a stage, data in t are those of the end.
+        time = data.problem.time  # Data in t are those of the end.
         self._time = time.end if time else 0.0
 
     @property
@@ -64,12 +66,6 @@ class NonlinearIntegral(Integral):
         return space.cell_dofs[
             self._subdomain.cells_of(place.members(space.mesh), place.on_boundary)
         ]
-
-    def at(self, time: float) -> "NonlinearIntegral":
-        """The same at a time."""
-        other = copy.copy(self)
-        other._time = time
-        return other
 
     @cached_property
     def _at_points(self) -> tuple[Integers, PointTables, PointDatum]:
@@ -91,23 +87,40 @@ class NonlinearIntegral(Integral):
         on_boundary = self.term.place.on_boundary
         return CollocatedPart(rows, tables, nodes.padded(), value, with_slope, matrix, on_boundary)
 
-    def product(self, indices: IndexSet, points: Floats, u: Floats, factor: Floats) -> Floats:
-        """The coefficients of the sum over some points of the datum times a factor.
+    @cached_property
+    def collocated(self) -> "CollocatedSums":
+        """What sums its true datum over points."""
+        return CollocatedSums(self, self._subdomain.space, self._germs, self._time)
 
-        The points are shaped (dimension, members, q). u and the factor have the same last two
-        axes, and then one for their coefficients.
-        """
+
+class CollocatedSums:
+    """An integral for the fluxes, with its true datum taken at a time and at the nodes in y."""
+
+    def __init__(
+        self, integral: Integral, space: Space, germs: Sequence[Germ], time: float
+    ) -> None:
+        self.term, self.datum, self.members = integral.term, integral.datum, integral.members
+        self.degree, self.ignores_level = integral.degree, integral.ignores_level
+        self.mean_matrix, self._germs, self._time = integral.mean_matrix, germs, time
+        self._datum = PointDatum.of(self.term, np.empty((space.mesh.dimension, 0, 1)), space.order)
+
+    @property
+    def collocated(self) -> "CollocatedSums":
+        """Itself."""
+        return self
+
+    def at(self, time: float) -> "CollocatedSums":
+        """The same at another time."""
+        other = copy.copy(self)
+        other._time = time
+        return other
+
+    def product(
+        self, indices: IndexSet, points: Floats, u: Floats | None, factor: Floats
+    ) -> Floats:
+        """`PointDatum.summed`, at points shaped (dimension, n)."""
         nodes = collocation(indices, self._germs)
-        datum, total = (
-            PointDatum.of(self.term, points, self._subdomain.space.order),
-            np.zeros(len(indices)),
-        )
-        u, factor = (each[..., : len(total)].reshape(-1, len(total)) for each in (u, factor))
-        for some in batches(len(nodes.fit), BATCH // len(u)):
-            basis = nodes.basis[:, some]
-            values = datum.value(nodes.germs[:, some], u @ basis, self._time, len(nodes.fit) == 1)
-            total += (values * (factor @ basis)).sum(axis=0) @ nodes.fit[some]
-        return total
+        return self._datum.at(points[..., None]).summed(nodes, u, factor, self._time)
 
 
 class InterpolatedLoad(Integral):

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from sgfem.core.arrays import Floats, Integers
+from sgfem.chaos.expansions.collocation import Collocation
+from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.core.errors import DivergenceError, FormulaError
 from sgfem.core.memory import memory_limit, require_memory
 from sgfem.core.simd import LANES
@@ -22,6 +23,7 @@ from sgfem.formulas.messages import place as in_words
 from sgfem.formulas.unknown import UNKNOWN, FunctionOfUnknown, has_unknown
 from sgfem.galerkin.operators.expanded import MatrixStack
 from sgfem.galerkin.operators.point_tables import PointTables
+from sgfem.galerkin.vectors import BATCH
 from sgfem.space.space import Sample, Space
 
 _HUGE = 1e150
@@ -51,13 +53,10 @@ class PointDatum:
     """
 
     def __init__(self, expression: Expression, points: Floats, mended: Node | None = None) -> None:
-        self.expression, self._per_member = expression, points.shape[2]
-        self.points = points.reshape(len(points), -1)
-        self._actual = FunctionOfUnknown(expression.root, TIME)
+        self.expression, self._actual = expression, FunctionOfUnknown(expression.root, TIME)
         self.function = FunctionOfUnknown(mended, TIME) if mended else self._actual
         self._both = dict.fromkeys([self._actual, self.function])
-        self.table = {n: c for each in self._both for n, c in each.table(self.points).items()}
-        self._all_points, self._fixed = self.points.shape[1], (points, dict[Node, Any]())
+        self._move(points)
         self.timed, self.nonlinear = has_time(expression.root), has_unknown(expression.root)
         self.spatial = self.nonlinear or bool(self.table)
         self.signed = self.positive = False
@@ -74,6 +73,31 @@ class PointDatum:
         own._reach = min(1.0, 2 / order)  # The points of a higher order lie closer.
         own.positive = own.signed and (term.differentiates or term.rate)
         return own
+
+    def _move(self, points: Floats) -> None:
+        self.points, self._per_member = points.reshape(len(points), -1), points.shape[2]
+        self.table = {n: c for each in self._both for n, c in each.table(self.points).items()}
+        self._all_points, self._fixed = self.points.shape[1], (points, dict[Node, Any]())
+
+    def at(self, points: Floats) -> "PointDatum":
+        """The same at other points."""
+        other = copy.copy(self)
+        other._move(points)
+        return other
+
+    def summed(self, nodes: Collocation, u: Floats | None, factor: Floats, time: float) -> Floats:
+        """The coefficients of the sum over the points of the datum times a factor.
+
+        u and the factor have a row for each point, and their coefficients in it.
+        """
+        count = len(nodes.basis)
+        total = np.zeros(count)
+        for some in batches(len(nodes.fit), BATCH // len(factor)):
+            basis, germs = nodes.basis[:, some], nodes.germs[:, some]
+            own = None if u is None else u[:, :count] @ basis
+            values = self.value(germs, own, time, len(nodes.fit) == 1)
+            total += (values * (factor[:, :count] @ basis)).sum(axis=0) @ nodes.fit[some]
+        return total
 
     def on(self, rows: Rows) -> "PointDatum":
         """The same at some of the points. If it switches with u, these must be whole members."""

@@ -9,7 +9,6 @@ from scipy.sparse import csr_array
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.discrete.assembly.integral import Integral
-from sgfem.discrete.assembly.nonlinear import NonlinearIntegral
 from sgfem.discrete.system import System
 from sgfem.galerkin.low_rank.block import Block, product
 from sgfem.galerkin.operators.pointwise import multiply
@@ -67,7 +66,7 @@ def _rule(system: System, integral: Integral, given: Weights) -> _Rule:
     (sample, dofs, values), space = given, system.space
     points = sample.points.reshape(space.mesh.dimension, -1)
     weights: Any = values.reshape(-1, 1) if values.ndim == 2 else _on_rows(system, dofs, values)
-    if isinstance(integral, NonlinearIntegral):
+    if integral.term.is_nonlinear:
         return _Rule(points, weights, _on_rows(system, dofs, sample.shapes[:, :, 0]))
     if integral.term.datum.root.spatial:
         return _Rule(points, weights)
@@ -107,10 +106,10 @@ class FacetSum:
                 factor = product(weights, u)[:, :count]
             else:
                 factor = weights * (np.arange(count) == indices.zero)
-            if isinstance(integral, NonlinearIntegral):
-                assert of_u is not None
-                values = product(of_u, u)[:, None]
-                yield integral.product(indices, points[..., None], values, factor[:, None])
+            if sums := getattr(integral, "collocated", None):
+                yield sums.product(
+                    indices, points, None if of_u is None else product(of_u, u), factor
+                )
             elif term.trial:
                 table = integral.datum.function.table(points)
                 yield multiply(self._program(key, integral, field), table, factor).sum(axis=0)

@@ -94,12 +94,17 @@ class Enthalpy:
         cases = random.permutation(np.unique(cases, axis=0))[:_PAIRS]
         self._count, self._given = len(cases), dict(zip(given, cases.T[:, :, None]))
 
+    @property
+    def has_peaks(self) -> bool:
+        """Whether any breaks have been found."""
+        return len(self._breaks) > 0
+
     def cover(self, low: float, high: float) -> bool:
         """Seek breaks over a range of u and beyond. Say whether any new ones lie in the range."""
         before = self._range
-        if before[0] <= low and high <= before[1]:
+        if (before[0] <= low and high <= before[1]) or low == high == 0:
             return False
-        margin = max(high - low, 0.05 * max(abs(low), abs(high))) / 2 or 1.0
+        margin = max(high - low, 0.05 * max(abs(low), abs(high))) / 2
         self._range = min(low - margin, before[0]), max(high + margin, before[1])
         grid, new = np.linspace(*self._range, 2**_LEVELS + 1), [np.empty(0)]
         for some in batches(self._count, _AT_ONCE):

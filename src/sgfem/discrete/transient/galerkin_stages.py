@@ -1,14 +1,17 @@
 """The stages of a linear problem, each solved as a steady Galerkin system."""
 
 from collections.abc import Callable, Collection
+from functools import cached_property
 from typing import cast
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, Integers
 from sgfem.discrete.system import State, System
 from sgfem.discrete.transient.stages import Stage, Stages
+from sgfem.discrete.transient.timed import Scaled, TimedIntegral, TimedTrace
 from sgfem.galerkin.low_rank.block import written
 from sgfem.galerkin.operators.pointwise import Expander
 from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
@@ -31,9 +34,23 @@ _SETTLED = 10 * STAGE_DROP  # the error left of a guess's, where wide data make 
 class GalerkinStage(Stage):
     """A stage with its operator and its load."""
 
+    bilinear: list[Scaled]  # type: ignore[assignment]
+    sources: list[Scaled]  # type: ignore[assignment]
+
     def __init__(self, stages: "GalerkinStages", instant: Instant) -> None:
-        super().__init__(stages, instant)
-        self._stages = stages
+        super().__init__(stages.system, instant)
+        self._stages, self.nonlinear, time = stages, [], instant.time
+        rate = instant.shift * stages.time_dependence.step  # The terms of du/dt are over that step.
+        bilinear = (own for each in stages.bilinear for own in each.at(time))
+        self.bilinear = [Scaled(e.prepared, rate) if e.term.rate else e for e in bilinear]
+        self.sources = [own for each in stages.sources for own in each.at(time)]
+        self.traces = [each.at(time) for each in stages.traces]
+
+    @cached_property
+    def mean_matrix(self) -> csr_array:
+        """The mean of its terms."""
+        first, *others = (each.mean_matrix() for each in self.bilinear)
+        return sum(others, first)
 
     def diagonal(self) -> Floats:
         """That of the mean matrix."""
@@ -66,6 +83,14 @@ class GalerkinStages(Stages):
 
     def __init__(self, system: System, indices: IndexSet) -> None:
         super().__init__(system, indices)
+        self.bilinear, self.sources = (
+            [TimedIntegral(each, system, indices) for each in integrals]
+            for integrals in (system.bilinear, [s for s in system.sources if not s.term.rate])
+        )
+        self.traces = [
+            TimedTrace(trace, given.timed, system, indices)
+            for trace, given in zip(system.traces, system.data.prescribed)
+        ]
         self._factored: tuple[GalerkinStage, Floats] | None = None
         self._state: State | None = None
         self._others: dict[System, GalerkinStages] = {}

@@ -15,6 +15,7 @@ from sgfem.chaos.expansions.collocation import Collocation, collocation
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Array, Floats, Integers
 from sgfem.core.memory import require_memory
+from sgfem.discrete.assembly.nonlinear import CollocatedSums
 from sgfem.discrete.assembly.point_datum import PointDatum
 from sgfem.discrete.system import State, System
 from sgfem.discrete.transient.enthalpy import Enthalpy
@@ -44,7 +45,8 @@ def mapped_instant(instant: Instant, columns: Columns, with_earlier: bool) -> In
 class NodalStage(Stage):
     """A solved stage, for its fluxes. Its residual is fitted to those at the nodes.
 
-    `values` gives one of the run's vectors on its own unknowns.
+    `values` gives one of the run's vectors on its own unknowns. The matrices, which only weigh
+    noise, are those of the run's system.
     """
 
     def __init__(
@@ -55,7 +57,12 @@ class NodalStage(Stage):
         values: Columns,
         opened: Any = False,
     ) -> None:
-        super().__init__(stages, instant)
+        super().__init__(system := stages.system, instant)
+        self.bilinear, self.sources, self.nonlinear = (
+            [each.at(instant.time) for each in group] for group in stages.sums
+        )
+        self.traces, self.absorbs = system.traces, system.absorbs
+        self.mean_matrix, self.variation_norm = system.mean_matrix, system.variation_norm
         self._stages, self._u, self._values, self._opened = stages, u, values, opened
 
     def restated(self, other: System, rows: Integers) -> System:
@@ -111,6 +118,13 @@ class NodalStages(Stages):
         self._imposed: dict[int, Floats] = {}
         self._others: dict[System, NodalStages] = {}
         self._beside: dict[frozenset[Place], tuple[Array, list[NodalTerm]]] = {}
+
+    @cached_property
+    def sums(self) -> list[list[Any]]:
+        """For the fluxes: the bilinear integrals, the sources and the nonlinear ones."""
+        system, germs = self.system, self.system.data.variables.germs
+        groups = system.bilinear, [s for s in system.sources if not s.term.rate], system.nonlinear
+        return [[CollocatedSums(e, system.space, germs, 0.0) for e in group] for group in groups]
 
     @cached_property
     def _terms(self) -> Sequence[Any]:
@@ -205,7 +219,8 @@ class NodalStages(Stages):
         drop, before = _FINAL_DROP if instant.final else _DROP, self._newton.iterations
         self._finds_peaks(instant.earlier[0].u)
         while True:
-            equations = StageEquations(self._terms, instant, self.time_dependence.step)
+            steep = any(each.has_peaks for each in self.nodes.enthalpies.values())
+            equations = StageEquations(self._terms, instant, self.time_dependence.step, steep)
             self._newton.solve(equations, u, drop)
             if not self._finds_peaks(u):
                 break

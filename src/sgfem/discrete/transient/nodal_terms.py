@@ -200,7 +200,10 @@ class StageEquations:
     A capacity that depends on u acts on the differences of the enthalpy.
     """
 
-    def __init__(self, terms: Sequence[StageTerm], instant: Instant, step: float) -> None:
+    def __init__(
+        self, terms: Sequence[StageTerm], instant: Instant, step: float, is_steep: bool = False
+    ) -> None:
+        self.is_steep = is_steep
         self.instant, self.shift, self.time = instant, instant.shift, instant.time
         self.matrix_key: float | None = 0.0
         self.varying: list[tuple[Any, float]] = []  # the terms with u, each with its factor

@@ -2,15 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
-from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
 from sgfem.discrete.system import State, System
-from sgfem.discrete.transient.timed import Scaled, TimedIntegral, TimedTrace
 from sgfem.galerkin.solvers.krylov import require_room
 from sgfem.galerkin.stepping.implicit_stage import Instant
 from sgfem.galerkin.stepping.step_control import Schedule, Sizes
@@ -22,29 +19,14 @@ class Stage(System):
     """A system at one time, with du/dt = shift * (u - past).
 
     It shares the mesh and the constraints of the system of its run, so it does not set them up.
+    Each kind of stage brings its own integrals and traces.
     """
 
-    bilinear: list[Scaled]  # type: ignore[assignment]
-    sources: list[Scaled]  # type: ignore[assignment]
-
-    def __init__(self, stages: "Stages", instant: Instant) -> None:
-        system, time = stages.system, instant.time
+    def __init__(self, system: System, instant: Instant) -> None:
         self.data, self.subdomain, self.space = system.data, system.subdomain, system.space
         self.partition, self.processes = system.partition, system.processes
         self.fixed, self.free_count, self.limits = system.fixed, system.free_count, system.limits
-        self.instant, self.null_space, self._bundles = instant, None, []
-        rate = instant.shift * stages.time_dependence.step  # The terms of du/dt are over that step.
-        bilinear = (own for each in stages.bilinear for own in each.at(time))
-        self.bilinear = [Scaled(e.prepared, rate) if e.term.rate else e for e in bilinear]
-        self.sources = [own for each in stages.sources for own in each.at(time)]
-        self.nonlinear = [each.at(time) for each in system.nonlinear]
-        self.traces = [each.at(time) for each in stages.traces]
-
-    @cached_property
-    def mean_matrix(self) -> csr_array:
-        """The mean of the linear terms."""
-        first, *others = [e.mean_matrix() for e in self.bilinear] or [super().mean_matrix]
-        return sum(others, first)
+        self.instant, self.null_space, self._bundles, self._lower = instant, None, [], None
 
 
 class Stages(ABC):
@@ -65,14 +47,6 @@ class Stages(ABC):
         require_room(_SOLVES * system.space.size, len(indices), system.processes)
         self.system, self.time_dependence, self.indices = system, time_dependence, indices
         self.tolerance, self.iterations = system.data.problem.tolerance, 0
-        self.bilinear, self.sources = (
-            [TimedIntegral(each, system, indices) for each in integrals]
-            for integrals in (system.bilinear, [s for s in system.sources if not s.term.rate])
-        )
-        self.traces = [
-            TimedTrace(trace, given.timed, system, indices)
-            for trace, given in zip(system.traces, system.data.prescribed)
-        ]
 
     def schedule(self, restarts: Collection[float] = ()) -> Schedule:
         """Where steps must end. The scheme starts anew at jumps, and at any further `restarts`."""

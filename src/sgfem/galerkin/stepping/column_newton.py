@@ -30,9 +30,13 @@ class Equations(Protocol):
     ----------
     matrix_key
         If they are linear, what tells whether those of another stage have the same matrix.
+    is_steep
+        Whether a capacity has peaks. Then a small correction may leave much heat out of balance,
+        and the rate of convergence so far promises nothing.
     """
 
     shift: float
+    is_steep: bool
     matrix_key: float | None
 
     def residual(self, u: Floats) -> Floats:
@@ -77,6 +81,14 @@ def _column_dots(x: Floats, y: Floats, out: Floats) -> None:
 def _dots(x: Floats, y: Floats) -> Floats:
     _column_dots(x, y, out := np.empty(x.shape[1]))
     return out
+
+
+def _errors(correction: Floats, residual: Floats, steep: bool) -> Floats:
+    """Squares for each column: of the correction and, if `steep`, of the residual along it."""
+    squares = _dots(correction, correction)
+    if not steep:
+        return squares[None]
+    return np.array([squares, _dots(correction, residual) ** 2 / (squares + 1e-300)])
 
 
 class _Anderson:
@@ -183,40 +195,37 @@ class ColumnNewton:
     def _iterate(
         self, equations: Equations, u: Floats, residual: Floats, correction: Floats, drop: float
     ) -> int:
-        squares, factors = _dots(correction, correction), self.factors
+        factors, steep = self.factors, equations.is_steep
+        errors, sizes = _errors(correction, residual, steep), _dots(u, u) + 1e-200
         # A column whose guess happens to be good is held to the average of the others.
-        sizes = _dots(u, u) + 1e-200
-        allowed = drop**2 * np.maximum(squares, squares @ self._chances) + _ROUNDING**2 * sizes
-        floor, step, anderson, age = _STALLED**2 * sizes, correction.copy(), None, 0
-        if (squares <= allowed).all():
+        allowed = drop**2 * np.maximum(errors, (errors @ self._chances)[:, None]) + 1e-250
+        if (errors[0] <= _ROUNDING**2 * sizes).all():
             u += correction
             return 1
+        step, anderson, age = correction.copy(), None, 0
         for count in range(2, _MOST_ITERATIONS if factors.exact else 10 * _MOST_ITERATIONS):
-            found = _advance(equations, u, step, residual)
-            residual, age = residual if found is None else found, age + 1
-            before, earlier, correction = correction, squares, factors.solve(residual)
-            squares = _dots(correction, correction)
-            rates = np.fmin(4 * squares / earlier, 1)
-            unsolved = ~(rates * squares <= allowed + (rates == 1) * floor)
+            found, age = _advance(equations, u, step, residual), age + 1
+            residual = residual if found is None else found
+            before, earlier, correction = correction, errors, factors.solve(residual)
+            errors = _errors(correction, residual, steep)
+            rates = np.fmin(errors / earlier, 1).max(axis=0)
+            left = errors if steep else np.minimum(4 * rates, 1) * errors
+            floors = np.where(rates == 1, _STALLED**2, _ROUNDING**2) * sizes
+            unsolved = ~((left <= allowed).all(axis=0) | (errors[0] <= floors))
             if not unsolved.any():
                 u += correction
                 return count
-            slow = found is None or (squares > _SLOW**2 * earlier)[unsolved].any()
-            if found is None or (
-                age >= factors.price * (1 if slow else 2) and not self._is_current(equations)
-            ):
-                if found is None and age == 1 and count > 2:
-                    break
+            patience = factors.price * (0.5 if (rates[unsolved] > _SLOW**2).any() else 2)
+            if found is None and age == 1 and count > 2:
+                break
+            if found is None or (age >= patience and not self._is_current(equations)):
                 self._renew(equations, u)
                 correction = factors.solve(residual)
-                squares, step, anderson, age = (
-                    _dots(correction, correction),
-                    correction.copy(),
-                    None,
-                    0,
-                )
+                step, anderson, age = correction.copy(), None, 0
+                errors = _errors(correction, residual, steep)
             else:
                 anderson = anderson or _Anderson(u)
                 step = anderson.next_step(step, before, correction)
+                step = np.where(_dots(step, residual) > 0, step, correction)
         self.forget()
         raise DivergenceError(f"Newton's method does not converge in {count} iterations")

@@ -34,7 +34,7 @@ _FEWEST, _ROUGH = 8, 3  # steps under step control, and for an idea of the size 
 _CAUTION, _GROWTH, _SHRINKAGE = 0.85, 2.0, 0.2  # factors on the length of the next step
 _SHORTEST = 1e-13  # of the end
 _SMALL = 1 << 14  # numbers in a vector that is not worth aligning
-_FAILURES = 12  # halvings of a step whose stages cannot be solved
+_FAILURES, _SPLITS = 12, 5  # halvings of a step whose stages cannot be solved, and of a given one
 
 
 class Position(NamedTuple):
@@ -123,8 +123,18 @@ class Stepper:
     def through(self, stops: Floats) -> Iterator[Position]:
         """The positions at the ends of given steps."""
         for stop in stops[stops > self.position.time].tolist():
-            self.position = self._step(stop)[0]
+            self._reach(stop, _SPLITS)
             yield self.position
+
+    def _reach(self, stop: float, splits: int) -> None:
+        """Take a step, or two halves if its stages cannot be solved."""
+        try:
+            self.position = self._step(stop)[0]
+        except DivergenceError:
+            if not splits:
+                raise
+            self._reach((self.position.time + stop) / 2, splits - 1)
+            self._reach(stop, splits - 1)
 
     def _next_stop(self, step: float, stop: float) -> float:
         """The end of a step of about some length. What is left before a stop is shared evenly."""
