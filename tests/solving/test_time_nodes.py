@@ -1,4 +1,4 @@
-"""Steps at the nodes in y: the enthalpy, the solvers of a stage, and what a failure is blamed on."""
+"""Steps at the nodes in y: the enthalpy, the solvers of a stage, and the blame for a failure."""
 
 import numpy as np
 import pytest

@@ -18,9 +18,11 @@ from sgfem.formulas.graph import ordered
 from sgfem.galerkin.solvers.choice import Unprofitable, is_by_cost, low_rank_or_full
 from sgfem.problem.plans import Adapt
 
-# Entries of the factors of all nodes, beyond which a basis and Galerkin's system are faster.
-_FEW_ENTRIES, _MANY_ENTRIES = 1.5e6, 2e7
-_FEWEST_ROWS, _MOST_NODES = 300, 4000  # for a basis
+# The factors of all nodes are slow from so many entries on. A basis has about a hundred vectors, so
+# it beats them on a mesh with so many unknowns: sooner on a large one.
+_MANY_ENTRIES = 2e7
+_WORTH_A_BASIS = ((1.5e6, 2000), (_MANY_ENTRIES, 300))
+_MOST_NODES = 4000  # for a basis
 _JUMPS = {"<", "<=", ">", ">=", "==", "!=", "sign", "floor", "ceil", "round", "%"}
 
 Result = TypeVar("Result")
@@ -61,39 +63,35 @@ class StageChoice:
     ) -> Result:
         """Do some work with the fastest stages. A basis may leave a `share` of what each changes.
 
-        A run whose difference from another one matters must treat y `like` that one.
+        A run whose difference from another one matters must treat y `like` that one. With
+        `samples`, those germs take the place of the nodes.
         """
-        linear, data = not system.nonlinear, system.data
-        if isinstance(like, GalerkinStages) or (
-            linear and not like and _needs_galerkin(system, indices)
-        ):
+        is_free = not (system.nonlinear or like)
+        if isinstance(like, GalerkinStages) or (is_free and _needs_galerkin(system, indices)):
             return work(GalerkinStages(system, indices))
-        free = linear and not like
-        width = padded(
-            len(collocation(indices, data.variables.germs).fit if samples is None else samples)
-        )
-        entries = model_of(system).entries(width)
-        large = entries > _FEW_ENTRIES and system.free_count >= _FEWEST_ROWS
-        switches = any(each.datum.function.switches for each in model_of(system).terms)
+        model, germs = model_of(system), system.data.variables.germs
+        count = len(collocation(indices, germs).fit if samples is None else samples)
+        entries = model.entries(padded(count))
+        pays = any(entries > most and system.free_count > rows for most, rows in _WORTH_A_BASIS)
+        pays = (pays and count <= _MOST_NODES) or not is_by_cost()
 
         def reduced() -> Result:
-            if self.why_full or switches or (len(indices) == 1 and samples is None):
-                raise Unprofitable(self.why_full)
-            if is_by_cost() and (not large or width > _MOST_NODES):
-                raise Unprofitable("")
             try:
                 return work(ReducedStages(system, indices, share, samples))
             except DivergenceError as error:
                 raise Unprofitable(f"in a basis, {error.cause}") from None
 
-        def full(reason: str, reached: object) -> Result:
-            self.why_full, model_of(system).reduced = (
-                reason,
-                None if reason else model_of(system).reduced,
-            )
-            fitted = not is_on_grid(indices) and not isinstance(data.problem.chaos, Adapt)
-            if free and (entries > _MANY_ENTRIES or fitted):
+        def full(reason: str, reached: object = None) -> Result:
+            if reason:
+                self.why_full, model.reduced = reason, None
+            # A fixed set is to get its Galerkin solution, which nodes off a grid only come near.
+            exact = is_on_grid(indices) or isinstance(system.data.problem.chaos, Adapt)
+            if is_free and (entries > _MANY_ENTRIES or not exact):
                 return work(GalerkinStages(system, indices))
-            return work(NodalStages(system, indices, samples=samples))
+            return work(NodalStages(system, indices, samples))
 
+        if self.why_full or not pays or (count == 1 and not model.reduced):
+            return full("")
+        if any(each.datum.function.switches for each in model.terms):
+            return full("a datum has a comparison with u")
         return low_rank_or_full(reduced, full)

@@ -9,12 +9,14 @@ from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Floats, Integers
 from sgfem.core.memory import memory_limit
+from sgfem.core.simd import LANES
 from sgfem.discrete.system import System
 from sgfem.discrete.transient.nodal_terms import tabulated_terms
 from sgfem.galerkin.operators.operator import LinearMap
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
 from sgfem.galerkin.stepping.column_factors import ColumnFactors, FilledPattern
+from sgfem.galerkin.vectors import combine
 
 _MOST_UNKNOWNS = {1: np.inf, 2: 30_000, 3: 4000}  # for which the nodes may have their own factors
 _MOST_ENTRIES = 1e8  # of those factors
@@ -76,20 +78,34 @@ class OwnFactors:
 
     def __init__(self, model: NodalModel, width: int) -> None:
         self._model, self._factors = model, ColumnFactors(model.pattern, width)
-        iteration, renewal = 2.0 * model.pattern.size + _CALLS / width, model.pattern.operations
+        self._keeps = model.entries(width) <= _MOST_ENTRIES / 4
+        self._kept: dict[bool, Floats] = {}  # the constant terms, by whether they act on du/dt
+        calls = _CALLS / width
+        iteration, renewal = 2.0 * model.pattern.size, model.pattern.operations + model.pattern.size
         for each in (each for each in model.terms if each.term in model.places):
-            rows, local = each.tables.tests.shape[2:]
-            values = each.tables.weights.size * _VALUE * each.datum.nonlinear
-            iteration += each.tables.weights.size * rows * 2 * local + values
-            renewal += each.tables.weights.size * rows * local**2 + 2 * values
-        self.price = (renewal + _CALLS / width) / iteration
+            points, (rows, local) = each.tables.weights.size, each.tables.tests.shape[2:]
+            values = points * _VALUE * each.datum.nonlinear
+            iteration += points * rows * 2 * local + values
+            if each.datum.nonlinear or each.datum.timed or not self._keeps:
+                renewal += points * rows * local**2 + 2 * values
+        self.price = (renewal + calls) / (iteration + calls)
 
     def renew(self, equations: Any, u: Floats) -> None:
         """Factorize at u."""
-        entries, places = self._factors.entries, self._model.places
+        entries, places, first = self._factors.entries, self._model.places, not self._kept
+        scales = {}
         entries.fill(0)
         for each, factor in equations.varying:
-            each.add_matrices(entries, places[each.term], factor, equations.time, u)
+            term = each.term
+            if term.is_nonlinear or each.timed or not self._keeps:
+                each.add_matrices(entries, places[term], factor, equations.time, u)
+                continue
+            scales[term.rate] = factor
+            if first:
+                kept = self._kept.setdefault(term.rate, np.zeros_like(entries))
+                each.add_matrices(kept, places[term], 1.0, equations.time, u)
+        for rate, kept in self._kept.items():
+            combine(scales[rate], kept.reshape(-1, LANES), 1.0, entries.reshape(-1, LANES))
         self._factors.factorize()
 
     def solve(self, residual: Floats) -> Floats:
