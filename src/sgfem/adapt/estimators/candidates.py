@@ -58,7 +58,7 @@ class NeighbourSearch:
     def __init__(self, system: System) -> None:
         self._allowed = system.limits
         self._variables, self._team = system.data.variables, system.processes
-        self._is_large = system.space.size > LARGE
+        self._is_dear = system.space.size > LARGE or bool(system.data.problem.time)
         self._symmetric = symmetry(self._variables.germs)
         steep = system.data.fragile | system.data.exponential
         self._strides = np.where(steep, _CAUTIOUS_STRIDE, np.inf)
@@ -136,9 +136,7 @@ class NeighbourSearch:
 
         After some were `tried`, these are the strongest of the other direct neighbours.
         """
-        per_index, at_least = (
-            _DEAR if self._nonlinear or self._is_large else (_PER_INDEX, _AT_LEAST)
-        )
+        per_index, at_least = _DEAR if self._nonlinear or self._is_dear else (_PER_INDEX, _AT_LEAST)
         count, shifts = per_index * len(indices) + at_least, self._shifts
         own = Weighted(indices.sparse, norms).normalized()
         if self._nonlinear:  # u is a factor of the data too.
