@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import sgfem as sg
+from sgfem.solution.solution import solution_data_of
 
 DATA = Path(__file__).parent / "data"
 
@@ -80,3 +81,22 @@ def test_format_2_with_time():
 def test_a_sample_is_a_solution_of_its_problem(name):
     problem = sg.load_problem(DATA / f"{name}-format-2.toml")
     assert sg.check(problem, sample(f"{name}-format-2"), samples=4).agrees()
+
+
+def test_format_3():
+    shell, mean = sample("shell-format-3"), 0.75 * math.log(3) / 2
+    assert holds(shell.quantity("pole"), mean, math.sqrt(0.75**2 / 3 - mean**2))
+    assert sg.check(sg.load_problem(DATA / "shell-format-3.toml"), shell, samples=4).agrees()
+
+
+@pytest.mark.parametrize(
+    ("name", "equation"),
+    [
+        ("wall-format-1", "Steady diffusion"),
+        ("bar-format-2", "Linear elasticity"),
+        ("decay-format-2", "Transient diffusion"),
+        ("shell-format-3", "Steady diffusion"),
+    ],
+)
+def test_the_equation_of_a_sample_is_known(name, equation):
+    assert solution_data_of(sample(name)).equation.name == equation

@@ -90,7 +90,7 @@ class _Map:
         terms = []
         for (entry, _), keys in groups.items():
             tests, *trials = (tuple((summand,) for summand in side) for side in zip(*keys))
-            name = f"{term.datum.key} with {self._key}" if entry.random else term.datum.key
+            name = term.datum.key if entry.is_constant else f"{term.datum.key} with {self._key}"
             datum = replace(term.datum, root=multiply(term.datum.root, entry), key=name)
             test = replace(term.test, rows=tests if term.trial else (sum(tests, ()),))
             trial = term.trial and replace(term.trial, rows=trials[0])

@@ -202,11 +202,6 @@ class Formulation:
     volume: Term | None = None
     time_dependence: TimeDependence | None = None
 
-    @property
-    def has_flow(self) -> bool:
-        """Use `advection` or `is_definite`."""
-        return bool(self.advection)
-
     @cached_property
     def advection(self) -> list[Term]:
         """The advective terms of a scalar equation, along which it is upwinded."""

@@ -43,7 +43,7 @@ def _flushed(value: Any, magnitude: Any) -> Any:
 
 def _cancels(total: Any, term: Any) -> bool:
     """In most trials. In some, a small term may have been lost in an earlier sum."""
-    return 2 * np.count_nonzero(abs(total) < _KEPT * abs(term)) > np.size(total)
+    return bool(2 * np.count_nonzero(abs(total) < _KEPT * abs(term)) > np.size(total))
 
 
 def without_rounding(root: Node) -> Node:

@@ -82,8 +82,8 @@ class Integrand:
             scales = [math.sqrt(factor / largest) for _, _, factor in own]
             tests = DifferentialOperator(tuple(_scaled(e[0], s) for e, s in zip(own, scales)))
             trials = DifferentialOperator(tuple(_scaled(e[1], s) for e, s in zip(own, scales)))
-            datum = self._datum(multiply(constant(largest), rest))
-            yield kind, Term(self.place, datum, tests, trials)
+            common = self._datum(multiply(constant(largest), rest))
+            yield kind, Term(self.place, common, tests, trials)
 
     def terms(self) -> list[Term]:
         """Those with u, of which the squares of derivatives come first."""
