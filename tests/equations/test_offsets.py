@@ -118,6 +118,28 @@ def test_a_free_solid_with_a_total_force():
     assert agrees(sg.solve(bar).at([0.7, 0.4], of="stress11"), lambda d: 3 / (1 + d), 1e-4)
 
 
+def test_the_stress_at_a_toleranced_bore_in_rubber_follows_lame(tmp_path):
+    script = """
+    Disk(1) = {0, 0, 0, 2}; Disk(2) = {0, 0, 0, 1}; Rectangle(3) = {0, 0, 0, 3, 3};
+    BooleanDifference(4) = {Surface{1}; Delete;}{Surface{2}; Delete;};
+    BooleanIntersection(5) = {Surface{4}; Delete;}{Surface{3}; Delete;};
+    """
+    tube = sg.Problem(
+        mesh=meshed(tmp_path, script, size=0.3),
+        order=4,
+        random=D,
+        elasticity=sg.Elasticity(young=1, poisson=0.499, plane="strain"),
+        boundary={
+            "bore": sg.Pressure(1, where="hypot(x, y) < 1.001", offset="d"),
+            "planes": sg.Support(normal=0, where="x * y < 1e-6"),
+        },
+        chaos=sg.Chaos(degree=2),
+        estimate=False,
+    )
+    stress = sg.solve(tube).at([1, 0], of="von-mises")
+    assert agrees(stress, lambda d: 4 * np.sqrt(3) / (4 - (1 - d) ** 2), 5e-3)
+
+
 SHOULDER = """
 Rectangle(1) = {0, 0, 0, 8, 2}; Rectangle(2) = {0, 0, 0, 3, 8}; Disk(3) = {4, 3, 0, 1};
 BooleanUnion(4) = {Surface{1}; Delete;}{Surface{2}; Delete;}; Rectangle(5) = {3, 2, 0, 1, 1};

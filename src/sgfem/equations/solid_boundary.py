@@ -90,7 +90,9 @@ class Face:
         if position:
             points, samples = self.place.some_points(mesh), np.random.default_rng(0)
             maps = [position.jacobian_at(points, y) for y in position.variables.sample(samples, 2)]
-            normals = np.linalg.solve(np.concatenate(maps, axis=2).T, normals)[..., 0].T
+            normals = np.linalg.solve(np.concatenate(maps, axis=2).T, normals)[..., 0].T.astype(
+                float
+            )
         axis = int(np.abs(normals[:, 0]).argmax())
         others = np.abs(np.delete(normals, axis, axis=0) / normals[axis, 0])
         return (axis, np.sign(normals[axis, 0])) if others.max() < 1e-9 else None

@@ -30,7 +30,7 @@ FEATURES: dict[str, Callable[[Problem], bool]] = {
 }
 
 RUBBER, BENDING = "a nearly incompressible solid", "a position that is not linear in x"
-OFFSET, RANDOM_POSITION = "an offset that does more than stretch it", "a random position"
+RANDOM_POSITION = "a random position"
 
 NOT_DEFINITE = "a weak form that is not symmetric and definite"
 
@@ -38,7 +38,6 @@ REFUSALS = [
     Refusal("elasticity", "a contact", "boundary", "Mesh the joint as a thin region of its own"),
     Refusal("elasticity", "time", "time", "Solve for each load by itself"),
     Refusal(RUBBER, BENDING, "mesh.position", "Mesh the real shape, and only stretch or shear it"),
-    Refusal(RUBBER, OFFSET, "boundary", "Mesh the real shape"),
     Refusal("an offset", RANDOM_POSITION, "mesh.position", "State the whole shape by one of them"),
     Refusal("adaptivity", "MPI ranks", "adapt", "Run on one process, or give [chaos]"),
     Refusal("a tolerance in the energy norm", "a velocity", "adapt.tolerance", "Give an accuracy"),

@@ -19,7 +19,6 @@ from sgfem.formulas.scope import Scope
 from sgfem.problem.combinations import (
     BENDING,
     NOT_DEFINITE,
-    OFFSET,
     RANDOM_POSITION,
     RUBBER,
     require_compatible,
@@ -64,8 +63,8 @@ def formulate(problem: Problem, mesh: Mesh, scope: Scope) -> Formulation:
     if not form.is_definite:
         require_compatible(problem, NOT_DEFINITE)
     if position:
-        if form.has_penalty and not position.is_affine(mesh):  # The elements would lock.
-            require_compatible(problem, RUBBER, BENDING if problem.position is not None else OFFSET)
+        if form.has_penalty and problem.position is not None and not position.is_affine(mesh):
+            require_compatible(problem, RUBBER, BENDING)  # An offset bends too little to lock.
         form = mapped(form, mesh, position)
     if time is None:
         return form

@@ -21,8 +21,9 @@ from sgfem.space.mesh.sides import side_facets
 from sgfem.space.mesh.topology import first_places
 from sgfem.space.space import Space, sparse_rows
 
-# Against the harmonic energy: what keeps the normals of a fillet, its radius, and periodic sides.
-_NORMALS, _RADIUS, _PERIODIC = 1e4, 1e3, 1e8
+# Against the harmonic energy: what keeps the normals of a fillet, its radius, the middles of
+# edges, and periodic sides.
+_NORMALS, _RADIUS, _MIDDLES, _PERIODIC = 1e4, 1e3, 1e4, 1e8
 _CELLS = 5000  # in a batch
 _MOVABLE = 0.03  # of the largest motion under a push at a point: less means that a face holds it
 
@@ -57,14 +58,30 @@ class Body:
         return own
 
     @cached_property
-    def spread(self) -> csr_array:
-        """The matrix from the motion of the masters to that of all nodes."""
-        space, masters = self.space, self.masters
+    def _means(self) -> csr_array:
+        """The matrix that interpolates linearly between the vertices."""
+        space = self.space
         linear = element(self.mesh._grid.shape, 1).values(space.element.nodes)
         cells, local = np.divmod(first_places(space.cell_nodes), space.element.size)
-        means = sparse_rows(linear[local], space.cell_nodes[cells, : linear.shape[1]], self.count)
-        nodal = diags_array(1.0 * ~masters) @ means + diags_array(1.0 * masters)
-        return space.by_component(csr_array(nodal)[:, np.flatnonzero(masters)])
+        return sparse_rows(linear[local], space.cell_nodes[cells, : linear.shape[1]], self.count)
+
+    @cached_property
+    def spread(self) -> csr_array:
+        """The matrix from the motion of the masters to that of all nodes."""
+        nodal = diags_array(1.0 * ~self.masters) @ self._means + diags_array(1.0 * self.masters)
+        return self.space.by_component(csr_array(nodal)[:, np.flatnonzero(self.masters)])
+
+    def _skews(self) -> csr_array:
+        """How far the middle of each curved edge moves along it, against its ends.
+
+        That would turn the ends of its parabola, and the stress feels even such slight kinks.
+        """
+        middles = np.flatnonzero(self.masters & (np.diff(self._means.indptr) == 2))
+        ends = self.space.node_points.T[self._means[middles].indices.reshape(-1, 2)]
+        chords = ends[:, 1] - ends[:, 0]
+        chords /= np.linalg.norm(chords, axis=1, keepdims=True)
+        along = sparse_rows(chords, self.space.dofs_of(middles[:, None]), self.space.size)
+        return along @ (self.spread - self.space.by_component(self._means) @ self.spread)
 
     @cached_property
     def energy(self) -> csr_array:
@@ -78,11 +95,13 @@ class Body:
             parts.append(_assembled(roots.transpose(0, 2, 1) @ roots, rule.dofs, self.count))
         nodal = self.spread[::dimension, ::dimension]
         energy = self.space.by_component(csr_array(nodal.T @ sum(parts[1:], parts[0]) @ nodal))
+        scale, skews = energy.diagonal().mean(), self._skews()
+        energy = energy + _MIDDLES * scale * (skews.T @ skews)
         for sides in self._periodic:
             points = self.meshed.trace(sides.first)[1]
             turned = kron(eye_array(points.shape[1]), sides.matrix) @ self.meshed.evaluation(points)
             gaps = (self.meshed.evaluation(sides.image(points)) - turned) @ self.spread
-            energy = energy + _PERIODIC * energy.diagonal().mean() * (gaps.T @ gaps)
+            energy = energy + _PERIODIC * scale * (gaps.T @ gaps)
         return energy
 
     def fillet_energy(self, fillet: Array) -> csr_array:
