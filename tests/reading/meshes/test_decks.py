@@ -42,13 +42,14 @@ FIRST = "CHEXA", 1, 7, 1, 2, 3, 4, 5, 6
         GRIDS + fixed(*FIRST) + "$ a comment\n" + fixed("", 7, 8),
         GRIDS + fixed(*FIRST, "+A") + fixed("+A", 7, 8),
         fixed("+A", 7, 8) + fixed(*FIRST, "+A") + GRIDS,
+        GRIDS + HEXA.replace("\n,", "\n# a comment\n,"),
         GRIDS + "CHEXA\t1\t7\t1\t2\t3\t4\t5\t6\n\t7\t8\n",
         GRIDS
         + "".join(
             fixed(*each, width=16)
             for each in (("CHEXA*", 1, 7, 1, 2), ("*", 3, 4, 5, 6), ("*", 7, 8))
         ),
-        GRIDS.replace("1.,1.,1.", "10.-1,.1+1,1.0D0") + HEXA + "CBAR,2,1,1,2,0.,0.,1.\nRBE2,3,1\n",
+        GRIDS.replace("1.,1.,1.", "10.-1,.1+1,1.0D0") + HEXA + "CBAR,1,1,1,2,0.,0.,1.\nRBE2,3,1\n",
         GRIDS + "GRID,9,,.5\n" + HEXA.replace("8", "8,9"),
     ],
 )
@@ -89,7 +90,6 @@ def test_local_coordinate_systems(read, systems, given, point):
     [
         (GRIDS + HEXA[:-5], "line 9: CHEXA 1 needs 8 nodes"),
         (GRIDS + HEXA.replace("8", "9"), "element 1 has node 9"),
-        (GRIDS + HEXA + HEXA, "element 1 is defined twice"),
         (GRIDS + "GRID,1,,5.\n" + HEXA, "line 9: GRID 1 is defined twice"),
         (GRIDS.replace("GRID,2,", "GRID,2,4") + HEXA, "line 2: .* system 4, which is not"),
         (GRIDS + "GRID,9,4\nCORD1R,4,1,2,9\n" + HEXA, "by means of itself"),

@@ -64,7 +64,7 @@ class _Archive:
         self._types, self._options = dict[int, int](), dict[int, str]()  # KEYOPT(1) of each
         self._lines = enumerate(text.split("\n"), 1)
         self._present = {"TYPE": 1, "MAT": 1}
-        self._elements: list[tuple[int, int, list[int]]] = []  # label, type, nodes
+        self._elements: list[tuple[int, int, int, list[int]]] = []  # label, type, material, nodes
         self._number = 0
 
     def _line(self) -> str:
@@ -112,8 +112,7 @@ class _Archive:
                 label, kind, material, nodes = row[0], row[1], row[3], row[5:]
             if form != "SOLID" and kind not in self._types:  # those of loads and contacts
                 continue
-            self._elements.append((label, kind, nodes))
-            self.listing.element_sets[material].append(label)
+            self._elements.append((label, kind, material, nodes))
 
     def _read_component(self, name: str, kind: str, count: int) -> None:
         """A negative number ends a run of labels."""
@@ -178,12 +177,12 @@ class _Archive:
         return "triangle" if number in (183, 293) and option == "1" else _FAMILIES[number]
 
     def add_elements(self) -> None:
-        for label, kind, nodes in self._elements:
+        for label, kind, material, nodes in self._elements:
             if (family := self._family(label, kind)) == "line":
                 count = 2 + (self._types[kind] in _CURVED_LINES)
-                self.listing.add_element(label, family, nodes[:count])
+                self.listing.add_element(label, family, nodes[:count], material)
             elif family:
-                self.listing.add_element(label, *_collapsed(family, nodes))
+                self.listing.add_element(label, *_collapsed(family, nodes), material)
 
 
 def read_ansys(path: Path) -> MeshFile:

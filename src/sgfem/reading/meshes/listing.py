@@ -34,11 +34,18 @@ class Listing:
         self.element_sets: dict[Key, list[int]] = defaultdict(list)
         self.node_sets: dict[str, list[int]] = defaultdict(list)
         self._elements: dict[tuple[str, int], list[list[int]]] = defaultdict(list)
+        self._groups: dict[tuple[str, int], dict[Key, list[int]]] = defaultdict(dict)
 
-    def add_element(self, label: int, family: str, nodes: Sequence[int]) -> None:
+    def add_element(
+        self, label: int, family: str, nodes: Sequence[int], group: Key | None = None
+    ) -> None:
+        """Its label need be its own only if a set lists labels."""
         if not any(nodes[(corners := FAMILIES[family].corners) :]):
             nodes = nodes[:corners]
-        self._elements[family, len(nodes)].append([label, *nodes])
+        rows = self._elements[kind := (family, len(nodes))]
+        if group is not None:
+            self._groups[kind].setdefault(group, []).append(len(rows))
+        rows.append([label, *nodes])
 
     def mesh_file(self) -> MeshFile:
         """All that was listed."""
@@ -50,7 +57,9 @@ class Listing:
         ]
         blocks = [_block(family, table, nodes, points) for family, table in tables]
         labels = np.concatenate([table[:, 0] for _, table in tables])
-        if len(twice := np.sort(labels)[1:][np.diff(np.sort(labels)) == 0]):
+        for kind, block in zip(self._elements, blocks):
+            block.groups.update({key: np.array(rows) for key, rows in self._groups[kind].items()})
+        if self.element_sets and len(twice := np.sort(labels)[1:][np.diff(np.sort(labels)) == 0]):
             raise FileError(f"element {twice[0]} is defined twice. Renumber the elements")
         elements, starts = Labels(labels), offsets(np.array([len(b.nodes) for b in blocks]))
         for key, members in self.element_sets.items():

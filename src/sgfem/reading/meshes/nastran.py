@@ -117,9 +117,9 @@ def _add_element(entry: Entry, listing: Listing) -> None:
     nodes = [entry.whole(start + place) for place in order]
     if not all(nodes[: (corners := FAMILIES[family].corners)]):
         raise entry.error(f"{entry.name} {label} needs {corners} nodes. Is a line of it missing?")
-    listing.add_element(label, family, nodes[:8] if len(nodes) == 9 and not nodes[8] else nodes)
-    if start == 2:
-        listing.element_sets[entry.whole(1, label)].append(label)
+    nodes = nodes[:8] if len(nodes) == 9 and not nodes[8] else nodes
+    group = entry.text(1) if entry.text(1)[:1].isalpha() else entry.whole(1, label)
+    listing.add_element(label, family, nodes, group if start == 2 else None)
 
 
 def read_nastran(path: Path) -> MeshFile:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sgfem.core.errors import FileError
 from sgfem.reading.text import named_path, read_text
 
-_BEGIN = re.compile(r"^[ \t]*BEGIN[ \t]+BULK\b[ \t]*(\$.*)?$", re.IGNORECASE | re.MULTILINE)
+_BEGIN = re.compile(r"^[ \t]*BEGIN[ \t]+BULK\b(?![^$\n]*= *[1-9]).*$", re.IGNORECASE | re.MULTILINE)
 _SHORT_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+])")  # as in 1.5-3
 _NUMBER = re.compile(r"\d+|[-+]?\d*\.\S*")
 _DEEPEST = 20  # files within files
@@ -50,7 +50,7 @@ class Entry(NamedTuple):
             return float(text)
         except ValueError:
             try:
-                return float(_SHORT_EXPONENT.sub("E", text.replace("D", "E")))
+                return float(_SHORT_EXPONENT.sub("E", text.replace("D", "E").replace(" ", "")))
             except ValueError:
                 raise self._refuse(text, "a number") from None
 
@@ -80,7 +80,8 @@ def _texts(path: Path, folders: list[Path]) -> Iterator[tuple[Place, str]]:
     start = begin.end() if (begin := _BEGIN.search(text)) else 0
     lines = enumerate(text[start:].split("\n"), text.count("\n", 0, start) + 1)
     for number, line in lines:
-        if not (line := line.partition("$")[0].rstrip()):
+        line = line.partition("$")[0].rstrip()
+        if not line or line.startswith(("#", "//")) or _BEGIN.match(line):
             continue
         if line.lstrip()[:7].upper() != "INCLUDE":
             yield (title, number), line.upper()

@@ -55,7 +55,9 @@ def _wholes(lines: Iterator[str], count: int) -> list[int]:
 
 
 def _reals(text: str) -> Floats:
-    return numbers_in(text.upper().replace("D", "E"))
+    return numbers_in(
+        re.sub(r"(?<=\d)-", " -", text.upper().replace("D", "E"))
+    )  # Fields may touch.
 
 
 def _read_elements(

@@ -100,9 +100,9 @@ def _map(table: DataTable, file: File, folder: Path) -> Map:
     if not isinstance(name, str):
         raise InputError("give a file of values, or an array of the mesh's file", "file")
     scale = checked(MeshTable, file.mesh, "mesh").scale if name == file.mesh.get("file") else 1
-    where = {"column": table.column, "array": table.array, "sheet": table.sheet, "scale": scale}
+    where: dict[str, Any] = {"column": table.column, "array": table.array, "sheet": table.sheet}
     with in_file("file"):
-        return read_map(named_path(name, folder), table.interpolation, **where)
+        return read_map(named_path(name, folder), table.interpolation, scale=scale, **where)
 
 
 def _curve(table: DataTable, folder: Path, start: datetime | None) -> tuple[Curve, datetime | None]:

@@ -14,7 +14,8 @@ from sgfem.problem.domain import domain
 from sgfem.problem.formulation import formulate
 from sgfem.problem.inputs import Inputs
 from sgfem.problem.marks import Mark, marks
-from sgfem.problem.problem import Problem
+from sgfem.problem.problem import Problem, remarks_on_files
+from sgfem.random_fields.measurements import origin_of
 from sgfem.space.mesh.mesh import Mesh, features_of, with_features
 from sgfem.space.space import Space
 from sgfem.studies.inspection.cost import cost_in_words, cost_of
@@ -131,6 +132,14 @@ class Inspection(Tabular):
         return Sheet(self.title(), [rows for rows in tables if rows[1:]], self.notes())
 
 
+def _accounts(problem: Problem) -> list[str]:
+    """Which columns and rows of its files of data were used."""
+    measured = problem.readings.measured if problem.readings else None
+    return [
+        *filter(None, [*remarks_on_files(problem), origin_of(measured).account if measured else ""])
+    ]
+
+
 def inspect(subject: Mesh | Problem) -> Inspection:
     """List the names of a mesh with their sizes and places.
 
@@ -154,6 +163,8 @@ def inspect(subject: Mesh | Problem) -> Inspection:
             remark(text)
         if isinstance(subject, Problem):
             require_size(subject)
+            for text in _accounts(subject):
+                remark(text)
             plain = with_features(mesh, periodic=(), cuts=(), axisymmetric=False)
             inputs = Inputs(subject, Space(plain, 1))
             mesh, variables = domain(subject, inputs.scope), inputs.variables
