@@ -6,6 +6,7 @@ import scipy.stats
 from support import rod
 
 import sgfem as sg
+from sgfem.galerkin.solvers.choice import using_solver
 
 
 @pytest.fixture(scope="module")
@@ -74,3 +75,19 @@ def test_an_interrupted_solve_leaves_a_checkpoint(monkeypatch, tmp_path):
     resumed = sg.solve(rod(), start=tmp_path / "saved.npz")
     assert resumed.record.residuals[0] < 0.01
     assert resumed.mean(0.5) == pytest.approx(np.log(3) / 16)
+
+
+def test_a_stress_of_low_rank_is_saved_in_its_factors(tmp_path):
+    problem = sg.Problem(
+        mesh=sg.rectangle([0, 0], [1, 1], 3),
+        random={"E": sg.Uniform(1, 2), "p": sg.Normal(5, 1)},
+        elasticity=sg.Elasticity(young="E", poisson=0, plane="stress"),
+        boundary={"left": sg.Support(u1=0, u2=0), "right": sg.Traction(["p", 0])},
+        chaos=sg.Chaos(degree=5),
+        estimate=False,
+    )
+    with using_solver("low-rank"):
+        sg.solve(problem).save(path := tmp_path / "bar.npz")
+    assert "derived.coefficients.basis" in np.load(path)
+    stress = sg.load_solution(path).at([0.3, 0.6], of="stress11")
+    assert (stress.mean(), stress.std()) == pytest.approx((5, 1), rel=1e-6)

@@ -217,10 +217,11 @@ class Adaptation:
             replace(assessed, solution_data=solution_data),
             solution_data.record.unbounded,
         )
-        with warnings.catch_warnings():  # Doubts about an output count once it is final.
-            warnings.simplefilter("ignore", AccuracyWarning)
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", AccuracyWarning)
             goals = goals_of(assessed, self._plan, self._advance.refinements)
-        solution_data.evaluated.clear()
+        if doubts:  # They count once an output is final, so it must then be evaluated again.
+            solution_data.evaluated.clear()
         if self._unbounded and not (solution_data.quantities or len(solution_data.probes)):
             goals = replace(goals, required=[], desired=[])  # Nothing that was asked for is left.
         return assessed, goals

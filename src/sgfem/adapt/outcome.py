@@ -85,4 +85,4 @@ class Outcome:
             else:
                 text = f"{describe(goal, self.history[-1])} It stays so because {why}"
                 warnings.warn(text, AccuracyWarning, stacklevel=4)
-        return replace(solution, coefficients=as_block(self.u).packed(len(solution.indices)))
+        return solution.relabelled(coefficients=as_block(self.u).packed(len(solution.indices)))

@@ -11,6 +11,7 @@ from sgfem.chaos.expansions.tables import BAND
 from sgfem.core.arrays import Floats, Integers
 from sgfem.display.figures import scatters
 from sgfem.display.numbers import point_text
+from sgfem.galerkin.low_rank.block import column_squares
 from sgfem.reporting.solid_fields import solid_fields
 from sgfem.solution.outputs.evaluation import Outputs
 from sgfem.solution.outputs.fields import components_of
@@ -58,6 +59,13 @@ class Postprocessed:
     sample_count: int
     histories: list[Statistics]
     page: str = ""
+
+
+def _norms(solution: SolutionData) -> Floats:
+    """The root mean square of each coefficient over the unknowns, which needs no matrix."""
+    partition = solution.partition
+    squares = column_squares(solution.coefficients, partition.owned / partition.total)
+    return np.sqrt(partition.processes.sum(squares))
 
 
 def _leading_variables(solution: SolutionData, norms: Floats) -> Integers:
@@ -124,7 +132,7 @@ def postprocess(solution: SolutionData, title: str) -> Postprocessed:
     grid = plot_grid(solution.elements, solution.derived.space.mesh if solution.derived else None)
     if solution.position:
         grid = replace(grid, points=solution.position.mean(grid.points.T).T)
-    norms, outputs, summary = solution.coefficient_norms, Outputs(solution), summarize(solution)
+    norms, outputs, summary = _norms(solution), Outputs(solution), summarize(solution)
     parts = _parts(solution, outputs, summary["fluxes"])
     count = _sample_count(solution, len(solution.probes) + len(parts))
 

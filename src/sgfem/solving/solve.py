@@ -3,7 +3,6 @@
 import os
 import time
 import warnings
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -154,7 +153,7 @@ def solve(
         remark_on_loaded_points(solution)
         if problem.estimate is not False and not solution.record.stopped:
             solution = with_truncation(solution, data)
-        solution = replace(stopped_if_unbounded(solution), typed=typed_text(problem))
+        solution = stopped_if_unbounded(solution).relabelled(typed=typed_text(problem))
         seconds = max(processes.gather(time.perf_counter() - began))
     warn_if_stopped(solution.record)
     return Solution(solution.noting(seconds=seconds, remarks=tuple(remarks)))

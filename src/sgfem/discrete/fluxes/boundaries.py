@@ -168,6 +168,7 @@ class Fluxes:
             None: Field(state.system, state.indices, state.u)
         }
         self._residuals: dict[Any, Floats | Residual] = {}
+        self._reactions: dict[int, Floats] = {}
         if residual is not None:
             self._residuals[(), None] = residual
         self.stiff = tuple(
@@ -200,13 +201,20 @@ class Fluxes:
             self._residuals[omitted, untied] = found
         return self._residuals[omitted, untied]
 
+    def _reaction(self, omitted: tuple[Place, ...], untied: _Untied | None, test: Floats) -> Floats:
+        """Boundaries that have all the held sides share their test function, and this product."""
+        if id(test) not in self._reactions:
+            sums = row_sums(test, self.residual(omitted, untied))
+            self._reactions[id(test)] = -sums[: len(self._state.indices)]
+        return self._reactions[id(test)]
+
     def conducted(self, boundary: str, component: int) -> list[Floats] | None:
         """This member's parts of a flux without the flow, or None if the boundary has none."""
         if (legs := self.routes(component).legs(self._system, boundary)) is None:
             return None
         parts = [np.zeros(len(self._state.indices))]
         for inflow, factor, omitted, untied in legs:
-            own = inflow.parts(self._field(untied), partial(self.residual, omitted, untied))
+            own = inflow.parts(self._field(untied), partial(self._reaction, omitted, untied))
             parts += [factor * each for each in own]
         return parts
 
@@ -236,7 +244,7 @@ def boundary_fluxes(state: State, residual: Floats | Residual) -> dict[str, Boun
     left, flows = fluxes.residual(fluxes.stiff), system.data.equation.advection
     for component in range(components):
         meter = fluxes.routes(component).meter
-        held = meter.by_row(meter.is_held).astype(bool)
+        held = meter.on_held.astype(bool)
         gross = max(gross, np.abs(largest_columns(left)[held]).sum(axis=0).max())
         for name in dict.fromkeys([*mesh.boundaries, ALL]):
             if (parts := fluxes.conducted(name, component)) is not None:

@@ -19,13 +19,14 @@ from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.assembly.shape_values import applied, applied_in, sample_term
 from sgfem.discrete.fluxes.facet_sums import FacetSum, Field, Weights, in_batches
 from sgfem.discrete.system import System
-from sgfem.galerkin.low_rank.residual import Residual, row_sums
 from sgfem.space.mesh.mesh import axis_facets, cut_facets, is_interior
 from sgfem.space.mesh.sides import first_sides, side_cells, side_facets
 from sgfem.space.places import Place
 from sgfem.space.space import Sample
 
 _NEGLIGIBLE = 1e-9  # as a value of a test function that is about 1 where it counts
+
+Reaction = Callable[[Floats], Floats]  # from a test function to what the residual leaves over
 
 
 class FluxMeter:
@@ -48,6 +49,11 @@ class FluxMeter:
     def around(self) -> Sample:
         """The shape functions on the held sides."""
         return self.space.sample_sides(self.held, 2 * self.space.order)
+
+    @cached_property
+    def on_held(self) -> Floats:
+        """1 for this member's unknowns that are held."""
+        return self.by_row(self.is_held)
 
     def by_row(self, at_nodes: Array) -> Floats:
         """Values at the nodes as the component of this member's unknowns."""
@@ -93,7 +99,7 @@ class Inflow:
             shared = meter.held[np.abs(tested - inside[:, None]).max(axis=1) > _NEGLIGIBLE]
             facets = side_facets(mesh, shared)
             self._shared = shared[~is_interior(mesh, facets) | np.isin(facets, cut_facets(mesh))]
-        self._on_residual = meter.by_row(self._test)
+        self._on_residual = meter.on_held if inside.all() else meter.by_row(self._test)
 
     def _of_rim(self, integral: Integral, degree: int) -> Iterator[Weights]:
         """The flux of a term on cells, times what the test function misses of 0 or 1."""
@@ -117,11 +123,11 @@ class Inflow:
             self._meter.weights(integral, some, degree) for some in in_batches(self._space, own)
         )
 
-    def parts(self, field: Field, residual: Callable[[], Floats | Residual]) -> Iterator[Floats]:
+    def parts(self, field: Field, reaction: Reaction) -> Iterator[Floats]:
         """Chaos coefficients whose sum over the processes is the flux."""
-        system, indices, _ = field
+        system = field.system
         if self._test is not None:
-            yield -row_sums(self._on_residual, residual())[: len(indices)]
+            yield reaction(self._on_residual)
             if len(self._shared):
                 on_cells = (each for each in system.with_trials if not each.term.place.on_boundary)
                 fluxes = [each for each in on_cells if each.term.test.differentiates]
@@ -147,9 +153,9 @@ class AtSupportPoints:
             lambda own, degree: iter([meter.weights(own, own.members, degree)])
         )
 
-    def parts(self, field: Field, residual: Callable[[], Floats | Residual]) -> Iterator[Floats]:
+    def parts(self, field: Field, reaction: Reaction) -> Iterator[Floats]:
         """Chaos coefficients whose sum over the processes is the force."""
-        yield -row_sums(self._on_residual, residual())[: len(field.indices)]
+        yield reaction(self._on_residual)
         for integral in field.system.bilinear:
             if (
                 (place := integral.term.place).at

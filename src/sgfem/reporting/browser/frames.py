@@ -17,7 +17,6 @@ from sgfem.solution.solution_data import SolutionData
 _SOBOL_VIEWS = 4
 _MAGNIFIED = 0.08  # of the size of a solid: how far its points are shown to move
 _CLIPPED = 1e-3  # the share of the volume whose stress may be beyond the colour scale
-_STANDS_OUT = 1.5  # how many times higher than the rest a peak must be for that
 
 Fields = dict[str, Floats]
 
@@ -92,8 +91,13 @@ def _ceiling(drawing: DrawingGrid, values: Floats) -> float:
     """The top of a colour scale, which a singular corner must not take for itself."""
     volumes = np.ptp(drawing.places[drawing.cells], axis=1).prod(axis=1)
     peaks = values[drawing.cells].max(axis=1)
-    top = np.quantile(peaks, 1 - _CLIPPED, weights=volumes, method="inverted_cdf")
-    return float(top if peaks.max() > _STANDS_OUT * top else peaks.max())
+    return float(np.quantile(peaks, 1 - _CLIPPED, weights=volumes, method="inverted_cdf"))
+
+
+def _peaks_at_corner(solution: SolutionData, drawing: DrawingGrid, stress: Floats) -> bool:
+    """Whether the highest stress lies at a singular corner, or in a cell beside it."""
+    space, _, corners = solution.recovered
+    return bool(np.isin(space.cell_nodes[drawing.grid.owners[stress.argmax()]], corners).any())
 
 
 def _live_view(title: str, live: LiveField, ceiling: float | None = None) -> View:
@@ -123,7 +127,7 @@ def _plain_frame(
 def _solid_frame(
     solution: SolutionData, drawing: DrawingGrid, fields: Fields, sliders: Sliders, room: int
 ) -> Frame:
-    singular, views, error = len(solution.recovered.corners) > 0, [], 0.0
+    singular, views, error = _peaks_at_corner(solution, drawing, fields["von_mises_mean"]), [], 0.0
     for n, (title, values) in enumerate(shown_fields(solution, fields).items()):
         top = _ceiling(drawing, values) if singular and n < 2 else values.max()  # The stress leads.
         views.append(view(title, values, "std" if n % 2 else "mean", [0.0, float(top)]))

@@ -76,7 +76,12 @@ def derived_arrays(prefix: str, derived: Recovered | None) -> tuple[Any, dict[st
     if derived is None:
         return None, {}
     metadata, arrays = space_arrays(f"{prefix}derived.", derived.space)
-    own = {"coefficients": np.asarray(derived.coefficients), "corners": derived.corners}
+    own: dict[str, Array] = {"corners": derived.corners}
+    block = derived.coefficients
+    if isinstance(block, LowRank):
+        own |= {"coefficients.basis": block.basis, "coefficients.weights": block.weights}
+    else:
+        own["coefficients"] = block
     return metadata, arrays | prefixed(f"{prefix}derived", own)
 
 
@@ -85,9 +90,12 @@ def read_derived(prefix: str, header: dict[str, Any], archive: Any) -> Recovered
     if not header.get("derived"):
         return None
     space, _, places = read_space(f"{prefix}derived.", header["derived"], archive, Communicator())
-    saved, corners = (archive[f"{prefix}derived.{name}"] for name in ("coefficients", "corners"))
-    corners = places[corners * space.components] // space.components
-    return Recovered(space, saved[np.argsort(places)], corners)
+    name, rows = f"{prefix}derived.coefficients", np.argsort(places)
+    corners = places[archive[f"{prefix}derived.corners"] * space.components] // space.components
+    if name in archive:
+        return Recovered(space, archive[name][rows], corners)
+    factors = LowRank(archive[f"{name}.basis"][rows], archive[f"{name}.weights"])
+    return Recovered(space, factors, corners)
 
 
 def write_rows(
