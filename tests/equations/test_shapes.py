@@ -182,7 +182,7 @@ def test_cells_are_refined_along_the_axes_that_the_real_body_needs():
             coefficient=1,
             boundary={"top": sg.Value("sin(pi * x)")} | held,
             quantities={"u": Q(at=[0.3, 0.6 * height])},
-            chaos=sg.Adapt(accuracy=2e-4),
+            chaos=sg.Adapt(accuracy=2e-4, max_order=2),
         )
         return sg.solve(problem)
 
@@ -278,6 +278,7 @@ def test_a_rod_of_uncertain_length_cools_down(tmp_path):
             "mean": Q(average="all"),
             "heat": Q(integral="all"),
             "least": Q(average="all", time="trough"),
+            "loss": Q(flux="right"),
         },
     )
     sg.solve(problem).save(tmp_path / "rod.npz")

@@ -120,6 +120,8 @@ class Locator:
 
         The pairs go by point, with the best fit first.
         """
+        if not points.shape[1]:
+            return
         if not len(candidates := self._candidates(points)):
             raise self._outside(points[:, 0])
         tree = _BoxTree(self._low[:, candidates], self._high[:, candidates])
