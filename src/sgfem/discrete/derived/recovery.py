@@ -34,8 +34,8 @@ from sgfem.galerkin.operators.program import compile_form
 from sgfem.space.mesh.mesh import features_of
 from sgfem.space.space import Space
 
-_TIGHTER = 1e-2  # than the tolerance of the solver, for the mass matrix
-_BATCH = 1 << 18  # items in a temporary array, which then stays in the cache
+_LOOSER = 10  # than the tolerance of the solver, for the mass matrix, which is well conditioned
+_BATCH = 1 << 20  # items in a temporary array, at most
 _MOMENTS = 1 << 24  # and in one with a row per unknown
 
 # From points, and coefficients there shaped (n, q, rows, indices), to those times a datum
@@ -101,7 +101,7 @@ class Recovery:
 
     @cached_property
     def _mass_solver(self) -> Callable[[Floats], Floats]:
-        tolerance = max(_TIGHTER * self._data.problem.tolerance, 1e-14)
+        tolerance = max(_LOOSER * self._data.problem.tolerance, 1e-14)
         return mass_solver(self.space.scalar, self._degree, tolerance)
 
     def _projected(self, loads: Floats) -> Floats:

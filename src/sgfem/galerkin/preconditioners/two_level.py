@@ -45,7 +45,7 @@ def _inverse_blocks(blocks: Floats, fixed: Array) -> Floats:
     """The inverse of the free part of each block, and zero elsewhere."""
     free = ~fixed.reshape(blocks.shape[:2])
     pairs = free[:, :, None] & free[:, None]
-    return np.linalg.inv(np.where(pairs, blocks, np.eye(free.shape[1]))) * pairs
+    return np.linalg.inv(np.where(pairs, blocks, np.eye(blocks.shape[1]))) * pairs
 
 
 class _TiedNodes:
@@ -110,7 +110,7 @@ class TwoLevel(Multigrid):
         distorted: Array,
     ) -> None:
         super().__init__(matrix, fixed, _NodeBlocks(matrix, fixed, distorted), prolongation, coarse)
-        self.name = coarse.name.removesuffix(" of a lower order") + " of a lower order"
+        self.name: str = coarse.name.removesuffix(" of a lower order") + " of a lower order"
 
     def transposed(self) -> "TwoLevel":
         """The solve with the transpose, which is the same."""

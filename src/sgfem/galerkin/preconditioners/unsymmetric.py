@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, spilu, splu
 
-from sgfem.core.arrays import Array
+from sgfem.core.arrays import Array, Integers
 from sgfem.core.memory import memory_limit
 from sgfem.galerkin.cholesky.factor import SingularError, analyze
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
@@ -40,7 +40,8 @@ class UnsymmetricPreconditioner(MeanPreconditioner):
     def __init__(
         self, mean: sp.csr_array, fixed: Array, method: str = "auto", components: int = 1
     ) -> None:
-        self._free, self.fixed = np.flatnonzero(~fixed), np.flatnonzero(fixed)
+        self._free: Integers = np.flatnonzero(~fixed)
+        self.fixed = np.flatnonzero(fixed)
         self._factors, self.exact = None, method != "multigrid"
         if len(self._free) and self.exact:
             analysis = analyze(mean, fixed, components)
