@@ -72,7 +72,7 @@ def _kind(key: str) -> str:
 
 def _marks(problem: "Problem", mesh: "Mesh", scope: "Scope") -> Iterator[Mark]:
     from sgfem.equations.keys import keys_of
-    from sgfem.equations.solid import Solid
+    from sgfem.equations.solids.solid import Solid
     from sgfem.space.places import Place
     from sgfem.space.search.singularities import support_points
 

@@ -10,8 +10,8 @@ from sgfem.core.checks import positive_number, whole_number
 from sgfem.core.errors import InputError, TooLargeError, unknown
 from sgfem.equations.conditions import Boundary, Source
 from sgfem.equations.diffusion import Diffusion
-from sgfem.equations.elasticity import Elasticity
 from sgfem.equations.equation import Equation
+from sgfem.equations.solids.elasticity import Elasticity
 from sgfem.equations.time import Time
 from sgfem.problem.holding import holding
 from sgfem.problem.plans import Adapt, Chaos

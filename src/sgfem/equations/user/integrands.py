@@ -11,7 +11,7 @@ import numpy as np
 from sgfem.core.errors import InputError, naming
 from sgfem.equations.given import ProblemReader
 from sgfem.equations.operators import DifferentialOperator, Summand, Unknown
-from sgfem.equations.stress import stress_components
+from sgfem.equations.solids.stress import stress_components
 from sgfem.equations.terms import Sign, Term
 from sgfem.equations.user.symbols import Data, Monomial, Scalar, function
 from sgfem.formulas.expression import Expression

@@ -15,7 +15,7 @@ from sgfem.equations.given import ProblemReader
 from sgfem.equations.operators import Mode, Unknown
 from sgfem.equations.point_supports import between_vertices
 from sgfem.equations.readouts import Description, component_name, readouts_of_u
-from sgfem.equations.solid import Solid, Stiffness
+from sgfem.equations.solids.solid import Solid, Stiffness
 from sgfem.equations.terms import Formulation, Prescribed, Term
 from sgfem.equations.user.definiteness import is_positive, require_elliptic
 from sgfem.equations.user.integrands import Form, Integrand, integrand

@@ -124,7 +124,7 @@ def _description(header: dict[str, Any]) -> Description:
     if "equation" in header or "mesh" not in header:
         return Description(**header.get("equation", {}))
     from sgfem.equations.diffusion import Diffusion  # These need scikit-fem.
-    from sgfem.equations.elasticity import Elasticity
+    from sgfem.equations.solids.elasticity import Elasticity
 
     keys = {key.partition(".")[0]: key for key in header["statement"]}
     if "elasticity" in keys:

@@ -13,7 +13,7 @@ from sgfem.equations.conditions import Boundary, Value
 from sgfem.equations.given import ProblemReader
 from sgfem.equations.operators import DifferentialOperator, Summand, Unknown
 from sgfem.equations.readouts import component_name
-from sgfem.equations.sliding import sliding_terms
+from sgfem.equations.solids.sliding import sliding_terms
 from sgfem.equations.tensors import is_list
 from sgfem.equations.terms import Prescribed, Term, squared
 from sgfem.formulas.expression import Expression

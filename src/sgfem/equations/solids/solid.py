@@ -21,10 +21,10 @@ from sgfem.equations.keys import key
 from sgfem.equations.operators import Unknown
 from sgfem.equations.point_supports import between_vertices
 from sgfem.equations.readouts import Description, readouts_of_u
-from sgfem.equations.singular_corners import singular_vertices
-from sgfem.equations.solid_boundary import Face, loads
-from sgfem.equations.stress import stress_components, stress_readouts
-from sgfem.equations.supports import Force, Pressure, Support, Traction
+from sgfem.equations.solids.faces import Face, loads
+from sgfem.equations.solids.singular_corners import singular_vertices
+from sgfem.equations.solids.stress import stress_components, stress_readouts
+from sgfem.equations.solids.supports import Force, Pressure, Support, Traction
 from sgfem.equations.terms import Derived, Formulation, Prescribed, Term
 from sgfem.space.mesh.mesh import Mesh, features_of
 from sgfem.space.places import AXIS

@@ -6,10 +6,10 @@ from typing import Any
 from sgfem.core.remarks import remark
 from sgfem.equations.given import ProblemReader
 from sgfem.equations.keys import key
-from sgfem.equations.lame import materials_of
 from sgfem.equations.operators import Unknown
-from sgfem.equations.solid import Solid, Stiffness
-from sgfem.equations.stress import stress_terms
+from sgfem.equations.solids.lame import materials_of
+from sgfem.equations.solids.solid import Solid, Stiffness
+from sgfem.equations.solids.stress import stress_terms
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""Linear elastic solids: materials, supports, loads and stresses."""
