@@ -9,6 +9,7 @@ from sgfem.chaos.indices.index_set import zero_set
 from sgfem.core.communicator import Communicator
 from sgfem.discrete.data import Data
 from sgfem.discrete.derived.recovery import recovered, recovery_of
+from sgfem.discrete.energies import cell_energies
 from sgfem.discrete.realization import solve_at
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
@@ -88,3 +89,10 @@ def test_shared_terms_meet_their_tolerance_at_new_points(tolerance):
     assert np.tensordot(means, shared.factors(x), 1) == pytest.approx(
         np.array(wanted), abs=3 * tolerance
     )
+
+
+def test_the_energies_of_the_cells_add_up(tmp_path):
+    system = system_of(tmp_path, 0.05)
+    u = np.random.default_rng(0).standard_normal((system.space.size, 2))
+    whole = np.vdot(u, system.mean_matrix @ u)
+    assert cell_energies(system, system.bilinear, u).sum() == pytest.approx(whole)

@@ -7,6 +7,7 @@ import numpy as np
 from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.core.arrays import Floats
 from sgfem.discrete.assembly.integral import Integral
+from sgfem.discrete.assembly.joint import JointIntegral
 from sgfem.discrete.system import State, System
 from sgfem.galerkin.low_rank.block import Block, compact, written
 from sgfem.galerkin.operators.operator import Operator
@@ -40,6 +41,9 @@ def cell_energies(system: System, integrals: list[Integral], u: Block) -> Floats
     """
     energies, (u, _) = np.zeros(system.space.mesh.cell_count), compact(u)
     for integral in (each for each in integrals if not each.term.is_penalty):
+        if isinstance(integral, JointIntegral):
+            integral.add_cell_energies(u, energies)
+            continue
         if isinstance(matrix := integral.unassembled and integral.mean_matrix(), Unassembled):
             matrix.add_cell_energies(u, energies)
             continue

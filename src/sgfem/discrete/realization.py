@@ -20,10 +20,8 @@ from sgfem.formulas.clock import TIME
 from sgfem.formulas.expression import Expression, evaluate
 from sgfem.formulas.graph import Node, rows_of, substituted
 from sgfem.formulas.unknown import UNKNOWN, depending_on, free_operands
-from sgfem.galerkin.low_rank.block import written
 from sgfem.galerkin.operators.operator import Operator
 from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
-from sgfem.galerkin.vectors import copied
 
 Values = Callable[[Term | Prescribed, Floats], Floats]  # of its datum, at points (dimension, n)
 
@@ -101,10 +99,8 @@ def _realization(system: System, values: Values) -> System:
     return own
 
 
-def solve_realization(system: System, values: Values, near: State | None = None) -> State:
+def solve_realization(system: System, values: Values) -> State:
     """Solve with other values for the random data, by the same quadrature. u has one column.
-
-    A realization that is `near` lends its solution as the start, and its factorization.
 
     With time nothing is solved yet: `ordinary_run` follows the system of the state.
     """
@@ -114,11 +110,7 @@ def solve_realization(system: System, values: Values, near: State | None = None)
         return State(
             own, alone, own.zeros(alone), ConjugateGradients(nothing, nothing, own.processes), []
         )
-    if not near:
-        return own.solve(alone, data.problem.tolerance)
-    if not own.nonlinear:
-        own.mean_solver = near.system.mean_solver
-    return own.solve(alone, data.problem.tolerance, lambda: copied(written(near.u)))
+    return own.solve(alone, data.problem.tolerance)
 
 
 def _at(germs: Floats) -> Values:

@@ -181,7 +181,7 @@ class System(Discretization):
         newton.lift(u, self.impose(copied(u), indices))
         return u
 
-    def driver(self, indices: IndexSet, progress: Watcher = show_residual) -> Driver:
+    def driver(self, indices: IndexSet, progress: Watcher | None = None) -> Driver:
         """What solves, corrects and solves dual problems on an index set."""
         system = OnIndices(
             self,
@@ -191,7 +191,7 @@ class System(Discretization):
             partial(self._first_guess, indices),
             self._basis,
         )
-        return Driver(system, self.data.problem.max_iterations, progress)
+        return Driver(system, self.data.problem.max_iterations, progress or show_residual)
 
     def solve(
         self,
@@ -201,7 +201,7 @@ class System(Discretization):
         watch: Watch | None = None,
         *,
         guess: Start | None = None,
-        progress: Watcher = show_residual,
+        progress: Watcher | None = None,
     ) -> State:
         """`Driver.solve`"""
 

@@ -1,9 +1,9 @@
 """How much the modes that were dropped from random fields would change the outputs.
 
-Each sample takes three ordinary solves on one factorization: with the truncated fields, and with
-the dropped part added and subtracted. The even part of the change moves the mean, the odd part
-adds variance, and the scatter that the three share cancels. The solution's own mean and variance
-serve as control variates.
+Each sample takes three ordinary solves: with the truncated fields, and with the dropped part
+added and subtracted. The even part of the change moves the mean, the odd part adds variance,
+and the scatter that the three share cancels. The solution's own mean and variance serve as
+control variates.
 """
 
 import itertools
@@ -98,13 +98,8 @@ def _samples(system: System, fields: WholeFields, outputs: RealizedOutputs) -> I
         fields.draw()
         try:
             with system.processes.together():
-                plain = solve_realization(system, partial(fields.values, 0))
-                others = (
-                    solve_realization(system, partial(fields.values, s), plain) for s in (1, -1)
-                )
-                states = itertools.chain([plain], others)
+                states = (solve_realization(system, partial(fields.values, s)) for s in (0, 1, -1))
                 values = np.array([outputs(state, fields.germs) for state in states])
-                del plain, others, states
                 if not np.isfinite(values).all():
                     raise InputError("an output is not finite with the whole field")
         except InputError:

@@ -26,6 +26,7 @@ from sgfem.formulas.expression import evaluate
 from sgfem.galerkin.operators.expanded import MatrixStack
 from sgfem.galerkin.operators.kronecker import KroneckerSum, Stochastic
 from sgfem.galerkin.operators.operator import Part
+from sgfem.galerkin.operators.unassembled import Unassembled
 
 _POINTS, _CACHED = 8000, 1 << 17  # at a time: points, and entries of the products at those
 
@@ -114,6 +115,31 @@ class JointIntegral(Integral):
         if not self._count:
             return csr_array((self._size, self._size))
         return self.separated.spatial.weighted(self.separated.means())
+
+    def add_cell_energies(self, u: Floats, energies: Floats) -> None:
+        """Add the square of the norm of some columns under the mean matrix, on each cell."""
+        if not self._count:
+            return
+        if isinstance(matrix := self.unassembled and self.mean_matrix(), Unassembled):
+            matrix.add_cell_energies(u, energies)
+            return
+        space, means = self._subdomain.space, self.separated.means()
+        scalar, tensors = joint_tensor(self._group, space.components)
+        tensors = tensors.transpose(0, 3, 1, 4, 2).reshape(len(tensors), -1)
+        cells = self._subdomain.cells_of(self.members, self.term.place.on_boundary)
+        sampled = partial(sample_term, scalar, space.scalar, degree=self.degree)
+        nodal = np.ascontiguousarray(u).reshape(-1, space.components * u.shape[1])
+        for some, sample, flat in self._batches(_POINTS // self._shape[0] + 1, sampled):
+            local = nodal[self._subdomain.first_unknowns(sample.dofs) // space.components]
+            slopes = (sample.shapes @ local[:, None]).reshape(flat.shape[1], -1, u.shape[1])
+            squares = (self._weights(flat) @ means @ tensors) * (slopes @ slopes.mT).reshape(
+                len(slopes), -1
+            )
+            np.add.at(
+                energies,
+                cells[some],
+                (squares.sum(axis=1).reshape(sample.weights.shape) * sample.weights).sum(axis=1),
+            )
 
     def cost(self, indices: IndexSet) -> float:
         count = len(indices)
