@@ -52,7 +52,7 @@ def profile(name: str) -> dict[str, Any]:
         setup = time.perf_counter() - began
         state = system.solve(indices, problem.tolerance)
         u, out, krylov, count = state.u, copied(state.u), state.krylov, len(state.residuals) - 1
-        solve_flops = 2 * len(system._mean_solver._cycle.values) * u.shape[1]
+        solve_flops = 2 * len(system.mean_solver._solver._values) * u.shape[1]
         stages = [
             (
                 "operator",

@@ -16,7 +16,7 @@ from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.discrete.prolongation import carried, carry_over
 from sgfem.discrete.system import LARGE, System
-from sgfem.galerkin.low_rank.block import Block, LowRank
+from sgfem.galerkin.low_rank.block import Block, LowRank, added
 from sgfem.galerkin.solvers.krylov import Watcher
 from sgfem.galerkin.vectors import add_columns, reindexed
 from sgfem.problem.plans import Adapt
@@ -56,7 +56,7 @@ def _plus(u: Block, own: IndexSet, change: Correction, system: System, indices: 
     """A block vector plus a change in the same elements, on another index set."""
     if isinstance(u, LowRank) and isinstance(more := change.scaled_change, LowRank):
         scaled = LowRank(change.scale * more.basis, more.weights)
-        return reindexed(u, own, indices).plus(reindexed(scaled, change.indices, indices))
+        return added(reindexed(u, own, indices), reindexed(scaled, change.indices, indices))
     whole = system.zeros(indices)
     add_columns(whole, indices, change.scaled_change, change.indices)
     whole *= change.scale

@@ -54,7 +54,7 @@ def cell_energies(system: System, integrals: list[Integral], u: Block) -> Floats
             if integral.ignores_level:
                 local -= local[:, :1].copy()  # A level would only add rounding.
             if local.shape[2] > local.shape[1]:  # So many columns have the energies of fewer.
-                local = np.linalg.qr(local.mT, "r").mT
+                local = np.asarray(np.linalg.qr(local.mT, "r")).mT
             weights, tests = sample.weights * mean(points).reshape(len(local), -1), sample.tests
             if integral.term.is_advective:
                 steepness = np.abs(sample.shapes).sum(axis=3, keepdims=True)

@@ -71,7 +71,7 @@ def adaptive_start(
     mesh = given.space.mesh
     if plan.mesh:
         refinement, parts = first_mesh(data, mesh)
-        refinement = Skins(data, interfaces(data)).graded(refinement)
+        refinement = Skins(data, list(interfaces(data))).graded(refinement)
     else:
         refinement, parts = Refinement.none(mesh), thin_parts(data, mesh)
     warn_of(parts)

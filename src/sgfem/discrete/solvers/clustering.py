@@ -15,7 +15,7 @@ from sgfem.discrete.subdomain import Subdomain
 from sgfem.formulas.expression import evaluate
 from sgfem.galerkin.operators.operator import LinearMap
 from sgfem.galerkin.preconditioners.by_clusters import Cluster, ClusterPreconditioner, clusters
-from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
+from sgfem.galerkin.preconditioners.two_level import MeanSolver
 from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
 
 # Distances between nodes, as the logarithm of the largest ratio between their data.
@@ -39,7 +39,7 @@ def by_clusters(
     subdomain: Subdomain,
     bilinear: Sequence[Integral],
     indices: IndexSet,
-    mean: MeanPreconditioner,
+    mean: MeanSolver,
 ) -> LinearMap | None:
     """One with a few matrices, if the data range widely and those can cover the range."""
     most = min(_MOST, int(memory_limit() / 4 / (_BYTES * mean.cost or 1)))
