@@ -88,10 +88,11 @@ def _functions_of_x(
     expression: Expression, projector: Projector, rule: TensorRule, kept: Array, sample: Floats
 ) -> list[Node]:
     """The kept coefficients, which check at each point that they are enough there too."""
-    allowed = max(MAX_ERROR, 10 * projector.rows(rule, kept, sample)[1].max())
+    known, errors = projector.rows(rule, kept, sample)
+    allowed, usual = max(MAX_ERROR, 10 * errors.max()), float(np.abs(known).max())
 
     def checked_rows(points: Floats) -> Floats:
-        rows, errors = projector.rows(rule, kept, points)
+        rows, errors = projector.rows(rule, kept, points, usual)
         if errors.max(initial=0) > allowed:
             where = place(points[:, errors.argmax()], {}, expression.declared)
             fault = (

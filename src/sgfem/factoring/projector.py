@@ -21,10 +21,10 @@ _VALUES = 2_000_000  # in one evaluation
 _NEGLIGIBLE_ROOT = 1e-15  # of a weight: more than 11 standard deviations of a normal germ
 
 
-def _sizes(tensor: Floats) -> Floats:
+def _sizes(tensor: Floats, usual: float = 0) -> Floats:
     """The norm at each point, but not so small that noise at a zero would count as error."""
     sizes = norms(tensor)
-    return np.maximum(sizes, max(1e-6 * np.nanmax(sizes, initial=0), 1e-300))
+    return np.maximum(sizes, max(1e-6 * np.nanmax(sizes, initial=usual), 1e-300))
 
 
 def most_nodes(germ: Germ) -> float:
@@ -105,8 +105,13 @@ class Projector:
                 if counts == rule.counts:
                     return rule, coefficients, error
 
-    def rows(self, rule: TensorRule, kept: Array, points: Floats) -> tuple[Floats, Floats]:
-        """The kept coefficients at any points, and an estimate of the relative error at each."""
+    def rows(
+        self, rule: TensorRule, kept: Array, points: Floats, usual: float = 0
+    ) -> tuple[Floats, Floats]:
+        """The kept coefficients at any points, and an estimate of the relative error at each.
+
+        `usual` is the size of the function elsewhere, in case it is mere rounding at all of these.
+        """
         rows, lost = np.empty((kept.sum(), points.shape[1])), np.empty(points.shape[1])
         for some in batches(points.shape[1], _VALUES // rule.size):
             coefficients = rule.coefficients(self.values(rule, points[:, some]))
@@ -117,7 +122,7 @@ class Projector:
             moved[self.used] = base[self.used]
             value = self.expression.plan.value
             lost[differ(value(points, base), value(points, moved)).any(axis=0)] = np.inf
-        return rows, lost / _sizes(rows)
+        return rows, lost / _sizes(rows, usual)
 
     def left_out(self, coefficients: Floats, kept: Array) -> Floats:
         """An estimate of the absolute error at each point, from the dropped and the last terms."""
