@@ -83,6 +83,13 @@ def test_only_corners_are_ordered():
     assert 25 <= len(corners.graph.starts) - 1 <= 49
 
 
+def test_a_dense_row_does_not_spoil_the_order():
+    nodes = Space(sg.rectangle([0, 0], [1, 1], [40, 40]), 1).cell_nodes
+    plain = analyze(on_cells(nodes))
+    with_hub = analyze(on_cells(np.pad(nodes + 1, ((0, 0), (0, 1)))))
+    assert with_hub.entries < 1.3 * plain.entries
+
+
 def test_entries_without_a_mirror_image_repeated_and_out_of_order():
     values, columns = np.array([1e-30, 1.0, 1, 4, -1, 3, -1]), np.array([2, 0, 0, 1, 2, 2, 1])
     matrix = sp.csr_array((values, columns, [0, 3, 5, 7]))

@@ -26,6 +26,19 @@ from sgfem.galerkin.solvers.variation_norm import VariationNorm
 from sgfem.galerkin.vectors import block_vector
 from sgfem.space.places import Place
 
+_FULL = 0.9  # the share of nonzeros from which a matrix keeps the zeros of its pattern
+
+
+def _sum(first: csr_array, second: csr_array) -> csr_array:
+    """The terms of a solid share their pattern, and SciPy would take longer than their assembly."""
+    if isinstance(first, csr_array) and isinstance(second, csr_array):
+        if not first.nnz and np.count_nonzero(second.data) > _FULL * second.nnz:
+            return second
+        pairs = (first.indptr, second.indptr), (first.indices, second.indices)
+        if all(np.array_equal(*pair) for pair in pairs):
+            return csr_array((first.data + second.data, first.indices, first.indptr), first.shape)
+    return first + second
+
 
 class Discretization:
     """The spatial side of a problem: its integrals, its constraints and its mean matrix.
@@ -75,7 +88,7 @@ class Discretization:
         sums = [csr_array((len(self.partition.rows),) * 2)] * 3
         for each in self.bilinear:
             kind = 0 if each.ignores_level else 1 + each.term.place.on_boundary
-            sums[kind] = sums[kind] + matrix_of(each)
+            sums[kind] = _sum(sums[kind], matrix_of(each))
         norm = VariationNorm if self.data.equation.has_energy else NodalNorm
         return norm(sums[0], sums[1], sums[2], self.partition)
 

@@ -1,8 +1,9 @@
 """Orders of elimination that keep a Cholesky factor sparse.
 
 A node on an edge or a face has no neighbours but those of each corner of that edge or face. Such
-a *dominated* vertex of the graph can be eliminated just before the first of those corners at no
-cost in fill. So only the corners need to be ordered: at order 2 in 3D, a seventh of the nodes.
+a *dominated* vertex of the graph can be eliminated just before the first of those corners, and
+fills only what that corner would. So only the corners need to be ordered: at order 2 in 3D, a
+seventh of the nodes.
 """
 
 from collections.abc import Callable
@@ -15,6 +16,8 @@ from scipy.sparse.linalg import spilu
 from sgfem.core.arrays import Array, Integers
 from sgfem.core.kernels import kernel
 from sgfem.galerkin.cholesky.graph import Graph
+
+_DENSE = 10  # times the root of the size. The neighbours of a longer row need their own order.
 
 Method = Callable[[Graph], Integers]  # gives the place of each vertex in the order
 
@@ -64,6 +67,7 @@ class Corners:
         self._degrees, size = np.diff(whole.starts), len(whole.starts) - 1
         self._dominated, dominates = np.zeros(size, bool), np.zeros(len(whole.neighbours), bool)
         by_degree = np.argsort(-self._degrees, kind="stable")
+        by_degree = by_degree[self._degrees[by_degree] <= _DENSE * size**0.5]
         _find_dominated(whole, by_degree, np.full(size, -1), (self._dominated, dominates))
         entries = np.flatnonzero(dominates)
         self._pairs = np.searchsorted(whole.starts, entries, "right") - 1, whole.neighbours[entries]

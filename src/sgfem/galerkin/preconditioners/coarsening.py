@@ -10,6 +10,7 @@ from sgfem.galerkin.cholesky.factor import compressed_rows
 from sgfem.galerkin.cholesky.graph import contracted
 
 _DAMPING = 4 / 3  # of the Jacobi step that smooths a prolongation, over a bound on its eigenvalues
+_ROUNDING = 1e-10
 
 
 class Level(NamedTuple):
@@ -33,7 +34,10 @@ def _restricted(fine: Level, prolongation: csr_array) -> tuple[csr_array, csr_ar
 def of_lower_order(fine: Level, nodes: csr_array) -> tuple[csr_array, Level]:
     """The prolongation and the level, given how the nodes of a lower order give those of `fine`."""
     whole = csr_array(kron(nodes, eye_array(fine.components), "csr"))
-    same = whole.T.tocsr().argmax(axis=1)  # the fine unknown at the place of each coarse one
+    entries, corners = nodes.tocoo(), np.empty(nodes.shape[1], int)
+    on_corner = entries.data > 1 - _ROUNDING
+    corners[entries.col[on_corner]] = entries.row[on_corner]
+    same = (fine.components * corners[:, None] + np.arange(fine.components)).ravel()
     prolongation, matrix = _restricted(fine, whole)
     return prolongation, Level(matrix, fine.fixed[same], fine.components, fine.modes[same])
 

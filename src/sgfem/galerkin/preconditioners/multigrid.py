@@ -19,7 +19,7 @@ from sgfem.galerkin.vectors import combine
 
 _LANCZOS, _MARGIN = 4, 1.2  # steps for the largest eigenvalue, and what they may fall short by
 _TRIAL = 12  # steps for the least eigenvalue of a cycle
-_SOLVED = 1e-20  # of the square of the first residual, where the steps have nothing left to find
+_SOLVED = 1e-6  # of the square of the first residual, at which further steps would find little
 _PER_ROW = 6  # processor cycles for a column, in a step of the smoother
 
 
