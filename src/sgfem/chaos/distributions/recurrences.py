@@ -5,9 +5,11 @@ With t the law's own coordinate, t phi_k = b[k] phi_{k+1} + a[k] phi_k + b[k-1] 
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -63,6 +65,20 @@ def _score(below: Floats, above: Floats) -> Floats:
     return np.copysign(special.ndtri(np.clip(np.minimum(below, above), 1e-300, 1)), below - above)
 
 
+def _once_for_each(quantiles: Callable[[Any, Floats], Floats]) -> Callable[[Any, Floats], Floats]:
+    """For a slow quantile function: the nodes of a tensor rule repeat, and so do the rules."""
+
+    @lru_cache(maxsize=8)
+    def known(law: Law, scores: bytes) -> Floats:
+        return quantiles(law, np.frombuffer(scores))
+
+    def from_normal(law: Law, z: Floats) -> Floats:
+        scores, places = np.unique(np.asarray(z, float), return_inverse=True)
+        return known(law, scores.tobytes())[places.reshape(np.shape(z))]
+
+    return from_normal
+
+
 @dataclass(frozen=True)
 class Hermite(Law):
     """The standard normal law."""
@@ -110,8 +126,10 @@ class Jacobi(Law):
         return 2 * random.beta(self.alpha, self.beta, count) - 1
 
     def from_normal(self, z: Floats) -> Floats:
-        if self.alpha == self.beta == 1:
-            return special.erf(z / math.sqrt(2))
+        return special.erf(z / math.sqrt(2)) if self.alpha == self.beta == 1 else self._inverse(z)
+
+    @_once_for_each
+    def _inverse(self, z: Floats) -> Floats:
         near, far = (np.where(z < 0, a, b) for a, b in permutations((self.alpha, self.beta)))
         tail = special.ndtr(-np.abs(z))  # SciPy's inverse gives NaN for some of the tiniest.
         from_end = 2 * np.nan_to_num(special.betaincinv(near, far, tail))
@@ -137,6 +155,10 @@ class Laguerre(Law):
         return random.standard_gamma(self.shape, count)
 
     def from_normal(self, z: Floats) -> Floats:
+        return self._inverse(z)
+
+    @_once_for_each
+    def _inverse(self, z: Floats) -> Floats:
         tail = special.ndtr(-np.abs(z))
         lower, upper = special.gammaincinv(self.shape, tail), special.gammainccinv(self.shape, tail)
         return np.where(z < 0, lower, upper)

@@ -35,6 +35,7 @@ from sgfem.galerkin.vectors import add_columns
 from sgfem.space.places import Place
 
 _LONG = 30  # terms of a datum without x, beyond which their sum in one G is faster
+_VERY_LONG = 300  # those of a datum with x, beyond which each material gets one G
 _DENSE = 0.05  # the share of nonzeros from which that G is faster as a dense matrix
 _COLUMNS, _MOST_COLUMNS = 256, 2000  # of that G at a time, and in all
 _WORTH_SEPARATING, _FEW_TERMS = 2e6, 10  # processor cycles of a factored product; separable terms
@@ -78,13 +79,22 @@ class Integral(SampledTerm):
     @cached_property
     def polynomials(self) -> IndexSet | None:
         """Those of the datum when it is multiplied out, unless they are too many."""
-        return None if self._is_long else expanded_terms(self.datum.function.form, self._germs)
+        if self._is_long or self._has_long_materials:
+            return None
+        return expanded_terms(self.datum.function.form, self._germs)
 
     @cached_property
     def _is_long(self) -> bool:
         """Whether the datum has no x and many terms, as a projection has. One G then sums them."""
         form, root = self.datum.function.form, self.datum.expression.root
         return not root.spatial and _products(form) > _LONG
+
+    @cached_property
+    def _has_long_materials(self) -> bool:
+        """Whether the datum is a few such data, each times a function of x."""
+        form = self.datum.function.form
+        many = self._is_symmetric and isinstance(form, Series) and len(form.rows) > _VERY_LONG
+        return many and not self._is_long and self.term_count <= _FEW_TERMS
 
     @cached_property
     def _some_points(self) -> Floats:
@@ -145,7 +155,8 @@ class Integral(SampledTerm):
                 return self._unit.weighted(mean(self._origin)[0])
             if known := vars(self).get("separated"):
                 return known.spatial.weighted(known.means())
-            if isinstance(form := self.datum.function.form, Series) and not self.bundled:
+            form = self.datum.function.form
+            if isinstance(form, Series) and not (self.bundled or self._has_long_materials):
                 return self._stack.weighted(np.arange(len(form.terms)) == form.terms.zero)
             return self._assemble(zero_set(len(self._germs))).weighted(np.ones(1))
 
@@ -214,6 +225,8 @@ class Integral(SampledTerm):
         with naming(self.datum.key):
             if self._is_summed(indices):
                 return self._summed_part(indices)
+            if self._has_long_materials and (separated := self._separated_part(indices, np.inf)):
+                return separated
             if self._expanded_is_faster(indices):
                 assert self.polynomials is not None
                 found = couplings(indices, indices, self.polynomials.sparse, self._germs)
