@@ -8,6 +8,10 @@ from support import example
 
 import sgfem as sg
 from sgfem.chaos.expansions import series
+from sgfem.core.communicator import Communicator
+from sgfem.discrete.data import Data
+from sgfem.discrete.subdomain import Subdomain
+from sgfem.discrete.system import System
 from sgfem.galerkin.low_rank import enrichment
 from sgfem.galerkin.low_rank.block import LowRank
 from sgfem.galerkin.solvers.choice import using_solver
@@ -114,10 +118,6 @@ def test_many_digits_on_few_indices_take_the_full_solver():
     problem = example("cosine-speed", mesh=sg.rectangle([0, 0], [1, 1], 32), estimate=False)
     assert not is_low_rank(sg.solve(problem))
     assert is_low_rank(sg.solve(problem.replace(tolerance=1e-4)))
-
-
-def test_a_field_in_an_exponent_takes_the_full_solver(tmp_path, eager):
-    assert not is_low_rank(sg.solve(plate(tmp_path, equation='coefficient = "exp(x * y * c)"')))
 
 
 def test_wide_materials_take_the_full_solver(tmp_path):
@@ -265,3 +265,63 @@ def test_own_matrices_agree_with_a_direct_solve(handing_over, eager, monkeypatch
     assert is_low_rank(found) != handing_over
     assert found.coefficients.T.ravel() == pytest.approx(wanted, abs=1e-9 * wanted.max())
     assert found.energy_norm == pytest.approx(np.sqrt(whole @ wanted), rel=1e-10)
+
+
+def springs(size=60):
+    slopes = sp.eye_array(size + 1, size) - sp.eye_array(size + 1, size, k=-1)
+    stiffnesses = np.full(size + 1, 2.0), 1.0 * (np.arange(size + 1) < 20)
+    matrices = [size**2 * slopes.T @ sp.diags_array(each) @ slopes for each in stiffnesses]
+    return sg.GalerkinSystem(matrices, [[0], [1]], sg.total_degree(1, 9), sg.Uniform(-1, 1))
+
+
+def test_an_evolution_of_own_matrices_takes_either_solver():
+    system, arguments = (
+        springs(),
+        (sp.eye_array(60), sg.Time(end=0.05, initial=0, steps=8), np.ones(60)),
+    )
+    wanted = system.evolve(*arguments)
+    with using_solver("low-rank"):
+        found = system.evolve(*arguments)
+    assert found.record.method.startswith("low-rank")
+    assert wanted.record.method.endswith("not in low rank, as the system is small")
+    stds = wanted.nodal().std()
+    assert found.nodal().std() == pytest.approx(stds, abs=1e-4 * stds.max())
+
+
+def test_a_study_takes_either_solver(tmp_path):
+    problem, errors = plate(tmp_path, 6), []
+    for choice in ("low-rank", "full"):
+        with using_solver(choice):
+            result = sg.study(problem, max_size=10)
+        errors.append([trial.variance_error for trial in result.trials[result.recommended]])
+    assert errors[0] == pytest.approx(errors[1], rel=1e-6)
+
+
+def test_the_record_names_the_datum_that_does_not_separate(tmp_path, eager):
+    method = sg.solve(plate(tmp_path, equation='coefficient = "exp(x * y * c)"')).record.method
+    assert "not in low rank, as equation.coefficient is no short sum" in method
+
+
+def test_rubber_keeps_its_factors(tmp_path, eager):
+    text = PLATE.format(low=0.3, std=0.4, equation="", boundary="", rest="[chaos]\ndegree = 2")
+    solid = '[elasticity]\nyoung = "b"\npoisson = "0.499 + 0.0009 * a"\nplane = "strain"'
+    held = '[boundary]\nleft = { value = [0, 0] }\nright = { traction = [0, "c"] }'
+    text = text.replace("[equation]", solid).replace("[boundary]", held).replace("12", "4")
+    (tmp_path / "rubber.toml").write_text(text)
+    problem = sg.load_problem(tmp_path / "rubber.toml")
+    found, wanted = sg.solve(problem), full(problem)
+    assert all(
+        isinstance(c.scaled_change, LowRank) for c in solution_data_of(found).corrections.values()
+    )
+    stds = wanted.nodal().std()
+    assert found.nodal().std() == pytest.approx(stds, abs=1e-7 * stds.max())
+    assert found.record.mesh_error == pytest.approx(wanted.record.mesh_error, rel=0.02)
+
+
+def test_inputs_that_only_scale_take_one_vector_for_each_load(tmp_path, eager):
+    equation = 'coefficient = "b"\nload = "c + a * x"'
+    data = Data(plate(tmp_path, equation=equation, boundary="left = { value = 0 }"))
+    system = System(data, Subdomain.even(data.space, Communicator()))
+    states = [system.solve(sg.total_degree(3, degree), 1e-10) for degree in (2, 5)]
+    assert len(system._basis) == 2
+    assert len(states[1].residuals) == 2

@@ -16,16 +16,13 @@ from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.discrete.prolongation import carried, carry_over
 from sgfem.discrete.system import LARGE, System
-from sgfem.galerkin.low_rank.block import Block, LowRank, added
+from sgfem.galerkin.low_rank.block import Block, LowRank, added, as_block
 from sgfem.galerkin.solvers.krylov import Watcher
 from sgfem.galerkin.vectors import add_columns, reindexed
 from sgfem.problem.plans import Adapt
 from sgfem.problem.problem import Problem
 from sgfem.solution.corrections import Correction
 
-ROUNDING = 1e-13  # in the energy norm
-_INEXACT = 1e-2  # the most that a solve may leave, against the error in the energy norm
-_TIGHTER = 1e-3  # than the solver's own tolerance or, where solves are dear, than the accuracy
 _MARGIN = 0.5  # of the noise that the outputs can bear, which the next solve aims for
 _ROOM = 0.85  # of the allowed error, that a large mesh may keep
 _IN_FACTORS = 8  # indices that a low-rank solution counts as, against the default limit
@@ -91,9 +88,9 @@ class Advance:
     def __init__(self, plan: Adapt, solver: Steady, system: System, fitter: Fitter) -> None:
         self._plan, self._solver, self._elements = plan, solver, NextElements(plan, fitter)
         problem, self.refinements = system.data.problem, 0
-        self._tight = min(problem.tolerance, max(_TIGHTER * problem.tolerance, ROUNDING))
+        self._tight = system.budget.tightest
         is_free = problem.quantities and problem.tolerance == Problem.tolerance and not problem.time
-        self._loose = max(_TIGHTER * plan.accuracy, self._tight) if is_free else self._tight
+        self._loose = system.budget.loosest if is_free else self._tight
 
     def tolerance(self, system: System) -> float:
         """That of a solve."""
@@ -130,10 +127,10 @@ class Advance:
         elif len(indices) == len(assessed.state.indices) and not shorter:
             raise Halt("there is no further index that the distributions allow")
         most, count = self._plan.max_unknowns, len(indices)
-        if most == Adapt.max_unknowns and isinstance(assessed.state.u, LowRank):
+        if most == Adapt.max_unknowns and as_block(assessed.state.u).factored:
             count = min(count, _IN_FACTORS)
         if system.free_count * count > most:
             raise Halt(f"the next step would pass the limit of {most:,} unknowns")
-        enough = max(_INEXACT * min(judged(assessed.step), 1), 1e-16)
+        enough = system.budget.enough(judged(assessed.step))
         guess = _guess(assessed, system, matrix, indices)
         return Solve(system, indices, min(enough, self.tolerance(system)), lambda: guess, enough)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from sgfem.adapt.advance import ROUNDING, Advance, Halt, Solve
+from sgfem.adapt.advance import Advance, Halt, Solve
 from sgfem.adapt.estimators.candidates import NeighbourSearch
 from sgfem.adapt.estimators.estimate import FinerLevel
 from sgfem.adapt.goals.assessment import Assessment, Goals, goals_of
@@ -33,6 +33,7 @@ from sgfem.core.progress import note, working_on
 from sgfem.core.remarks import remark
 from sgfem.discrete.system import LARGE, State, System
 from sgfem.galerkin.cholesky.factor import SingularError
+from sgfem.galerkin.solvers.budget import ROUNDING
 from sgfem.galerkin.solvers.driver import UnsettledError
 from sgfem.galerkin.solvers.krylov import show_residual
 from sgfem.problem.plans import Adapt, is_given

@@ -1,6 +1,7 @@
 """Where the energy of a block vector lies: in which indices, and in which cells."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.core.arrays import Floats
 from sgfem.discrete.assembly.integral import Integral
 from sgfem.discrete.assembly.joint import JointIntegral
+from sgfem.discrete.solvers.separable import inseparable, kronecker_sum
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.low_rank.block import Block, compact, written
+from sgfem.galerkin.low_rank.block import Block, as_block, compact, written
 from sgfem.galerkin.operators.operator import Operator
 from sgfem.galerkin.operators.unassembled import Unassembled
 from sgfem.galerkin.solvers.nodal_norm import NodalNorm
@@ -28,7 +30,9 @@ def error_norm(error: State) -> float:
     system = error.system
     if not system.data.equation.has_penalty:
         return error.energy
-    kept = (each for each in system.bilinear if len(each.members) and not each.term.is_penalty)
+    kept = [each for each in system.bilinear if len(each.members) and not each.term.is_penalty]
+    if (factors := as_block(error.u).factored) and not inseparable(system):
+        return kronecker_sum(kept, error.indices).energy(replace(factors, energy=None))
     u, image = written(error.u), system.zeros(error.indices)
     Operator(tuple(each.part(error.indices) for each in kept)).apply(u, image)
     return math.sqrt(max(system.processes.sum(dot(u, image)), 0))

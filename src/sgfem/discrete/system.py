@@ -28,6 +28,7 @@ from sgfem.galerkin.low_rank.solver import LowRankSolver
 from sgfem.galerkin.operators.factored import FactoredPart
 from sgfem.galerkin.operators.operator import LinearMap, Operator
 from sgfem.galerkin.preconditioners.two_level import MeanSolver
+from sgfem.galerkin.solvers.budget import ErrorBudget
 from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
 from sgfem.galerkin.solvers.driver import Driver, FullSolver, Solved, Solver, Start
 from sgfem.galerkin.solvers.gmres import Gmres
@@ -99,6 +100,18 @@ class System(Discretization):
         if isinstance(self.processes, MpiTeam):
             return TransposedPreconditioner(whole, self.partition, self.processes)
         return whole
+
+    @cached_property
+    def budget(self) -> ErrorBudget:
+        """How much error its solves may leave."""
+        problem, space = self.data.problem, self.space
+        return ErrorBudget(
+            accuracy=getattr(problem.chaos, "accuracy", 1.0),
+            tolerance=problem.tolerance,
+            stiff=self.data.equation.has_penalty,
+            dear=space.size > LARGE and space.mesh.dimension == 3,
+            cycled=self.is_unassembled,
+        )
 
     @cached_property
     def _basis(self) -> SpatialBasis:

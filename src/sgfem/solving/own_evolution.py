@@ -17,9 +17,17 @@ from sgfem.core.errors import InputError
 from sgfem.core.progress import tick
 from sgfem.equations.time import Time
 from sgfem.galerkin.distributed import Partition
+from sgfem.galerkin.low_rank.basis import SpatialBasis
+from sgfem.galerkin.low_rank.block import LowRank
+from sgfem.galerkin.low_rank.prospects import Prospects
+from sgfem.galerkin.low_rank.residual import Residual
+from sgfem.galerkin.low_rank.sketch import MeanSolve
+from sgfem.galerkin.low_rank.solver import LowRankSolver
+from sgfem.galerkin.operators.kronecker import KroneckerSum
 from sgfem.galerkin.operators.operator import Operator, ScaledPart
 from sgfem.galerkin.preconditioners.mean import MeanPreconditioner
 from sgfem.galerkin.preconditioners.unsymmetric import UnsymmetricPreconditioner
+from sgfem.galerkin.solvers.choice import Unprofitable, low_rank_or_full, with_reason
 from sgfem.galerkin.solvers.conjugate_gradients import ConjugateGradients
 from sgfem.galerkin.solvers.gmres import Gmres
 from sgfem.galerkin.solvers.krylov import Stop
@@ -27,11 +35,13 @@ from sgfem.galerkin.stepping.implicit_stage import (
     FINAL_DROP,
     STAGE_DROP,
     Instant,
+    is_nil,
     is_stale,
     solve_stage,
 )
 from sgfem.galerkin.stepping.step_control import Schedule, of_coefficients
 from sgfem.galerkin.stepping.tr_bdf2 import STEP_TOLERANCE, Position, Stepper
+from sgfem.galerkin.thin_blocks import Spatial
 from sgfem.solution.record import Record
 from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.time_series import PROBES, RecordedRun, TimeSeries
@@ -45,6 +55,8 @@ class OwnStages:
     ----------
     krylov, residuals
         Those of the last stage.
+    why_full
+        Why the stages between the kept times were not corrected in low rank.
     """
 
     def __init__(
@@ -58,6 +70,7 @@ class OwnStages:
         self.symmetric, self.iterations = stiffness.symmetric and mass.symmetric, 0
         self._diagonals = stiffness.mean.diagonal(), mass.mean.diagonal()
         self._factored: Floats | None = None
+        self.why_full = ""
 
     def _diagonal(self, shift: float) -> Floats:
         return self._diagonals[0] + shift * self._diagonals[1]
@@ -67,7 +80,8 @@ class OwnStages:
             mean = csr_array(self._stiffness.mean + instant.usual * self.mass.mean)
             prepare = MeanPreconditioner if self.symmetric else UnsymmetricPreconditioner
             self.preconditioner = prepare(mean, np.zeros(len(u), bool))
-            self._factored = self._diagonal(instant.usual)
+            self._factored, self._basis = self._diagonal(instant.usual), SpatialBasis(len(u))
+            self._mean = MeanSolve.of([Spatial(mean)], self.preconditioner, self.preconditioner)
         rates = tuple(ScaledPart(part, instant.shift) for part in self.mass.operator.parts)
         operator, load = Operator(self._stiffness.operator.parts + rates), self._load(instant.time)
         self.krylov = (ConjugateGradients if self.symmetric else Gmres)(
@@ -75,12 +89,38 @@ class OwnStages:
         )
         for part in rates:
             part.add(instant.past, load)
+        residual = self.krylov.subtract_image(u, load)
         stop = Stop(FINAL_DROP if instant.final else STAGE_DROP, self._most)
-        self.residuals = solve_stage(
-            self.krylov, u, self.krylov.subtract_image(u, load), stop, instant
-        )
-        self.iterations += len(self.residuals) - 1
+
+        def full(reason: str, reached: object) -> None:
+            self.why_full = self.why_full or reason
+            self.residuals = solve_stage(self.krylov, u, residual, stop, instant)
+            self.iterations += len(self.residuals) - 1
+
+        if instant.final or is_nil(residual):
+            full("", None)
+        else:
+            low_rank_or_full(lambda: self._correct(u, residual, instant.shift, stop), full)
         return u
+
+    def _correct(self, u: Floats, residual: Floats, shift: float, stop: Stop) -> None:
+        """Add the correction for a residual, on a basis that the stages share."""
+        if self.why_full:
+            raise Unprofitable(self.why_full)
+        stiffness, mass, plain = self._stiffness, self.mass, self.preconditioner
+        for system in (stiffness, mass):
+            system.require_low_rank()
+        count, zero = len(stiffness.indices), stiffness.indices.zero
+        rates = [(g.scaled(shift), a) for g, a in mass.kronecker.terms]
+        terms = KroneckerSum([*stiffness.kronecker.terms, *rates], count)
+        nonzeros = sum(a.nonzeros for _, a in terms.terms)
+        prospects = Prospects(len(u), count, len(terms.terms), nonzeros, self.krylov.cost, plain)
+        prospects.require_dear_solves()
+        solver = LowRankSolver(terms, self._mean, prospects, self._basis)
+        order = np.append(zero, np.delete(np.arange(count), zero))
+        load = LowRank(residual[:, order], np.eye(count)[order])
+        u += solver.correct(Residual(terms, load), stop).written()
+        self.iterations += 1
 
 
 def checked_outputs(outputs: Any, size: int) -> csr_array:
@@ -123,13 +163,14 @@ def evolve(
             fields[now] = u[:, :count]
     recorded = {PROBES: np.array(rows)} if weights.shape[0] else {}
     time_series = TimeSeries(indices, np.array(times), tuple(sorted(schedule.sudden)), recorded)
+    method = "expanded operator" if stages.why_full else "low-rank corrections"
     record = Record(
         spatial_dofs=len(u),
         energy_norm=stages.krylov.energy(u),
         has_energy=False,
         residuals=tuple(stages.residuals),
         iterations=stages.iterations,
-        method=f"expanded operator, {stages.preconditioner.name}",
+        method=with_reason(f"{method}, {stages.preconditioner.name}", stages.why_full),
     )
     at_times = {
         now: SolutionData(

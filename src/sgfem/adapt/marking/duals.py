@@ -17,10 +17,6 @@ from sgfem.galerkin.low_rank.block import Block, LowRank, added, mapped, trimmed
 from sgfem.galerkin.solvers.krylov import Watcher
 from sgfem.solution.outputs.dual_loads import Source
 
-# What the coarse solve leaves passes for an error of the mesh, so it must be the smaller one.
-_COARSE_DROP, _FINE_DROP = 1e-5, 0.05
-_ROUGH_DROPS = 0.02, 0.4  # the same where each digit takes several cycles of multigrid
-
 Pair = tuple[Block, Block]
 
 
@@ -33,12 +29,7 @@ class Dual:
     def __init__(self, state: State, finer: FinerLevel, mesh: SolvedCorrection) -> None:
         self._state, self._finer, self._krylov = state, finer, mesh.krylov
         self._count = len(state.indices)
-        self._drops = [
-            _ROUGH_DROPS[0] if state.system.is_unassembled else _COARSE_DROP,
-            _ROUGH_DROPS[1] if finer.system.is_unassembled else _FINE_DROP,
-        ]
-        if state.system.data.equation.has_penalty:
-            self._drops[1] = _COARSE_DROP
+        self._drops = state.system.budget.dual_drop(False), finer.system.budget.dual_drop(True)
         self._loads: list[Block] = []
         self._sources: list[tuple[Source, Floats]] = []
 

@@ -26,9 +26,14 @@ def separable_operator(
     system: Discretization, indices: IndexSet, without: Collection[Place] = ()
 ) -> KroneckerSum:
     """The operator, less the terms on some places."""
+    return kronecker_sum([e for e in system.bilinear if e.datum.place not in without], indices)
+
+
+def kronecker_sum(integrals: list[Integral], indices: IndexSet) -> KroneckerSum:
+    """The operator of some integrals."""
     terms: list[tuple[Stochastic, Spatial]] = []
-    for each in system.bilinear:
-        if each.separated and each.datum.place not in without:
+    for each in integrals:
+        if each.separated:
             with naming(each.datum.key):
                 terms += zip(each.separated.moments(indices), each.separated.matrices)
     return KroneckerSum([(g, a) for g, a in terms if g.size and a.size], len(indices))

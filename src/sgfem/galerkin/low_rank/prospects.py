@@ -20,6 +20,7 @@ _PER_DIGIT_AND_MATRIX = 3
 _PER_NONZERO = 0.8  # processor cycles for a column, in a sketch and again on the basis
 _OWN_CALLS = 4  # What the interpreter takes for a step is as much as for this many terms.
 _RISK = 1.6  # how many times slower than the full solver a try may prove
+_PER_ROW = 100  # cycles of a spatial solve, which is about what a basis takes of a full vector
 _LASTING = 4  # solves and corrections that a basis is to serve, where spatial solves are dear
 
 
@@ -77,6 +78,12 @@ class Prospects:
         least = max(_FEWEST_INDICES, _INDICES_PER_TERM[self.mean.exact] * self.terms)
         if self.count < max(least, _FEWEST_UNKNOWNS / self.rows) and not self._is_safe:
             raise Unprofitable("there are few indices for the number of terms in the data")
+
+    def require_dear_solves(self) -> None:
+        """Raise it unless a basis pays even for a residual that is written out."""
+        dear = self.mean.cost >= _PER_ROW * self.rows and self.count >= 2 * _FEWEST_INDICES
+        if not dear and self._iteration < math.inf:
+            raise Unprofitable("the spatial solves of a step cost little")
 
     def require_digits(self, tolerance: float, matrices: float) -> None:
         """Raise it if one solve to this tolerance needs about as many vectors as there are indices.

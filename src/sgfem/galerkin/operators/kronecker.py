@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -36,6 +36,10 @@ class Stochastic:
     times: Callable[[Floats], Floats]
     mean: float
     cost: float
+
+    def scaled(self, factor: float) -> "Stochastic":
+        """The matrix times a number."""
+        return replace(self, times=lambda x: factor * self.times(x), mean=factor * self.mean)
 
     def whole(self, x: Floats) -> Floats:
         """G x, on all the rows."""

@@ -1,11 +1,21 @@
-"""How much of its residual a correction may leave."""
+"""How much error the solves of a run may leave, from the accuracy that it aims for."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-# The error of an output is about the square of the relative error in energy, so the residual of
-# a correction must drop by a share of that error. Between these, and to 3 % for the norm alone.
+ROUNDING = 1e-13  # in the energy norm
+
+_AHEAD = 1e-3  # of the solver's own tolerance or, where solves are dear, of the accuracy
+_INEXACT = 1e-2  # the most that a solve may leave, against the error in the energy norm
+# What the coarse dual leaves passes for an error of the mesh, so it must be the smaller one.
+_DUALS, _CYCLED_DUALS = (1e-5, 0.05), (0.02, 0.4)
+# The drop of a correction where a cycle on a lower order is the mean solve. That leaves a residual
+# which is as rough as the correction, and so acts on outputs in proportion.
+_CYCLED = 0.1
+_DEAR = 0.02  # the same for any large mesh in 3D
+# Elsewhere the error of an output is about the square of the relative error in energy, so the
+# residual must drop by a share of that error. Between these, and to 3 % for the norm alone.
 _SHARE, _DROPS = 0.003, (1e-6, 0.03)
 # Where a product is costly, in processor cycles, the residual need not get below this share of the
 # random part of the solution.
@@ -24,25 +34,54 @@ def allowed_residual(tolerance: float, whole: float, random: float) -> float:
 
 
 @dataclass(frozen=True)
-class Budget:
-    """What is known of the solution that is corrected.
+class ErrorBudget:
+    """That of one system.
 
     Attributes
     ----------
-    size
-        The norm of its random part or, if it has none, of its variation in space.
-    scatter
-        That over the norm of the whole solution.
-    accuracy
-        What the run aims for in its outputs.
-    stiff
-        Whether the operator has a penalty.
+    accuracy, tolerance
+        What the run aims for in its outputs, and what the problem asks of the solver.
+    stiff, dear, cycled
+        Whether the operator has a penalty, whether the mesh is large and in 3D, and whether each
+        digit takes several cycles of multigrid.
+    size, scatter
+        For the correction of a solution: the norm of its random part or, if it has none, of its
+        variation in space; and that over the norm of the whole.
     """
 
-    size: float
-    scatter: float
     accuracy: float
-    stiff: bool
+    tolerance: float
+    stiff: bool = False
+    dear: bool = False
+    cycled: bool = False
+    size: float = 0.0
+    scatter: float = 1.0
+
+    @property
+    def tightest(self) -> float:
+        """The tolerance of an adaptive solve that resolves very small outputs too."""
+        return min(self.tolerance, max(_AHEAD * self.tolerance, ROUNDING))
+
+    @property
+    def loosest(self) -> float:
+        """The one to start from, if the outputs will tell whether they need more."""
+        return max(_AHEAD * self.accuracy, self.tightest)
+
+    @staticmethod
+    def enough(error: float) -> float:
+        """The most that a solve may leave, after one with this error in the energy norm."""
+        return max(_INEXACT * min(error, 1), 1e-16)
+
+    def dual_drop(self, fine: bool) -> float:
+        """That of a dual problem, or of its correction in the `fine` space."""
+        return (
+            _DUALS[0] if fine and self.stiff else (_CYCLED_DUALS if self.cycled else _DUALS)[fine]
+        )
+
+    @property
+    def fixed_drop(self) -> float:
+        """That of any correction, where spatial solves are too dear to follow its size. Else 0."""
+        return _CYCLED if self.cycled else _DEAR * (self.dear and not self.stiff)
 
     def _drop(self, first: float, lifted: bool) -> float:
         drop = float(np.clip(_SHARE * first / (self.size or 1), *_DROPS))
@@ -51,7 +90,7 @@ class Budget:
 
     def low_rank_drop(self, first: float, lifted: bool) -> float:
         """For a first residual of this norm. It is `lifted` if the prescribed values change."""
-        return _TIGHTER * self._drop(first, lifted)
+        return self.fixed_drop or _TIGHTER * self._drop(first, lifted)
 
     def full_drop(self, first: float, lifted: bool, cost: float) -> float:
         """The same for the full solver, one of whose products takes so many cycles."""

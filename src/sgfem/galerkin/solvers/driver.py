@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Protocol, cast
 
 import numpy as np
@@ -13,7 +14,7 @@ from sgfem.galerkin.low_rank.block import Block, LowRank, as_block, written
 from sgfem.galerkin.low_rank.enrichment import Size
 from sgfem.galerkin.low_rank.residual import Residual
 from sgfem.galerkin.low_rank.solver import LowRankSolver
-from sgfem.galerkin.solvers.budget import Budget
+from sgfem.galerkin.solvers.budget import ErrorBudget
 from sgfem.galerkin.solvers.choice import Unprofitable, low_rank_or_full
 from sgfem.galerkin.solvers.krylov import Krylov, Stop, Watcher
 from sgfem.galerkin.solvers.newton import Newton
@@ -167,11 +168,10 @@ class Driver:
         stop = replace(stop, reference=reference, watch=observe)
         return Solved(u, solver.solve(u, residual, stop, self._size(system.zero)), solver, reason)
 
-    def correct(self, start: Start, budget: Budget | float) -> Corrected:
+    def correct(self, start: Start, budget: ErrorBudget) -> Corrected:
         """The change that makes a block vector solve the system, or one Newton step towards that.
 
-        A number for the `budget` is the drop of the residual. Only a start in factors is
-        corrected by the low-rank solver.
+        Only a start in factors is corrected by the low-rank solver.
         """
         held = [start()]  # The full solver takes it out, and overwrites it.
         return low_rank_or_full(
@@ -179,20 +179,16 @@ class Driver:
             lambda *_: self._correct_full(held.pop(), start, budget),
         )
 
-    def _correct_low_rank(self, u: LowRank, budget: Budget | float) -> Corrected:
+    def _correct_low_rank(self, u: LowRank, budget: ErrorBudget) -> Corrected:
         system, solver = self.system, self.system.low_rank_solver()
         load, lift = system.load_in_factors(), _lift(system.imposed_in_factors(), u, system.fixed)
         residual = Residual.of(solver.terms, load, u if lift is None else u.plus(lift))
-
-        def aim(first: float) -> float:
-            lifted = lift is not None
-            return budget.low_rank_drop(first, lifted) if isinstance(budget, Budget) else budget
-
+        aim = partial(budget.low_rank_drop, lifted=lift is not None)
         change = solver.correct(residual, Stop(0, 0, None, self.progress, _SETTLED), lift, aim)
         u = u.plus(change)
         return Corrected(change, u, Residual.of(solver.terms, load, u), solver)
 
-    def _correct_full(self, first: Block, start: Start, budget: Budget | float) -> Corrected:
+    def _correct_full(self, first: Block, start: Start, budget: ErrorBudget) -> Corrected:
         system, whole, fixed = self.system, self.system.full_solver(), self.system.fixed
         change, processes = written(first), whole.processes
         before = change[fixed]
@@ -201,10 +197,8 @@ class Driver:
         change.fill(0)
         change[fixed] = lift
         lifted = processes.sum(np.abs(lift).max(initial=0) > _SAME * np.abs(before).max(initial=0))
-        drop = (
-            budget.full_drop(solver.residual_norm(residual), lifted, processes.sum(solver.cost))
-            if isinstance(budget, Budget)
-            else budget
+        drop = budget.fixed_drop or budget.full_drop(
+            solver.residual_norm(residual), lifted, processes.sum(solver.cost)
         )
         self._settle(solver, change, residual, drop, _SETTLED)
         combine(1.0, change, 1.0, u := written(start()))
