@@ -211,10 +211,17 @@ class Transient(Steady):
         return replace(assessed, solution_data=solution_data, mesh=mesh.estimate)
 
     def shorten_steps(self, goals: list[Goal]) -> bool:
-        """The error of a run goes as the square of the steps, and that of a step as the cube."""
+        """The error of a run goes as the square of the steps, and that of a step as the cube.
+
+        An output that needs shorter steps is small against u, so it needs a better basis too. What
+        a basis misses also shows as an error of the mesh, and must not be what holds that up.
+        """
+        if max(goal.mesh for goal in goals) > 1:
+            self._share /= 2
         if (worst := max(goal.time for goal in goals)) <= TIME_SHARE:
             return False
-        self._tolerance /= min((worst / TIME_AIM) ** 1.5, _MOST_TIGHTER)
+        self._tolerance /= (tighter := min((worst / TIME_AIM) ** 1.5, _MOST_TIGHTER))
+        self._share /= tighter ** (1 / 3)
         return True
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from sgfem.chaos.expansions.collocation import collocation, is_on_grid
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats
@@ -18,11 +20,10 @@ from sgfem.formulas.graph import ordered
 from sgfem.galerkin.solvers.choice import Unprofitable, is_by_cost, low_rank_or_full
 from sgfem.problem.plans import Adapt
 
-# The factors of all nodes are slow from so many entries on. A basis has about a hundred vectors, so
-# it beats them on a mesh with so many unknowns: sooner on a large one.
-_MANY_ENTRIES = 2e7
-_WORTH_A_BASIS = ((1.5e6, 2000), (_MANY_ENTRIES, 300))
-_MOST_NODES = 4000  # for a basis
+# Entries of the factors of all nodes, beyond which a basis and Galerkin's system are faster.
+_FEW_ENTRIES, _MANY_ENTRIES = 1e6, 2e7
+_MOST_NODES, _FEWEST_VECTORS = 4000, 40  # for a basis to be worth a try
+_MORE_ROOM = 1.5  # times the vectors that were too few, for another try
 _JUMPS = {"<", "<=", ">", ">=", "==", "!=", "sign", "floor", "ceil", "round", "%"}
 
 Result = TypeVar("Result")
@@ -41,16 +42,19 @@ def _needs_galerkin(system: System, indices: IndexSet) -> bool:
 
 
 class StageChoice:
-    """Chooses for the runs of one problem. Once a basis has failed, no later run tries one.
+    """Chooses for the runs of one problem.
+
+    A basis is given up once its dense matrices cost more to factorize than the sparse ones. It is
+    tried again only on a mesh that leaves it more room.
 
     Attributes
     ----------
     why_full
-        Why it failed.
+        Why the last run had no basis, if it tried one or would have.
     """
 
     def __init__(self) -> None:
-        self.why_full = ""
+        self.why_full, self._failure, self._least_room = "", "", float(_FEWEST_VECTORS)
 
     def run(
         self,
@@ -72,26 +76,33 @@ class StageChoice:
         model, germs = model_of(system), system.data.variables.germs
         count = len(collocation(indices, germs).fit if samples is None else samples)
         entries = model.entries(padded(count))
-        pays = any(entries > most and system.free_count > rows for most, rows in _WORTH_A_BASIS)
-        pays = (pays and count <= _MOST_NODES) or not is_by_cost()
+        fits = entries <= _MANY_ENTRIES and is_by_cost()
+        room = model.pattern.operations ** (1 / 3) if fits else np.inf
+        self.why_full = ""
 
         def reduced() -> Result:
             try:
-                return work(ReducedStages(system, indices, share, samples))
+                return work(ReducedStages(system, indices, share, room, samples))
             except DivergenceError as error:
                 raise Unprofitable(f"in a basis, {error.cause}") from None
 
         def full(reason: str, reached: object = None) -> Result:
-            if reason:
-                self.why_full, model.reduced = reason, None
+            self.why_full = reason
             # A fixed set is to get its Galerkin solution, which nodes off a grid only come near.
             exact = is_on_grid(indices) or isinstance(system.data.problem.chaos, Adapt)
             if is_free and (entries > _MANY_ENTRIES or not exact):
                 return work(GalerkinStages(system, indices))
             return work(NodalStages(system, indices, samples))
 
-        if self.why_full or not pays or (count == 1 and not model.reduced):
+        def given_up(reason: str, reached: object) -> Result:
+            self._failure, self._least_room, model.reduced = reason, _MORE_ROOM * room, None
+            return full(reason)
+
+        pays = entries > _FEW_ENTRIES and count <= _MOST_NODES
+        if (is_by_cost() and not pays) or (count == 1 and not model.reduced):
             return full("")
+        if room <= self._least_room:
+            return full(self._failure)
         if any(each.datum.function.switches for each in model.terms):
             return full("a datum has a comparison with u")
-        return low_rank_or_full(reduced, full)
+        return low_rank_or_full(reduced, given_up)

@@ -123,7 +123,7 @@ def _products(x: Floats, y: Floats) -> Floats:
 
 
 class ReducedStages(NodalStages):
-    """Its vectors are coordinates in a basis. It raises Unprofitable if that grows too large.
+    """Its vectors are coordinates in a basis. It is Unprofitable if that outgrows its `room`.
 
     The basis may leave an error of some `share` of what a stage changes.
     """
@@ -133,12 +133,13 @@ class ReducedStages(NodalStages):
         system: System,
         indices: IndexSet,
         share: float,
+        room: float,
         samples: Floats | None = None,
     ) -> None:
         super().__init__(system, indices, samples)
         self.model.reduced = self.model.reduced or ReducedModel(self.model, self.shares())
         self._reduced: ReducedModel = self.model.reduced
-        self._basis, self._share = self._reduced.basis, share
+        self._basis, self._share, self._room = self._reduced.basis, share, room
         self._factors, self._shape = _SmallFactors(self._basis), [0]
         self._random, self._unchecked = np.random.default_rng(0), 0
         self._trust, self._longest = (_TRUST, _TRUST**2) if self._reduced.is_tried else (0, _TRUST)
@@ -247,6 +248,8 @@ class ReducedStages(NodalStages):
         if (excess - inside).max() > 0.5:
             errors /= np.sqrt(np.repeat(allowed, [1, LANES - 1]))
             basis.extend(errors, True, share=_NEGLIGIBLE)
+        if len(basis) > self._room:
+            raise Unprofitable(f"a basis of {len(basis)} vectors is no faster on so small a mesh")
         if before == reduced.shape:
             raise Unprofitable("the basis has stopped growing")
         return True

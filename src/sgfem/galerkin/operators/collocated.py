@@ -100,8 +100,10 @@ class LinearizedPart:
             if (found := self.kept.get(some.start)) is None:
                 field = self.own @ part.nodes.basis[:, some]
                 datum, slope = part.with_slope(part.nodes.germs[:, some], tables.values_of(field))
-                operand = -1.0 if tables.trials is None else tables.operand(field)
-                found = datum, slope[:, None] * (operand * (not self.frozen))
+                slopes = -slope[:, None] if tables.trials is None else tables.operand(field)
+                if tables.trials is not None:
+                    slopes *= 0.0 if self.frozen else slope[:, None]
+                found = datum, slopes
                 if keep:
                     self.kept[some.start] = found
             yield some, *found
