@@ -14,7 +14,7 @@ from sgfem.core.threads import spread
 from sgfem.galerkin.cholesky.fronts import Schedule, factor_values, schedule
 from sgfem.galerkin.cholesky.graph import Graph, contracted
 from sgfem.galerkin.cholesky.ordering import Corners, has_metis, minimum_degree, nested_dissection
-from sgfem.galerkin.cholesky.substitution import SLABS, slab_length, substitute
+from sgfem.galerkin.cholesky.substitution import scratch_shape, substitute
 from sgfem.galerkin.cholesky.supernodes import Supernodes, supernodes
 from sgfem.galerkin.cholesky.tree import Tree, elimination_tree
 
@@ -133,8 +133,8 @@ class Cholesky:
             try:
                 work = self._spare.pop()
             except IndexError:
-                work = aligned_zeros(SLABS, slab_length(self._structure))
-            passes = -(-(stop - start) // SLABS)
+                work = aligned_zeros(*scratch_shape(self._structure))
+            passes = -(-(stop - start) // len(work))
             for some in batches(stop - start, -(-(stop - start) // passes)):
                 own, left = work[: some.stop - some.start], LANES * (start + some.start)
                 substitute(self._structure, self._values, u, left, own, out)

@@ -11,13 +11,17 @@ from sgfem.core.kernels import inline, kernel
 from sgfem.core.simd import LANES, fma, item, load, prefetch, splat, store, times
 from sgfem.galerkin.cholesky.supernodes import PANEL, Supernodes
 
-SLABS = 6  # that go through the factor together
+_SLABS, _PER_SLAB = 6, 12  # the most that go through the factor together; entries a row for each
 _AHEAD = 12  # rows of a block vector that are on their way into the cache
 
 
-def slab_length(structure: Supernodes) -> int:
-    """The items of a slab. The columns that fill up the last panel have rows in it too."""
-    return LANES * (len(structure.unknowns) + PANEL)
+def scratch_shape(structure: Supernodes) -> tuple[int, int]:
+    """A row for each slab, with room for the columns that fill up the last panel.
+
+    A very sparse factor is cheaper to read again than several slabs are to keep in the cache.
+    """
+    size = len(structure.unknowns)
+    return min(-(-int(structure.offsets[-1]) // (_PER_SLAB * size)), _SLABS), LANES * (size + PANEL)
 
 
 @inline
