@@ -9,6 +9,7 @@ const COLOUR_MAPS = {
 };
 const UNDEFINED_COLOUR = [205, 205, 205];
 const LAMP = [-0.2, -0.5, 0.84]; // toward the light, which is above and left of the eye
+const FILL = 0.85; // the strength of its mirror image below, which lights an underside
 
 /** 256 colours, each as red, green and blue. */
 function palette(name) {
@@ -47,8 +48,9 @@ class Raster {
       const area = bx * cy - by * cx;
       if (!area) continue;
       const nx = by * cz - bz * cy, ny = bz * cx - bx * cz;
-      const lit = (nx * LAMP[0] + ny * LAMP[1] + area * LAMP[2]) / Math.hypot(nx, ny, area);
-      const light = Math.max(Math.sign(area) * lit, 0);
+      const unit = Math.sign(area) / Math.hypot(nx, ny, area);
+      const level = unit * (nx * LAMP[0] + area * LAMP[2]), above = unit * ny * LAMP[1];
+      const light = Math.max(level + above, FILL * (level - above), 0);
       const [u, v, w] = cornerValues(values[a], values[b], values[c]);
       const left = Math.max(Math.ceil(Math.min(x[a], x[b], x[c])), 0);
       const right = Math.min(Math.max(x[a], x[b], x[c]), width - 1);
