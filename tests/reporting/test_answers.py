@@ -101,6 +101,14 @@ def test_the_terminal_leads_with_the_answers(capsys):
     assert "accuracy of these figures is unknown" in capsys.readouterr().out
 
 
+def test_with_nothing_random_there_is_no_scatter_and_no_chance(capsys):
+    quantities = {"middle": sg.Quantity(at=0.5, above=[0.1, 0.2])}
+    print_summary(sg.solve(rod(random={}, coefficient=1, quantities=quantities)).summary())
+    text = capsys.readouterr().out
+    assert text.startswith("middle is 0.125. That is above 0.1. That is not above 0.2.")
+    assert "Scatter" not in text and "Probability" not in text
+
+
 def test_correlated_variables_are_one_cause(capsys):
     random = {"k": sg.Lognormal(1, 0.1), "f": sg.Normal(1, 0.1)}
     problem = rod(random=random, load="f", correlation={("k", "f"): 0.5}, probes=[0.5])

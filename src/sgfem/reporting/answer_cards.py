@@ -142,6 +142,8 @@ def _rows(processed: Postprocessed, listed: dict[str, Any], answers: Sequence[An
     }
     entries, carded = dict(outputs(listed, _ROWS)), {each.label for each in answers}
     header, *rows = answer_rows(listed, _ROWS) or [()]
+    if not listed["variables"]:
+        return [header, *(row for row in rows if row[0] not in carded)]
     found = [(*header[:3], *(f"{100 * level:g} %" for level in BAND), *header[3:])]
     for label, mean, std, *rest in rows:
         if label in entries and label not in carded:

@@ -85,7 +85,7 @@ def beyond(series: Series, thresholds: Floats, sign: float) -> Probability:
     ):
         tail = tail_beyond(series, float(threshold), sign, entry)
         found[:, entry, place] = tail.probability, tail.error
-        doubts.append(_doubt(tail, threshold, sign))
+        doubts.append(_doubt(tail, threshold, sign) if len(series.variables) else None)
     _warn(doubts)
     return Probability(*(arranged(series, thresholds, part) for part in found))
 

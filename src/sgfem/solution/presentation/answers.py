@@ -77,6 +77,9 @@ def _known(summary: dict[str, Any], rows: list[Row]) -> list[Row]:
 
 def answer_rows(summary: dict[str, Any], most: int) -> list[Row]:
     """A header, and the mean, the std, the leading causes and the errors of each output."""
+    if not summary["variables"]:
+        values = ((label, *moments(entry)[0]) for label, entry in outputs(summary, most))
+        return _known(summary, [("", "Value", ERROR_HEADER), *values])
     rows: list[Row] = [("", *MOMENTS_HEADER, CAUSES_HEADER, ERROR_HEADER)]
     for label, entry in outputs(summary, most):
         (mean, std), shares = moments(entry), shares_of(summary, entry, grouped=False)
@@ -92,7 +95,7 @@ def answer_rows(summary: dict[str, Any], most: int) -> list[Row]:
 def probability_rows(summary: dict[str, Any]) -> list[Row]:
     """A header, and each probability that was asked for."""
     rows: list[Row] = [("", "Probability", ERROR_HEADER)]
-    for name, entry in summary["quantities"].items():
+    for name, entry in summary["quantities"].items() if summary["variables"] else ():
         for side, sign in (("above", ">"), ("below", "<")):
             for each in entry[side]:
                 label = f"{name} {sign} {each['value']:.10g} {entry['unit']}".rstrip()

@@ -58,6 +58,8 @@ def answer(summary: dict[str, Any], subject: str, entry: dict[str, Any]) -> str:
             if summary["variables"]:
                 chance = chance_in_words(each["probability"], each["error"])
                 parts.append(f"The chance that it is {event} is {chance}")
+            elif abs(entry["mean"] - each["value"]) < (entry["mean_error"] or 0):
+                parts.append(f"That is too near {each['value']:.10g}{unit} to tell on which side")
             else:
                 parts.append(f"That is {'not ' * (each['probability'] < 0.5)}{event}")
     text = " ".join([*(f"{part}." for part in parts), _cause(summary, entry) * scatters(entry)])
