@@ -52,6 +52,9 @@ def sparse_rows(rows: Any, key: str, signed: bool = False) -> sp.csr_array:
     return sp.csr_array(tuple(narrow), shape=matrix.shape)
 
 
+_STORED = ("indptr", "indices", "data")
+
+
 class IndexSet:
     """Distinct multi-indices in a fixed order.
 
@@ -123,7 +126,12 @@ class IndexSet:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, IndexSet):
             return NotImplemented
-        return self.sparse.shape == other.sparse.shape and not (self.sparse != other.sparse).nnz
+        own, theirs = self.sparse, other.sparse
+        if own.shape != theirs.shape:
+            return False
+        # Caches compare sets at every time step, and those are mostly stored alike.
+        alike = (np.array_equal(getattr(own, n), getattr(theirs, n)) for n in _STORED)
+        return all(alike) or not (own != theirs).nnz
 
     def __hash__(self) -> int:
         return hash((self.sparse.shape, self.sparse.nnz))

@@ -103,6 +103,7 @@ class CollocatedSums:
         self.degree, self.ignores_level = integral.degree, integral.ignores_level
         self.mean_matrix, self._germs, self._time = integral.mean_matrix, germs, time
         self._datum = PointDatum.of(self.term, np.empty((space.mesh.dimension, 0, 1)), space.order)
+        self._placed: dict[bytes, PointDatum] = {}  # by points. It serves every time.
 
     @property
     def collocated(self) -> "CollocatedSums":
@@ -119,8 +120,9 @@ class CollocatedSums:
         self, indices: IndexSet, points: Floats, u: Floats | None, factor: Floats
     ) -> Floats:
         """`PointDatum.summed`, at points shaped (dimension, n)."""
-        nodes = collocation(indices, self._germs)
-        return self._datum.at(points[..., None]).summed(nodes, u, factor, self._time)
+        if (key := points.tobytes()) not in self._placed:
+            self._placed[key] = self._datum.at(points[..., None])
+        return self._placed[key].summed(collocation(indices, self._germs), u, factor, self._time)
 
 
 class InterpolatedLoad(Integral):

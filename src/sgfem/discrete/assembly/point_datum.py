@@ -94,6 +94,8 @@ class PointDatum:
         total = np.zeros(count)
         for some in batches(len(nodes.fit), BATCH // len(factor)):
             basis, germs = nodes.basis[:, some], nodes.germs[:, some]
+            if germs.shape == nodes.germs.shape:  # `given` keeps its work for the same array.
+                germs = nodes.germs
             own = None if u is None else u[:, :count] @ basis
             values = self.value(germs, own, time, len(nodes.fit) == 1)
             total += (values * (factor[:, :count] @ basis)).sum(axis=0) @ nodes.fit[some]

@@ -54,7 +54,7 @@ def _compressed(
     restriction = sliders.restriction(indices)
     to_terms = restriction.matrix if weights is None else weights @ restriction.matrix
     to_trials = to_terms @ restriction.trials
-    to_changes, gram = to_trials[:, :-_CHECKS] - to_trials[:, :1], 0
+    to_changes, gram = to_trials[:, :-_CHECKS] - to_trials[:, :1], np.zeros(())
     # The changes are not written out where the field has fewer columns than there are trials.
     few, chosen = len(to_changes) < TRIALS, np.r_[:_CHECKS, -_CHECKS:0]
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sgfem.core.arrays import Array, Floats, Integers, batches
+from sgfem.core.kernels import inline, kernel
 from sgfem.space.elements.shapes import lattice
 from sgfem.space.refinement.nesting import inward
 from sgfem.space.space import Space, sparse_rows
@@ -14,12 +15,13 @@ from sgfem.space.space import Space, sparse_rows
 Values = Callable[[Integers], Floats]  # from dofs to a row each, with a column per function
 
 _DOFS = 4096  # in a batch
-# The search has up to two moves at each of the long steps. It goes on to very short ones, since
-# the place of a peak moves little where the inputs scatter little.
-_STEPS = 0.5 ** np.sort([*range(1, 5), *range(1, 16)])
+# The search goes on to very short steps, since the place of a peak moves little where the inputs
+# scatter little. It shortens its step when no move gains, or after so many moves.
+_STEPS, _MOVES = 0.5 ** np.arange(1, 16), 6
 _MOST_CELLS = 6  # that a search crosses
 _VANISHING = 1e-12  # the value of a shape function on a facet that its node is not on
 _FLAT = 1e-11  # of the values: nodes that differ by less are on one plateau
+_INSIDE = 1e-12  # how far rounding may put a place outside the reference cell
 _TIE = 1e-14  # of the values: differences below this are rounding
 
 
@@ -33,23 +35,82 @@ def _highest_dofs(dofs: Integers, values: Values) -> Integers:
     return np.take_along_axis(np.array(places), np.argmax(peaks, axis=0)[None], axis=0)[0]
 
 
+@inline
+def _polynomial(coefficients: Floats, exponents: Integers, x: Floats) -> float:
+    total = 0.0
+    for term in range(len(coefficients)):
+        product = coefficients[term]
+        for axis in range(len(x)):
+            for _ in range(exponents[term, axis]):
+                product *= x[axis]
+        total += product
+    return total
+
+
+@kernel
+def _pattern_search(
+    polynomials: tuple[Floats, Integers],
+    moves: tuple[Floats, Floats, Array],
+    cell: tuple[Floats, Floats],
+    ties: Floats,
+    tried: Floats,
+    places: Floats,
+    heights: Floats,
+) -> None:
+    (coefficients, exponents), (steps, directions, allowed) = polynomials, moves
+    normals, levels = cell
+    for n in range(len(places)):
+        place = places[n]
+        height = _polynomial(coefficients[n], exponents, place)
+        level, moved = 0, 0
+        while level < len(steps):
+            step, best, highest = steps[level], -1, height + ties[n]
+            for move in range(len(directions)):
+                inside = allowed[n, move]
+                for axis in range(len(place)):
+                    tried[axis] = place[axis] + step * directions[move, axis]
+                for facet in range(len(levels)):
+                    beyond = -levels[facet]
+                    for axis in range(len(place)):
+                        beyond += normals[facet, axis] * tried[axis]
+                    inside &= beyond < _INSIDE
+                own = _polynomial(coefficients[n], exponents, tried) if inside else highest
+                if own > highest:
+                    best, highest = move, own
+            if best >= 0:
+                height = highest
+                for axis in range(len(place)):
+                    place[axis] += step * directions[best, axis]
+            moved += 1
+            if best < 0 or moved == _MOVES:
+                level, moved = level + 1, 0
+        heights[n] = height
+
+
 def _climb(space: Space, local: Floats, start: Floats, sides: Array) -> tuple[Floats, Floats]:
     """A pattern search along the edges of the reference cell: the places reached, and the heights.
 
     `start` is shaped (n, dimension), and `local` holds the coefficients of each search's function.
     A search stays on the facets that `sides` marks for it.
     """
-    shape, rows = space.element.shape, np.arange(len(start))
+    element, shape = space.element, space.element.shape
     edges = np.diff(shape.corners[shape.edges], axis=1)[:, 0]
-    moves = np.vstack([0 * edges[0], np.unique(np.vstack([edges, -edges]), axis=0)])
-    for step in _STEPS:
-        tried = start[:, None] + step / space.order * moves
-        tried = shape.clip(tried.reshape(-1, shape.dimension).T).T.reshape(tried.shape)
-        heights = np.einsum("nmi,ni->nm", space.element.values(tried.transpose(2, 0, 1)), local)
-        heights[(shape.on_facets(tried) < sides[:, None]).any(axis=2)] = -np.inf
-        heights[:, 0] += _TIE * np.abs(heights[:, 0])
-        start = tried[rows, heights.argmax(axis=1)]
-    return start, heights.max(axis=1)
+    directions = np.unique(np.vstack([edges, -edges]), axis=0).astype(float)
+    allowed = sides @ np.abs(shape.normals @ directions.T) == 0
+    levels = (shape.normals * shape.corners[shape.facets[:, 0]]).sum(axis=1)
+    exponents, tops = lattice(shape, space.order).astype(np.int64, order="C"), local.max(axis=1)
+    to_monomials = np.linalg.inv((element.nodes.T[:, None] ** exponents).prod(axis=2))
+    places, heights = np.array(start, float, order="C"), np.empty(len(start))
+    _pattern_search(
+        ((local - tops[:, None]) @ to_monomials.T, exponents),
+        (_STEPS / space.order, directions, allowed),
+        (shape.normals.astype(float, order="C"), levels.astype(float)),
+        _TIE * np.abs(tops),
+        np.empty(shape.dimension),
+        places,
+        heights,
+    )
+    return shape.clip(places.T).T, heights + tops
 
 
 class Peaks(NamedTuple):
