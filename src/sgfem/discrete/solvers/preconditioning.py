@@ -50,7 +50,7 @@ _NARROW = 3  # a contrast at which nothing repays its set-up
 
 _CALL = 2e5  # what the interpreter adds to a step of an iteration
 _SET_UP = 1e7  # and to the set-up of a degree, or of a solve for materials
-_FACTORIZATION = 1500  # against the solve for one index
+_FACTORIZATION = 700  # against the solve for one index
 _PASS = 20  # over an entry of a block vector, to copy it about
 _BYTES_PER_ENTRY = 80  # of a dense block, while it is assembled and inverted
 _VECTORS = 8  # in memory, with those of the solver

@@ -6,7 +6,7 @@ from sgfem.core.memory import readable, require_memory
 from sgfem.space.elements.reference import require_order
 from sgfem.space.elements.shapes import Shape
 
-_BYTES_PER_NONZERO = 80  # Assembly and multigrid peak near 100, and a factorization higher.
+_BYTES_PER_NONZERO = 80  # A large solid peaks near 65 with multigrid, and higher if factorized.
 # The vertices, edges, faces and cells that a large mesh of simplices has for each cell.
 _PARTS = {2: (1 / 2, 3 / 2, 1), 3: (1 / 6, 7 / 6, 2, 1)}
 
