@@ -100,6 +100,12 @@ def test_the_report_has_the_labels_and_the_inputs_of_the_problem(tmp_path):
     assert where == pytest.approx(3**-0.5, abs=0.01) and f"near ({where:g})" in page
 
 
+def test_a_maximum_is_located_on_the_real_shape():
+    problem = rod(coefficient=1, position=["k * x"], quantities={"top": sg.Quantity(maximum="all")})
+    summary = sg.solve(problem.replace(chaos=sg.Chaos(degree=2))).summary()
+    assert summary["quantities"]["top"]["location"] == pytest.approx([1], abs=0.02)
+
+
 def test_many_probes_are_all_in_the_table_and_few_on_the_page(tmp_path):
     x = np.linspace(0.01, 0.99, 300)
     sg.write_results(sg.solve(rod(probes=x)), tmp_path)

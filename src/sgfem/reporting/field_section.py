@@ -19,6 +19,7 @@ from sgfem.reporting.browser.sliders import Sliders
 from sgfem.reporting.pages import drawn_by_script, notes, table
 from sgfem.reporting.part_section import legend
 from sgfem.reporting.postprocessing import Postprocessed, fields_on
+from sgfem.solution.outputs.evaluation import Outputs
 from sgfem.solution.solution_data import SolutionData
 
 _SLIDERS, _OUTPUTS, _TIMES = 8, 30, 6  # the most of each
@@ -36,10 +37,10 @@ def _leading(solution: SolutionData, fields: Fields, answers: Sequence[Answer]) 
     return sorted(m for m in np.argsort(-largest)[:_SLIDERS].tolist() if largest[m] > _FAINT)
 
 
-def _points(solution: SolutionData, summary: dict[str, Any]) -> list[Point]:
+def _points(solution: SolutionData) -> list[Point]:
     """Where the extremes lie, and the points of the other quantities and the probes."""
-    located = [(name, entry.get("location")) for name, entry in summary["quantities"].items()]
-    points = [Point(name, place, peak=True) for name, place in located if place]
+    located = [(name, Outputs(solution).location(name)) for name in solution.quantities]
+    points = [Point(name, own.tolist(), peak=True) for name, own in located if own is not None]
     points += [Point(name, each.at) for name, each in solution.quantities.items() if each.at]
     return points + [Point(point_text(point), point) for point in solution.probes]
 
@@ -83,7 +84,7 @@ def field_section(
     solution: SolutionData, processed: Postprocessed, answers: Sequence[Answer]
 ) -> str:
     """The pictures are drawn by the page's script. The ranges of the fields are a plain table."""
-    times, marks = _kept_times(solution), _points(solution, processed.summary)
+    times, marks = _kept_times(solution), _points(solution)
     answers = [each for each in answers if varies(each.values)][:_OUTPUTS]
     sliders = Sliders(solution.variables, _leading(solution, processed.fields, answers))
     space, cut = solution.elements, solution.derived.space.mesh if solution.derived else None

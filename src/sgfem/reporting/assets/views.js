@@ -130,7 +130,9 @@ class PartView extends View {
     const { display } = this;
     const { pen } = this.prepare();
     if (!pen) return;
-    this.painter.paint(pen, this.raster, { points: display.scene.points }, { ...display, box: display.restBox });
+    const room = display.camera.dimension === 2 ? 0.07 : 0; // for the symbols
+    const box = display.restBox.map(([low, high]) => [low - room * (high - low), high + room * (high - low)]);
+    this.painter.paint(pen, this.raster, { points: display.scene.points }, { ...display, box });
     this.read(null);
   }
 }

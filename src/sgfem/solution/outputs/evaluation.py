@@ -1,9 +1,5 @@
 """The outputs of a solution: its named quantities at their times, its probes and its fluxes."""
 
-import math
-
-import numpy as np
-
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import naming
 from sgfem.problem.quantities import PEAKS
@@ -72,18 +68,14 @@ class Outputs:
             self._solution.evaluated[name] = found
         return self._solution.evaluated[name]
 
-    def location(self, name: str) -> list[float] | None:
-        """Where a maximum or a minimum typically lies, to three digits of the size of the mesh."""
+    def location(self, name: str) -> Floats | None:
+        """The point of the mesh at which a maximum or a minimum typically lies."""
         solution, time = self._solution, self._solution.quantities[name].time
         if isinstance(time, str):
-            point = self.histories.place_of_peak(name, PEAKS[time])
-        else:
-            own = solution if time is None else solution.at_time(time)
-            point = kinds_of(solution)[name].location(own)
-        if point is None:
-            return None
-        sides = np.ptp(solution.elements.mesh._grid.points, axis=1)
-        return [round(float(x), 3 - math.ceil(math.log10(s))) + 0 for x, s in zip(point, sides)]
+            return self.histories.place_of_peak(name, PEAKS[time])
+        return kinds_of(solution)[name].location(
+            solution if time is None else solution.at_time(time)
+        )
 
     @property
     def histories(self) -> Histories:

@@ -8,9 +8,12 @@ import numpy as np
 
 from sgfem.chaos.expansions.expansion import Expansion
 from sgfem.chaos.expansions.operations import noise_of, stack
+from sgfem.core.arrays import Floats
 from sgfem.discrete.fluxes.boundary_flux import WITH_FLOW, split_key
 from sgfem.equations.readouts import component_name
 from sgfem.solution.solution_data import SolutionData
+
+_OUTLINE = 200  # vertices that tell the size of a body
 
 
 def _listed(values: Any, count: int, single: bool) -> list[Any]:
@@ -42,6 +45,16 @@ def statistics(outputs: Expansion) -> list[dict[str, Any]]:
     return [dict(zip(columns, row)) for row in rows]
 
 
+def _on_mean_shape(solution: SolutionData, point: Floats) -> list[float]:
+    """Where a point of the mesh really lies, to three digits of the size of the body."""
+    vertices = solution.elements.mesh._grid.points
+    points = np.column_stack([point, vertices[:, :: vertices.shape[1] // _OUTLINE + 1]])
+    if solution.position:
+        points = solution.position.mean(points)
+    digits = 3 - np.ceil(np.log10(np.ptp(points, axis=1) + np.finfo(float).tiny)).astype(int)
+    return [round(x, n) + 0 for x, n in zip(points[:, 0].tolist(), digits.tolist())]
+
+
 def _quantity(solution: SolutionData, name: str) -> dict[str, Any]:
     from sgfem.solution.outputs.evaluation import Outputs  # It needs scikit-fem.
     from sgfem.solution.outputs.kinds.choice import kinds_of
@@ -50,7 +63,7 @@ def _quantity(solution: SolutionData, name: str) -> dict[str, Any]:
     entry = statistics(expansion)[0] | {"unit": quantity.unit}
     entry |= kinds_of(solution)[name].described()
     if (location := Outputs(solution).location(name)) is not None:
-        entry["location"] = location
+        entry["location"] = _on_mean_shape(solution, location)
     if solution.recorded_run:
         entry["time"] = quantity.time
     known = bool(solution.corrections)
