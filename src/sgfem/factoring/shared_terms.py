@@ -179,7 +179,8 @@ class SharedTerms:
     @cached_property
     def _form(self) -> tuple[Form, Floats]:
         """That of every entry, and the rows of its table after the functions of x."""
-        one, parts, tables = zero_set(len(self.expressions[0].declared)), [], []
+        one, parts = zero_set(len(self.expressions[0].declared)), []
+        tables: list[Floats] = []
         for term, each in enumerate(self.functions):
             own = _shifted(each.form, len(self) + sum(map(len, tables)))
             factors = own.parts if isinstance(own, Product) else (own,)

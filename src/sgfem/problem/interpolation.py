@@ -123,6 +123,8 @@ class OnMesh:
 
     def _locate(self, points: Floats) -> tuple[Integers, Floats]:
         """The cell of each point, or -1, and its place there."""
+        with suppress(MeshError):  # This is far quicker, but only if all are inside.
+            return locator(self._mesh).locate(points)
         cells = np.full(points.shape[1], -1)
         places = np.repeat(self._mesh._grid.shape.centre, len(cells), axis=1)
         with suppress(MeshError):

@@ -119,7 +119,8 @@ class _Estimate:
     def __init__(
         self, system: System, solution_data: SolutionData, names: list[str], accuracy: float
     ) -> None:
-        outputs, record, values = RealizedOutputs(solution_data), solution_data.record, []
+        outputs, record = RealizedOutputs(solution_data), solution_data.record
+        values: list[Floats] = []
         self._keys, self._accuracy = list(outputs.of_solution), accuracy
         self._scales = _scales(solution_data, outputs)
         named = np.array([table != "fluxes" for table, _ in self._keys])

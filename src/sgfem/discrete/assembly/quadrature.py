@@ -10,7 +10,7 @@ from sgfem.discrete.data import Datum
 from sgfem.formulas.expression import evaluate
 from sgfem.formulas.switches import Switches
 from sgfem.space.mesh.grid import Grid
-from sgfem.space.mesh.mesh import features_of
+from sgfem.space.mesh.mesh import Mesh, features_of
 from sgfem.space.space import Sample, Space
 
 # By dimension: the share of h^2 that is allowed as relative error in the element matrices,
@@ -18,6 +18,7 @@ from sgfem.space.space import Sample, Space
 _ALLOWED = {1: 1e-3, 2: 1e-2, 3: 1e-1}
 _MOST_EXTRA = {1: 40, 2: 12, 3: 6}
 _TRIED = {1: 1000, 2: 400, 3: 50}
+_MANY_CELLS, _SMOOTH = 3000, 0.03  # From so many in 3D, that error may be this for smooth data.
 _MOST_POINTS = 10_000_000
 _ON_LEVEL = 1e-5  # of the largest level in a cell
 
@@ -47,6 +48,19 @@ def _along_interfaces(datum: Datum, grid: Grid, cells: Integers, germs: Floats) 
     return found
 
 
+def _is_smooth_and_dear(datum: Datum, mesh: Mesh, germs: Floats) -> bool:
+    """Whether it varies without jumps on a large mesh in 3D.
+
+    The least rule then keeps the order of convergence (Ciarlet, 1978), and the estimate at a higher
+    order sees its error. So the rule is raised only for data that the cells do not resolve.
+    """
+    root, points = datum.expression.root, mesh._grid.points
+    if mesh.dimension < 3 or mesh.cell_count < _MANY_CELLS or not root.spatial:
+        return False
+    box = np.array([points.min(axis=1), points.max(axis=1)])
+    return bool(datum.shared) or not Switches(root, germs, box).sharp
+
+
 def choose_degree(
     datum: Datum, variables: Variables, space: Space, sample: Sampler, least: int, gradient: bool
 ) -> int:
@@ -70,6 +84,8 @@ def choose_degree(
         return np.einsum("scq,cqi->sci", values * rule.weights, squares)
 
     allowed = _ALLOWED[mesh.dimension] * mesh.cell_count ** (-2 / mesh.dimension)
+    if gradient and _is_smooth_and_dear(datum, mesh, germs[:, 0, 0]):
+        allowed = _SMOOTH
     per_direction = int((_MOST_POINTS / len(members)) ** (1 / mesh.dimension))
     most = min(least + _MOST_EXTRA[mesh.dimension], max(2 * per_direction - 1, least))
     best = diagonals(most)  # Two rough rules could agree by both missing a narrow feature.
