@@ -16,7 +16,7 @@ from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.discrete.prolongation import carried, carry_over
 from sgfem.discrete.system import LARGE, System
-from sgfem.galerkin.low_rank.block import Block, LowRank, added, as_block
+from sgfem.galerkin.low_rank.block import Block, added, as_block
 from sgfem.galerkin.solvers.krylov import Watcher
 from sgfem.galerkin.vectors import add_columns, reindexed
 from sgfem.problem.plans import Adapt
@@ -51,8 +51,8 @@ def _sparing_the_mesh(goal: Goal) -> Goal:
 
 def _plus(u: Block, own: IndexSet, change: Correction, system: System, indices: IndexSet) -> Block:
     """A block vector plus a change in the same elements, on another index set."""
-    if isinstance(u, LowRank) and isinstance(more := change.scaled_change, LowRank):
-        scaled = LowRank(change.scale * more.basis, more.weights)
+    if as_block(u).factored and (more := as_block(change.scaled_change).factored):
+        scaled = more.mapped(lambda basis: change.scale * basis)
         return added(reindexed(u, own, indices), reindexed(scaled, change.indices, indices))
     whole = system.zeros(indices)
     add_columns(whole, indices, change.scaled_change, change.indices)

@@ -21,6 +21,7 @@ from sgfem.space.refinement.refine import Refinement, refine, refine_sparingly
 _ENERGY_PART = 0.02  # An index also acts on an output through the others, so its energy counts.
 # A cell's error falls by a factor with each step, so beyond these shares it pays to look again.
 _MOST_OF_MESH, _LEAST_OF_MESH = 0.8, 0.3
+_DEAR_STEP = 0.9  # of the chaos error, where each step takes a spatial solve for every neighbour
 _ROOM = 0.05  # of the cells of a large mesh. Halving them costs less than another step.
 _FAR = 2  # times what is allowed: an error that one round of halving does not remove
 _VERY_FAR, _LOCAL = 15, 2  # the same for a higher order; the most that its mesh may grow
@@ -33,11 +34,12 @@ def next_indices(assessed: Assessment, goals: list[Goal]) -> IndexSet:
     indices, larger = assessed.state.indices, assessed.chaos.correction.indices
     energies = assessed.chaos.index_squares[len(indices) :]
     chosen = np.zeros(len(energies), bool)
+    least = _DEAR_STEP * (assessed.state.system.budget.dear and bool(assessed.state.why_full))
     for goal in goals:
         if (share := goal.shares()[0]) and len(chosen):
             gains = goal.index_gains()
             floor = _ENERGY_PART * min(1, 1 / goal.chaos) * energies / (energies.sum() or 1)
-            chosen[bulk(gains / (gains.sum() or 1) + floor, share)] = True
+            chosen[bulk(gains / (gains.sum() or 1) + floor, max(share, least))] = True
     grown = union(indices, subset(larger, len(indices) + np.flatnonzero(chosen)))
     # A lognormal or a copula acts through the gaps of a set, which then spoil the other indices.
     data = assessed.state.system.data

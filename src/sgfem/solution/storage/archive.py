@@ -77,11 +77,10 @@ def derived_arrays(prefix: str, derived: Recovered | None) -> tuple[Any, dict[st
         return None, {}
     metadata, arrays = space_arrays(f"{prefix}derived.", derived.space)
     own: dict[str, Array] = {"corners": derived.corners}
-    block = derived.coefficients
-    if isinstance(block, LowRank):
+    if block := as_block(derived.coefficients).factored:
         own |= {"coefficients.basis": block.basis, "coefficients.weights": block.weights}
     else:
-        own["coefficients"] = block
+        own["coefficients"] = as_block(derived.coefficients).written()
     return metadata, arrays | prefixed(f"{prefix}derived", own)
 
 
