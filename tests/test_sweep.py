@@ -12,7 +12,7 @@ import sgfem as sg
 sweep, runs = benchmark("sweep"), benchmark("ordinary.runs")
 QUICK = {
     sweep.PLAIN: (0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 13),
-    sweep.MIXED: (7, 16, 21, 24, 28, 42, 94),
+    sweep.MIXED: (7, 16, 24, 27, 28, 32, 102),
 }
 
 
