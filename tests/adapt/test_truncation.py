@@ -7,6 +7,7 @@ import pytest
 import sgfem as sg
 from sgfem.adapt.truncation import effect as truncation
 from sgfem.solution.presentation.answers import answer_rows, caveats
+from sgfem.solution.presentation.sentences import answers
 
 SIDES = {"left": sg.Value(1), "right": sg.Value(0)}
 
@@ -105,6 +106,7 @@ def test_an_adaptive_run_reports_the_effect_beside_a_quantity_and_saves_it(tmp_p
     assert whole == pytest.approx(2 * np.exp(-0.125), rel=0.01)
     assert "beyond the accuracy of 0.01" in warned
     assert answer_rows(solution.summary(), 5)[2][0].strip() == "truncated modes would add"
+    assert "that was left out would add" in answers(solution.summary())[0]
     solution.save(tmp_path / "rod.npz")
     assert sg.load_solution(tmp_path / "rod.npz").record.truncation == solution.record.truncation
 

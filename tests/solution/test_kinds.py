@@ -191,6 +191,35 @@ def test_the_browser_gives_the_same_figure(tmp_path):
             assert float(shown[name]) == pytest.approx(expected(case, name, inputs), abs=2e-3)
 
 
+def test_components_and_norms_have_histories_with_errors():
+    """u = t a (1 + x) (3, 4), whose magnitude is 5 t a (1 + x)."""
+
+    def form(u, v, w):
+        return sum(
+            a.dt * p + a.grad @ p.grad - n * w.a * (1 + w.x) * p for a, p, n in zip(u, v, (3, 4))
+        )
+
+    solution = sg.solve(
+        sg.Problem(
+            mesh=sg.interval(0, 1, 2),
+            random={"a": sg.Uniform(1, 3)},
+            equation=sg.WeakForm(form, components=2),
+            boundary={"all": sg.Value([f"{n} * t * a * (1 + x)" for n in (3, 4)])},
+            time=sg.Time(end=1, initial=[0, 0], steps=2),
+            chaos=sg.Chaos(degree=1),
+            quantities={
+                "second": Q(at=0.5, of="u2"),
+                "flux": Q(flux="right", of="u2"),
+                "top": Q(maximum="all", of="magnitude"),
+                "mean": Q(average="all", of="magnitude"),
+            },
+        )
+    )
+    for name, figure in {"second": 6, "flux": 4, "top": 10, "mean": 7.5}.items():
+        half = solution.history(name, 0.5)
+        assert half.mean() == pytest.approx(figure) and half.mean_error() < 1e-4
+
+
 def test_a_name_of_both_a_region_and_a_boundary_is_told_apart():
     problem = sg.Problem(
         mesh=sg.interval(0, 1, 4),

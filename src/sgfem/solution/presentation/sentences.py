@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from sgfem.display.figures import chance_in_words, moments, probability, scatters
+from sgfem.display.figures import chance_in_words, figure, moments, probability, scatters
 from sgfem.display.numbers import point_text
 from sgfem.solution.presentation.answers import probe_label, shares_of
 
@@ -12,7 +12,7 @@ NO_BREAK = "\N{NO-BREAK SPACE}"
 
 _PROBES = 4  # that get sentences, where no quantity is named
 _ALL, _SECOND = 0.995, 0.6  # the share of the only cause, and of the first for a second to count
-_ROUGH = 0.1  # of the scatter, or else of the mean: a larger error is pointed out
+_ROUGH = 0.1  # A larger relative error, or effect of truncation, is pointed out.
 
 
 def _subject(name: str, entry: dict[str, Any]) -> str:
@@ -35,6 +35,18 @@ def _cause(summary: dict[str, Any], entry: dict[str, Any]) -> str:
     return (
         f"The main cause of the scatter is {name}, with {100 * share:.0f} % of the variance{then}."
     )
+
+
+def _left_out(entry: dict[str, Any], unit: str) -> str:
+    """What the truncated modes of random fields would do, where that would change the answer."""
+    effect = entry.get("truncation", {})
+    changes = [
+        f"{figure(effect[key], effect[f'{key}_noise'], 0).value}{unit} to the {word}"
+        for key, word in (("mean", "mean"), ("std", "scatter"))
+        if effect and abs(effect[key]) > max(_ROUGH * entry["std"], 2 * effect[f"{key}_noise"])
+    ]
+    added = " and ".join(changes)
+    return added and f" Detail of the random fields that was left out would add {added}."
 
 
 def _is_rough(entry: dict[str, Any]) -> bool:
@@ -63,7 +75,8 @@ def answer(summary: dict[str, Any], subject: str, entry: dict[str, Any]) -> str:
             else:
                 parts.append(f"That is {'not ' * (each['probability'] < 0.5)}{event}")
     text = " ".join([*(f"{part}." for part in parts), _cause(summary, entry) * scatters(entry)])
-    return text.rstrip() + " These figures are rough: see their errors." * _is_rough(entry)
+    text = text.rstrip() + _left_out(entry, unit)
+    return text + " These figures are rough: see their errors." * _is_rough(entry)
 
 
 def unbroken(text: str) -> str:

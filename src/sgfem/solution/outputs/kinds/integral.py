@@ -1,6 +1,7 @@
 """The integral or the average of a field over a region or a boundary."""
 
-from collections.abc import Sequence
+import dataclasses
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from sgfem.core.arrays import Floats
 from sgfem.discrete.data import Data
 from sgfem.equations.position import CoordinateMap
 from sgfem.equations.readouts import Readouts
+from sgfem.solution.corrections import Correction
 from sgfem.solution.outputs.fields import Combined, OutputField
 from sgfem.solution.outputs.integrals import MappedIntegral
 from sgfem.solution.outputs.kinds.base import Combination, Reading, Reduction
@@ -27,15 +29,18 @@ from sgfem.space.space import Space
 
 @dataclass(frozen=True, eq=False)
 class _OverShape:
-    """Sums the terms of a random measure. A norm is first taken at nodes, and `weights` sum it."""
+    """Sums the terms of a random measure. A norm is first taken at nodes, and `weights` sum it.
+
+    A correction in a larger space has more nodes, so the weights go by the number of those.
+    """
 
     part: MappedIntegral
     norms: Reduction | None = None
-    weights: Floats | None = None
+    weights: Mapping[int, Floats] = dataclasses.field(default_factory=dict)
 
     def __call__(self, rows: Floats, /, *, germs: Floats) -> Floats:
-        if self.norms and self.weights is not None:
-            rows = self.norms.at_places(rows) @ self.weights
+        if self.norms:
+            rows = (norms := self.norms.at_places(rows)) @ self.weights[norms.shape[-1]]
         return self.part.combined(np.moveaxis(rows, -1, 1), germs)
 
 
@@ -104,8 +109,15 @@ class Integral(OfField):
         part = self._part(solution.elements, solution.position)
         if not self.readout.norm:
             return _OverShape(part) if part.is_random else Reduction()
-        rule = part(OutputField(solution, self.of).nodes)
-        weights = rule[:, np.unique(rule.indices)].toarray().T
+        owners: list[SolutionData | Correction] = [solution]
+        owners += solution.corrections.values() if solution.recorded_run else ()
+        weights = {}
+        for owner in owners:
+            holder = owner.derived if self.readout.derived else owner
+            assert holder and holder.space
+            rule = part(holder.space.scalar)
+            nodes = np.unique(rule.indices)
+            weights[len(nodes)] = rule[:, nodes].toarray().T
         return _OverShape(part, Reduction(len(self.rows), norm=True), weights)
 
     def recorded_slopes(
