@@ -23,6 +23,8 @@ from sgfem.solution.solution_data import SolutionData
 from sgfem.solution.transient.runs import ordinary_run
 from sgfem.space.refinement.refine import refine
 
+_CHEAP_VALUES = 3e6  # of u at all nodes and steps, for which a run takes seconds
+
 
 def _with_half_steps(solution: SolutionData) -> SolutionData:
     """What `ordinary_run` needs of a solution, to take two steps for each of its own."""
@@ -66,10 +68,17 @@ class OrdinarySolves:
         """The size of the mesh."""
         return self.system.space.mesh.cell_count
 
+    @property
+    def _values_of_finer_run(self) -> int:
+        run, space = self._solution.recorded_run, self.system.space
+        return (
+            len(run.time_series.times) * space.size * 2 ** (space.mesh.dimension + 1) if run else 0
+        )
+
     @cached_property
     def finer(self) -> "OrdinarySolves | None":
         """After a solve: the same with half the cell size and time step, unless that is costly."""
-        if not self._is_cheap:
+        if not self._is_cheap or (self._level and self._values_of_finer_run > _CHEAP_VALUES):
             return None
         space = self.system.space.on(refine(self.system.space.mesh).mesh)
         solution = replace(_with_half_steps(self._solution), space=space)
