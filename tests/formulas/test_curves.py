@@ -93,7 +93,10 @@ def test_a_jump_in_u_is_that_of_a_comparison():
 
 def test_a_solve_beyond_the_ends_warns():
     curve = sg.Curve([[0, 1], [50, 2]])
-    for problem, end in ((wall(curve), 100), (heated(curve), 600), (heated(curve, "p(70)"), 70)):
+    quantities = {"T": sg.Quantity(at=0.5), "life": sg.Quantity(formula="p(T)")}
+    cases = {100: wall(curve), 600: heated(curve), 70: heated(curve, "p(70)")}
+    cases[60] = heated(curve, 0.1, quantities=quantities)
+    for end, problem in cases.items():
         with pytest.warns(sg.AccuracyWarning, match=f"from 0 to 50, but is needed at {end}"):
             sg.solve(problem)
 

@@ -1,6 +1,8 @@
 """Warn where a solve has needed a curve beyond its ends, at which it was held constant."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,15 +13,18 @@ from sgfem.core.arrays import Floats
 from sgfem.discrete.data import Data
 from sgfem.equations.terms import Prescribed, Term
 from sgfem.formulas.clock import TIME, has_time
-from sgfem.formulas.curves import warn_beyond
+from sgfem.formulas.curves import Curve, warn_beyond
 from sgfem.formulas.evaluation import Plan, compute
+from sgfem.formulas.expression import Expression
 from sgfem.formulas.graph import Node, ordered
 from sgfem.formulas.unknown import UNKNOWN, has_unknown
+from sgfem.solution.outputs.evaluation import Outputs
+from sgfem.solution.outputs.formulas import read_formulas
 from sgfem.solution.solution_data import SolutionData
 from sgfem.space.places import Place
 
 _SAMPLES, _TIMES, _POINTS = 64, 65, 200
-_SLACK = 0.01  # of the span of a table, by which u may pass its ends, as elements overshoot
+_SLACK = 0.01  # of the span of a table, by which a computed argument may pass its ends
 
 
 def _range_of_u(solution: SolutionData, place: Place, germs: Floats) -> Floats:
@@ -55,23 +60,36 @@ def _arguments(node: Node, place: Place, solution: SolutionData, data: Data) -> 
     )
 
 
-def _uses(data: Data) -> Iterator[tuple[Node, Place]]:
+def _watched(expression: Expression) -> list[Node]:
+    return [own for own in ordered([expression.root]) if own.op == "table" and own.data.watched]
+
+
+def _in_data(solution: SolutionData, data: Data) -> Iterator[tuple[Node, Floats]]:
     owners: list[Term | Prescribed] = [*data.terms, *data.prescribed]
-    for owner in owners:
-        for node in ordered([(owner.timed or owner.datum).root]):
-            if node.op == "table" and node.data.watched:
-                yield node, owner.place
+    uses = [(node, own.place) for own in owners for node in _watched(own.timed or own.datum)]
+    for node, place in dict.fromkeys(uses):
+        yield node, _arguments(node, place, solution, data)
+
+
+def _in_quantities(solution: SolutionData, data: Data) -> Iterator[tuple[Node, Floats]]:
+    given = solution.quantities, solution.define, solution.variables
+    for formula in read_formulas(*given, data.space.mesh.dimension).values():
+        for node in _watched(formula.expression):
+            germs = data.variables.sample(np.random.default_rng(0), _SAMPLES)
+            operands = [Outputs(solution).quantity(name).expansion for name in formula.operands]
+            inner = replace(formula, expression=replace(formula.expression, root=node.args[0]))
+            yield node, inner(*(at_germs(own, germs) for own in operands), germs=germs)
 
 
 def warn_of_table_ends(solution: SolutionData, data: Data) -> None:
     """Once for each curve that says nothing of what is beyond its ends."""
+    if not any(isinstance(each, Curve) for each in data.problem.define.values()):
+        return
     warned = set()
-    for node, place in dict.fromkeys(_uses(data)):
-        if (table := node.data) in warned:
-            continue
-        arguments, (first, last) = _arguments(node, place, solution, data), table.knots[[0, -1]]
-        slack = (_SLACK if has_unknown(node) else 1e-9) * (last - first)
-        low, high = np.min(arguments), np.max(arguments)
-        if low < first - slack or high > last + slack:
-            warned.add(table)
+    for node, arguments in chain(_in_data(solution, data), _in_quantities(solution, data)):
+        table, low, high = node.data, np.min(arguments), np.max(arguments)
+        first, last = table.knots[[0, -1]]
+        slack = (_SLACK if node.random or has_unknown(node) else 1e-9) * (last - first)
+        if table.name not in warned and (low < first - slack or high > last + slack):
+            warned.add(table.name)
             warn_beyond(table, high if high - last > first - low else low)
