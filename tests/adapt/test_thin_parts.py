@@ -138,3 +138,8 @@ def test_halving_the_marked_axes_resolves_a_part(condition, most):
         last, mesh = parts[0], split_mesh(mesh, split_sheets(mesh._grid, marked))
         assert mesh.cell_count < most
     assert np.abs(cell_centres(mesh)[1] - last.point[1]).min() < 4 * last.width
+
+
+@pytest.mark.parametrize("power", ["exp(log(x)) - x", "exp(1 - log(x^3) / -2) - exp(1) * x^1.5"])
+def test_a_power_is_no_bump_however_it_is_spelled(power):
+    assert not parts_of(sg.interval(0, 1, 2), reaction=power)

@@ -37,6 +37,19 @@ _STEEP = 25.0  # A smooth function is a switch only if its level gets this far f
 _NO_POINTS = np.empty((0, 1))
 
 
+def _without_powers(exponent: Node) -> Node:
+    """An exponent without its terms c log(a). They make the power a^c, which is no bump."""
+    new: dict[Node, Node] = {}
+    for node in ordered([exponent]):
+        args = [new[arg] for arg in node.args]
+        scales = node.op in ("*", "/") and node.args[node.op == "/"].is_constant
+        if node.op == "+" or scales:
+            new[node] = apply(node.op, *args)
+        else:
+            new[node] = ZERO if node.op == "log" and node.spatial else node
+    return new[exponent]
+
+
 def _level(node: Node) -> tuple[Node, bool] | None:
     """The level of a node that may be a switch, and whether the node is smooth there."""
     args = node.args
@@ -49,7 +62,7 @@ def _level(node: Node) -> tuple[Node, bool] | None:
     if node.op in _STEPS and not node.random:
         return args[0], True
     if node.op == "exp" and not node.random:
-        return add(args[0], constant(_FOOT)), True
+        return add(_without_powers(args[0]), constant(_FOOT)), True
     if node.op == "/" and args[1].spatial and not args[1].random:  # 1 / (1 + d^2), 1 / cosh(d)
         parts = args[1].args if args[1].op == "+" else ()
         least = next((part for part in parts if part.is_constant and part.data > 0), ONE)
