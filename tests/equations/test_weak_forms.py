@@ -147,6 +147,21 @@ def test_each_equation_may_have_its_own_unit():
     assert figures(solution.at(0.5, of="u2")) == moments(lambda k: 1 / k, 1, 3)
 
 
+@pytest.mark.parametrize(("unit", "converged"), [(1e-11, False), (1e-7, False), (1e-3, True)])
+def test_a_faint_component_is_not_taken_for_zero(unit, converged, recwarn):
+    def decay(u, v, w):
+        return np.sum(u.grad * v.grad) + w.k * (u[0] * v[0] + 30 * u[1] * v[1])
+
+    problem = stated(decay, boundary={"left": sg.Value([1, unit])}, components=2)
+    asked = {"fed": sg.Quantity(flux="left", of="u2")}
+    solution = sg.solve(problem.replace(quantities=asked, chaos=sg.Adapt(accuracy=1e-3)))
+    assert solution.converged == converged
+    assert any("change its unit" in str(each.message) for each in recwarn) != converged
+    mean = moments(lambda k: (30 * k) ** 0.5 * np.tanh((30 * k) ** 0.5), 1, 3).expected[0]
+    fed = solution.quantity("fed")
+    assert abs(fed.mean() - unit * mean) <= fed.mean_error()
+
+
 def test_a_nominal_solve():
     assert sg.solve(PLATE.nominal()).at([2, 1], of="u1").mean() == pytest.approx(6 / 150)
 

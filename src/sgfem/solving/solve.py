@@ -36,6 +36,7 @@ from sgfem.solution.solution_data import SolutionData
 from sgfem.solving.celsius import warn_of_celsius
 from sgfem.solving.checkpoints import Checkpoints
 from sgfem.solving.choice import choose_indices
+from sgfem.solving.faint_components import stopped_if_faint
 from sgfem.solving.point_supports import remark_on_loaded_points
 from sgfem.solving.runaway import explaining_divergence, require_solvable
 from sgfem.solving.starts import adaptive_start, fixed_system
@@ -151,6 +152,7 @@ def solve(
         warn_of_celsius(solution, data)
         warn_of_table_ends(solution, data)
         remark_on_loaded_points(solution)
+        solution = stopped_if_faint(solution)
         if problem.estimate is not False and not solution.record.stopped:
             solution = with_truncation(solution, data)
         solution = stopped_if_unbounded(solution).relabelled(typed=typed_text(problem))
