@@ -75,6 +75,21 @@ def test_the_heat_is_the_integral_of_the_conductivity(coefficient, integral):
     assert_within_errors(found, *moments(integral, (2, 5), (0.3, 0.5)))
 
 
+@pytest.mark.parametrize("cells", [4, 7])
+@pytest.mark.parametrize("step", [13, 40, 71])
+def test_the_error_covers_a_step_of_the_conductivity_along_the_cells(cells, step):
+    """All the points of a rule cross the step together, so their errors do not cancel."""
+    found = solved(
+        sg.Quantity(flux="right"),
+        mesh=sg.rectangle([0, 0], [1, 1], [cells, 1]),
+        random={"k": sg.Uniform(0.99, 1.01)},
+        coefficient=f"k * (1 + (u >= {step}))",
+        load=0,
+        boundary={"left": sg.Value(0), "right": sg.Value(100)},
+    )
+    assert abs(found.mean() - (200 - step)) <= found.mean_error()
+
+
 @pytest.mark.parametrize("solver", ["direct", "multigrid"])
 def test_fluxes_through_sides_that_share_a_corner(solver):
     """u = s (x + y), where the coefficient is 1 + u."""

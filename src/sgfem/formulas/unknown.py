@@ -43,6 +43,11 @@ def has_unknown(root: Node) -> bool:
     return root.spatial and UNKNOWN in ordered([root], {UNKNOWN})
 
 
+def has_step(root: Node) -> bool:
+    """Whether it compares u with something."""
+    return any(node.op in _ORDERS for node in depending_on(root, UNKNOWN))
+
+
 def at_level(root: Node, level: float) -> Node:
     """The graph for one value of u."""
     return substituted(root, {UNKNOWN: constant(level)})

@@ -22,6 +22,7 @@ from sgfem.adapt.subcell.skins import Skins
 from sgfem.chaos.indices.index_set import IndexSet, subset, union
 from sgfem.core.arrays import Floats
 from sgfem.core.simd import padded
+from sgfem.discrete.assembly.point_datum import makes_kink
 from sgfem.discrete.energies import index_norms
 from sgfem.discrete.prolongation import carried, carry_over
 from sgfem.discrete.solvers.corrections import on_more_indices
@@ -110,8 +111,9 @@ class FinerLevel:
         order = order_for_errors(system)
         self.system, self.prolongation = carry_over(system, self.refinement, order)
         self.is_rough = homogenize(self.system)
+        jumps = self.jumps.has_thin_features or any(map(makes_kink, system.data.terms))
         self.is_smooth = self.refinement.mesh is space.mesh and not (
-            self.is_rough or self.jumps.has_thin_features or system.data.streamlines(space)
+            self.is_rough or jumps or system.data.streamlines(space)
         )
 
     def warn(self) -> None:

@@ -16,7 +16,7 @@ from sgfem.chaos.forms.form import is_polynomial
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.arrays import Floats, Integers, batches
 from sgfem.discrete.assembly.integral import Integral
-from sgfem.discrete.assembly.point_datum import PointDatum, assembled, tabulated
+from sgfem.discrete.assembly.point_datum import PointDatum, assembled, finer_rule, tabulated
 from sgfem.discrete.assembly.quadrature import least_degree
 from sgfem.discrete.data import Data
 from sgfem.discrete.subdomain import Subdomain
@@ -50,7 +50,8 @@ class NonlinearIntegral(Integral):
         space = subdomain.space
         if data.problem.quadrature is None:
             least = least_degree(space, self.gradient and space.mesh.dimension == 3)
-            self.degree = max(self.degree, least + _EXTRA[space.mesh.dimension])
+            finer = finer_rule(term, space.mesh.dimension, space.order)
+            self.degree = max(self.degree, round(finer * (least + _EXTRA[space.mesh.dimension])))
         self.term = replace(term, signs=tuple(_at_levels(term.signs, data.levels)))
         time = data.problem.time  # Data in t are those of the end.
         self._time = time.end if time else 0.0

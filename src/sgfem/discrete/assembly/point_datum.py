@@ -20,13 +20,14 @@ from sgfem.formulas.clock import TIME, has_time
 from sgfem.formulas.expression import Expression, not_finite
 from sgfem.formulas.graph import Node
 from sgfem.formulas.messages import place as in_words
-from sgfem.formulas.unknown import UNKNOWN, FunctionOfUnknown, has_unknown
+from sgfem.formulas.unknown import UNKNOWN, FunctionOfUnknown, has_step, has_unknown
 from sgfem.galerkin.operators.expanded import MatrixStack
 from sgfem.galerkin.operators.point_tables import PointTables
 from sgfem.galerkin.vectors import BATCH
 from sgfem.space.space import Sample, Space
 
 _HUGE = 1e150
+_FINEST = 4
 _KEPT = 1 / 50  # the share of the memory for the parts of a datum that are the same at all times
 
 Rows = slice | Integers
@@ -34,6 +35,21 @@ Rows = slice | Integers
 
 class DatumError(DivergenceError):
     """A datum has no value, or the wrong sign, for some u. Its key is that of the datum."""
+
+
+def makes_kink(term: Term) -> bool:
+    """Whether it has a coefficient with a step at some u, where the slope of u then jumps."""
+    return term.differentiates and has_step((term.timed or term.datum).root)
+
+
+def finer_rule(term: Term, dimension: int, order: int) -> float:
+    """How many times as many points a term gets along each axis, for a step at some u.
+
+    The error of a step in the coefficient goes with the distance of the points. That must fall
+    well with the order, or a correction has as large an error as the solution, and misses it.
+    In 3D the points would take too much memory.
+    """
+    return float(np.clip(order / 2, 1, _FINEST)) if dimension < 3 and makes_kink(term) else 1.0
 
 
 class PointDatum:
@@ -70,7 +86,8 @@ class PointDatum:
             expression, points, term.dissipative(expression.root) if term.dissipative else None
         )
         own.signed = term.is_nonlinear and term.is_square and not term.indefinite
-        own._reach = min(1.0, 2 / order)  # The points of a higher order lie closer.
+        # The points of a higher order lie closer.
+        own._reach = min(1.0, 2 / order) / finer_rule(term, len(points), order)
         own.positive = own.signed and (term.differentiates or term.rate)
         return own
 
