@@ -18,7 +18,7 @@ from sgfem.space.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A block vector on one process. What derives from it is computed when an output asks.
+    """A block vector. What derives from it is computed when an output asks, on every rank.
 
     Attributes
     ----------
@@ -43,9 +43,15 @@ class Snapshot:
         recovery = Recovery(self.system, known) if known else recovery_of(self.system)
         return recovery.space, np.asarray(recovery(self.u, self.indices))
 
+    @cached_property
+    def _whole(self) -> Floats:
+        """Ranks share only the few columns of an ordinary solve, so each may hold them all."""
+        partition = self.system.partition
+        return self.u if partition.processes.size == 1 else np.vstack([*partition.blocks(self.u)])
+
     def field(self, readout: Readout) -> tuple[Space, Floats]:
         """The space and the coefficients that a readout combines. They may have idle columns."""
-        return self._derived if readout.derived else (self.system.space, self.u)
+        return self._derived if readout.derived else (self.system.space, self._whole)
 
     @cached_property
     def fluxes(self) -> Fluxes:
