@@ -10,7 +10,14 @@ import numpy as np
 from sgfem.core.arrays import Floats
 from sgfem.core.errors import AccuracyWarning, InputError
 from sgfem.reading.data.footers import are_of_one_series, find_footer, find_subtotals
-from sgfem.reading.data.header import UNIT_ROWS, find_header, only, split_unit, usual_columns
+from sgfem.reading.data.header import (
+    UNIT_ROWS,
+    find_header,
+    letters,
+    only,
+    split_unit,
+    usual_columns,
+)
 from sgfem.reading.data.numerals import is_failed, is_missing, read_numbers, without_unit
 from sgfem.reading.data.sheets import Row, Sheet
 
@@ -205,9 +212,8 @@ class Table:
         """Which columns and how many rows were used, and which were not."""
         used = []
         for what, column in sorted(self.places.items(), key=lambda pair: pair[1]):
-            plainly = what.casefold().startswith(split_unit(self.names[column])[0].casefold())
-            is_sensor = what.startswith("reading")
-            used.append(self.label(column) + f" as {what}" * (not (plainly or is_sensor)))
+            plainly = what.startswith(("reading", "x")) or what == letters(self.names[column])
+            used.append(self.label(column) + f" as {what}" * (not plainly))
         text = f"Used {_counted(len(self._rows), 'row')} of {self.title}, with {_listed(used)}."
         unused = [n for n in self.unused if self.names[n] or any(self.texts(n))]
         rest = (
