@@ -42,6 +42,7 @@ from sgfem.solution.transient.time_series import RICHARDSON
 _OF_ACCURACY = 0.2  # what a step may add to the error of u, in the first run
 _MOST_TIGHTER = 30  # from one run to the next
 _BASIS = 0.5  # of the accuracy: the share of what a stage changes that a spatial basis may miss
+_FOR_AN_ERROR = 2  # times that, in the basis of a higher order, which only gives an error
 _FIXED_ACCURACY = 1e-3  # about that of the steps on a fixed set
 _ROUGH_SHARE = 0.1  # the same, for realizations that need only have a solution
 _CHEAP_VALUES = 3e6  # of u at all nodes and steps, whose estimate takes a few seconds
@@ -175,7 +176,8 @@ class Transient(Steady):
             return rerun(run, larger, times, embedded, RICHARDSON if halved else 1)
 
         like = run.stages if indices is run.indices else None
-        return self._choice.run(compared, system, indices, self._share, like)
+        share = self._share * (1 if system is run.system else _FOR_AN_ERROR)
+        return self._choice.run(compared, system, indices, share, like)
 
     def _with_more_indices(self, run: Run, search: NeighbourSearch, watch: Watcher) -> Rerun:
         last: list[Rerun] = []

@@ -34,10 +34,15 @@ _RANDOM_FLOOR, _ROUNDING = 1e-6, 1e-11  # of the error allowed in the mean, and 
 # run has gone through, the next ones begin with that many and go up to the square.
 _TRUST = 4
 _NEGLIGIBLE = 0.05  # of the largest error in a check: a direction with less is left out
-_STALE, _KEPT_SOLVES = 4.0, 4  # the factor by which a mean matrix may be off, and how many are kept
+_STALE, _AHEAD = 4.0, 3.0  # the factor by which a mean matrix may be off, and is at first
+_KEPT_SOLVES = 5
+# An error outside the basis enters the outputs squared. One inside does not, and may be this share.
+_INSIDE = 0.2
 _FIRST_MISFIT, _TIGHTER, _LEAST_MISFIT = 0.03, 3.0, 1e-12  # of interpolated data
 _EARLY = 4.0  # times the error that is allowed long before the first output, as diffusion damps it
 _ROUNDS = 40  # of new vectors for one stage
+
+Weights = list[tuple[InterpolatedTerm, Floats]]  # those of the functions of each term
 
 
 class ReducedModel:
@@ -62,18 +67,26 @@ class ReducedModel:
         """The number of vectors, and that of the points of each term."""
         return [len(self.basis), *map(len, self.terms)]
 
-    def mean_solve(
-        self, weights: list[tuple[InterpolatedTerm, Floats]]
-    ) -> tuple[Floats, LinearMap]:
-        """The diagonal of a weighted sum of the matrices, and the solve with a matrix like it."""
-        diagonal = np.abs(sum(own @ each.diagonals for each, own in weights)) + 1e-300
-        distances = [np.abs(np.log(diagonal / own)).max() for own, _ in self._solves]
+    def _sizes(self, weights: Weights) -> Floats:
+        """The diagonal of a matrix, and what a change of level costs, which is lost in that."""
+        constant = self.basis.constant[: len(self.basis)] * self.basis.free
+        level = sum(own @ (each.small @ constant @ constant) for each, own in weights)
+        return np.abs(np.append(sum(own @ each.diagonals for each, own in weights), level)) + 1e-300
+
+    def mean_solve(self, weights: Weights) -> tuple[Floats, LinearMap]:
+        """The diagonal of a weighted sum of the matrices, and the solve with a matrix like it.
+
+        A new one is made for somewhat longer steps, which are likely to follow.
+        """
+        sizes = self._sizes(weights)
+        distances = [np.abs(np.log(sizes / own)).max() for own, _ in self._solves]
         if min(distances, default=np.inf) <= np.log(_STALE):
-            return diagonal, self._solves[int(np.argmin(distances))][1]
+            return sizes[:-1], self._solves[int(np.argmin(distances))][1]
+        weights = [(each, own / _AHEAD**each.term.rate) for each, own in weights]
         first, *others = (each.whole(own) for each, own in weights)
-        new = diagonal, self._solve(sum(others, first))
+        new = self._sizes(weights), self._solve(sum(others, first))
         self._solves = [*self._solves[1 - _KEPT_SOLVES :], new]
-        return new
+        return sizes[:-1], new[1]
 
 
 class _SmallFactors:
@@ -190,12 +203,14 @@ class ReducedStages(NodalStages):
         u, reduced, before = self._basis.expanded(x[:, some]), self._reduced, self._reduced.shape
         terms = zip(reduced.terms, self._whole_terms(some))
         values = [(e, np.concatenate([*w.values(time, u)])) for e, w in terms if e.datum.spatial]
-        while True:
+        misfit = reduced.misfit
+        while misfit > _LEAST_MISFIT:
             for each, own in values:
-                each.learn(own, reduced.misfit)
-            if not tighten or reduced.shape != before or reduced.misfit < _LEAST_MISFIT:
+                each.learn(own, misfit)
+            if not tighten or reduced.shape != before:
+                reduced.misfit = misfit
                 return
-            reduced.misfit /= _TIGHTER
+            misfit /= _TIGHTER
 
     def _solve(self, instant: Instant, u: Floats) -> None:
         if (shape := self._reduced.shape) != self._shape:
@@ -236,15 +251,14 @@ class ReducedStages(NodalStages):
         allowed, solve = self._allowed(instant, x, some)
         solve.apply(split := _split(residual), errors := np.empty_like(residual))
         excess, before = np.abs(_products(errors, split)) / allowed, self._reduced.shape
-        if excess.max() <= 1:
-            return False
         # What the basis sees of the residual comes from the interpolation of the data.
         tested = basis.tested(residual)
-        inside = (
-            np.abs(_products(_split(tested), _split(self._factors.solve(tested, some)))) / allowed
-        )
-        if (inside > np.maximum(excess / 16, 0.25)).any():
+        inside = np.abs(_products(_split(tested), _split(self._factors.solve(tested, some))))
+        inside /= allowed
+        if (inside > np.maximum(excess / 16, _INSIDE**2)).any():
             self._learn(instant.time, x, some, tighten=True)
+        if excess.max() <= 1:
+            return before != reduced.shape
         if (excess - inside).max() > 0.5:
             errors /= np.sqrt(np.repeat(allowed, [1, LANES - 1]))
             basis.extend(errors, True, share=_NEGLIGIBLE)
