@@ -7,6 +7,8 @@ import sgfem as sg
 from sgfem.chaos.expansions.basis import values_at
 from sgfem.chaos.indices.index_set import zero_set
 from sgfem.core.communicator import Communicator
+from sgfem.core.simd import aligned_zeros
+from sgfem.discrete.assembly import unassembled
 from sgfem.discrete.data import Data
 from sgfem.discrete.derived.recovery import recovered, recovery_of
 from sgfem.discrete.energies import cell_energies
@@ -17,6 +19,7 @@ from sgfem.factoring.shared_terms import SharedTerms
 from sgfem.galerkin.low_rank.block import written
 from sgfem.galerkin.operators.pointwise import Expander
 from sgfem.galerkin.solvers.choice import using_solver
+from sgfem.space.space import Space
 
 PLATE = """
 [mesh]
@@ -96,3 +99,18 @@ def test_the_energies_of_the_cells_add_up(tmp_path):
     u = np.random.default_rng(0).standard_normal((system.space.size, 2))
     whole = np.vdot(u, system.mean_matrix @ u)
     assert cell_energies(system, system.bilinear, u).sum() == pytest.approx(whole)
+
+
+def test_unassembled_matrices_are_the_assembled_ones(tmp_path, monkeypatch):
+    data, images = system_of(tmp_path, 0.05).data, []
+    space = Space(data.space.mesh, 3, 3)
+    u = aligned_zeros(space.size, 8)
+    u[:, :3] = np.random.default_rng(0).standard_normal((space.size, 3))
+    for fewest in (np.inf, 0):
+        monkeypatch.setattr(unassembled, "_FEW", fewest)
+        system = System(data, Subdomain.even(space, Communicator()))
+        mean = system.mean_matrix @ u
+        system._operator(sg.total_degree(2, 1)).apply(u, image := aligned_zeros(*u.shape))
+        images.append(np.hstack([mean, image]))
+    assert system.is_unassembled
+    assert np.abs(images[1] - images[0]).max() < 1e-6 * np.abs(images[0]).max()

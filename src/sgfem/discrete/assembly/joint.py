@@ -37,9 +37,6 @@ class _Joint(Separated):
 
     parts: Sequence[Separated] = field(default=(), kw_only=True)
 
-    def means(self) -> Floats:
-        return np.array([each.means()[0] for each in self.parts])
-
     def moments(self, indices: IndexSet) -> list[Stochastic]:
         return [each.moments(indices)[0] for each in self.parts]
 
@@ -95,18 +92,27 @@ class JointIntegral(Integral):
                 add_cell_matrices(stack, firsts[some], matrices.reshape(shape))
         return stack
 
+    def _stack_of(
+        self, count: int, values: Callable[[Floats], Floats]
+    ) -> MatrixStack | UnassembledStack:
+        if not count:
+            return MatrixStack(np.zeros(1, int), np.empty(0, int), np.empty((0, 0)))
+        if self.unassembled:
+            return UnassembledStack(self, self._subdomain.space, count, values, self._group)
+        return self.integrated(count, values)
+
+    @cached_property
+    def _parts(self) -> list[Separated]:
+        functions = self._shared.functions[: self._count]
+        return [Separated(each, self._germs, self._origin, None) for each in functions]
+
+    @cached_property
+    def _means(self) -> Floats:
+        return np.array([each.means()[0] for each in self._parts])
+
     @cached_property
     def separated(self) -> Separated:
-        stack: MatrixStack | UnassembledStack
-        if not self._count:
-            stack = MatrixStack(np.zeros(1, int), np.empty(0, int), np.empty((0, 0)))
-        elif self.unassembled:
-            space = self._subdomain.space
-            stack = UnassembledStack(self, space, self._count, self._weights, self._group)
-        else:
-            stack = self.integrated(self._count, self._weights)
-        functions = self._shared.functions[: self._count]
-        parts = [Separated(each, self._germs, self._origin, None) for each in functions]
+        stack, parts = self._stack_of(self._count, self._weights), self._parts
         return _Joint(
             self.datum.function, self._germs, None, stack, self.ignores_level, parts=parts
         )
@@ -114,7 +120,11 @@ class JointIntegral(Integral):
     def mean_matrix(self) -> csr_array:
         if not self._count:
             return csr_array((self._size, self._size))
-        return self.separated.spatial.weighted(self.separated.means())
+        if known := vars(self).get("separated"):
+            return known.spatial.weighted(self._means)
+        return self._stack_of(1, lambda x: self._weights(x) @ self._means[:, None]).weighted(
+            np.ones(1)
+        )
 
     def add_cell_energies(self, u: Floats, energies: Floats) -> None:
         """Add the square of the norm of some columns under the mean matrix, on each cell."""
@@ -123,7 +133,7 @@ class JointIntegral(Integral):
         if isinstance(matrix := self.unassembled and self.mean_matrix(), Unassembled):
             matrix.add_cell_energies(u, energies)
             return
-        space, means = self._subdomain.space, self.separated.means()
+        space, means = self._subdomain.space, self._means
         scalar, tensors = joint_tensor(self._group, space.components)
         tensors = tensors.transpose(0, 3, 1, 4, 2).reshape(len(tensors), -1)
         cells = self._subdomain.cells_of(self.members, self.term.place.on_boundary)

@@ -106,7 +106,9 @@ class UnassembledStack:
         require_memory(
             8.0 * (count + 1) * cells * points * len(pairs), f"the table of {sampled.datum.key}"
         )
-        self._weights = np.empty((count, cells, points, len(pairs)))
+        # Several terms are interpolated to fewer digits than single precision has, and are large.
+        kind = np.float32 if terms and count > 1 else float
+        self._weights = np.empty((count, cells, points, len(pairs)), kind)
         for some in batches(cells, BATCH // (points * len(pairs)) + 1):
             own = values(rule.points[:, some].reshape(3, -1)).reshape(-1, points, len(pairs), count)
             self._weights[:, some] = np.moveaxis(own, 3, 0) * rule.weights[some, :, None]
@@ -129,7 +131,7 @@ class UnassembledStack:
 
     def weighted(self, weights: Floats) -> Unassembled:
         """The linear combination of the matrices."""
-        return self._matrix(np.tensordot(weights, self._weights, 1), weights)
+        return self._matrix(np.einsum("t,tcqe->cqe", weights, self._weights, dtype=float), weights)
 
     @property
     def matrices(self) -> list[Unassembled]:

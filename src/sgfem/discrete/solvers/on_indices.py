@@ -100,7 +100,7 @@ class OnIndices:
         _require_low_rank(system, len(indices))
         system.require(indices)
         self._require_narrow_data()
-        for each in (each for each in system.bilinear if each.term_count == 1):
+        for each in (each for each in system.bilinear if each.term_count == 1 or each.datum.shared):
             _ = each.separated  # The mean matrix is then made of this one.
         plain, constrained = self.mean_solves()
         prospects = Prospects(
