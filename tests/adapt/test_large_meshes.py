@@ -3,6 +3,7 @@
 import math
 import time
 
+import numpy as np
 import pytest
 from scipy.special import ndtr
 
@@ -60,6 +61,24 @@ def test_rough_solves_give_right_figures_and_no_false_scatter(as_if_large, scatt
         assert abs(found.mean() - mean) <= 2 * found.mean_error() + 1e-7, name
         assert abs(found.std() - std) <= 2 * found.std_error() + 1e-7, name
         assert found.std_error() < 3e-3 * (std or 0.1), name
+
+
+def test_a_tiny_mean_is_not_taken_for_zero(as_if_large):
+    """Far from the held end, u = sinh(m (1 - x)) / sinh(m) with m^2 = c."""
+    problem = sg.Problem(
+        mesh=sg.interval(0, 1, 200),
+        random={"c": sg.Uniform(200, 900)},
+        coefficient=1,
+        reaction="c",
+        boundary={"left": sg.Value(1), "right": sg.Value(0)},
+        quantities={"far": sg.Quantity(at=0.9)},
+    )
+    found = sg.solve(problem).quantity("far")
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    values = np.sinh(0.1 * (m := np.sqrt(550 + 350 * nodes))) / np.sinh(m)
+    mean = weights @ values / 2
+    assert found.mean() == pytest.approx(mean, rel=0.01)
+    assert found.std() == pytest.approx(np.sqrt(weights @ values**2 / 2 - mean**2), rel=0.02)
 
 
 def test_a_failed_estimate_of_the_mesh_keeps_the_answer(monkeypatch):

@@ -14,7 +14,7 @@ from sgfem.chaos.expansions.expansion import Expansion, series_of
 from sgfem.chaos.expansions.operations import at_germs, corrected_of, noise_of, tail_of
 from sgfem.chaos.expansions.sensitivity import polynomial_shares
 from sgfem.chaos.indices.index_set import IndexSet
-from sgfem.core.arrays import Floats
+from sgfem.core.arrays import Array, Floats
 from sgfem.discrete.system import LARGE
 from sgfem.galerkin.vectors import add_columns
 from sgfem.solution.corrections import CHAOS, MESH, TIME
@@ -97,6 +97,17 @@ class OutputGoals:
 
         return aim
 
+    def _is_zero(self, figures: Floats, noise: Floats) -> Array:
+        """Which means and stds seem to be zero, from their own and their corrected values."""
+        sizes, changes = np.abs(figures[0]), _ZERO_WITHIN * np.abs(figures[1:] - figures[0])
+        faint, by_mesh = sizes <= noise, sizes <= changes[1:].sum(axis=0)
+        if not self._is_large:
+            return faint | (by_mesh & (self._refinements >= _ZERO_AFTER))
+        # A rough solve has much noise, and a small mean within it may well be real. Then a
+        # correction on the same mesh leaves it, and the next solve has to go further.
+        mean = by_mesh | (faint & (np.abs(figures[1]) <= sizes / 2))
+        return np.array([mean[0], (faint | (sizes <= changes.sum(axis=0)))[1]])
+
     def moments(
         self, name: str, output: Output, accuracy: float, with_mesh: bool, least_std: float = 0
     ) -> Goal:
@@ -111,12 +122,7 @@ class OutputGoals:
         sizes[1] = np.maximum(sizes[1], least_std)
         if output.extent is not None:
             sizes[0] = np.minimum(sizes[0], output.extent * self._fields.range)
-        zero = np.abs(figures[0]) <= _ZERO_WITHIN * np.abs(changes[1 - self._is_large :]).sum(
-            axis=0
-        )
-        zero &= self._refinements >= _ZERO_AFTER or self._is_large
-        zero |= np.abs(figures[0]) <= np.ravel(noise_of(own))
-        if zero.any():
+        if (zero := self._is_zero(figures, np.ravel(noise_of(own)))).any():
             floors = _ZERO_SCALE * self._typical(output.slopes())[:, None]
             sizes = np.maximum(sizes, zero * floors)
         allowed = np.maximum(accuracy * sizes, np.ravel(noise_of(own)))
