@@ -154,6 +154,7 @@ class Derived:
     `materials` are terms whose data jump where the field may, if `terms` have other jumps too.
     """
 
+    name: str
     components: int
     terms: list[Term]
     corners: Callable[[Mesh, CoordinateMap | None], Integers]

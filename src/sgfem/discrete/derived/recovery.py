@@ -151,7 +151,7 @@ class Recovery:
         points = (self._degree // 2 + 1) ** space.mesh.dimension
         size = _BATCH // (max(width, space.element.size) * len(term.test.rows) * points)
         for some in batches(len(members), max(size, 16)):
-            tick(f"recovering the stress: {some.start / len(members):.0%}")
+            tick(f"recovering the {self._derived.name}: {some.start / len(members):.0%}")
             sample = sample_term(term, space.scalar, members[some], self._degree)
             tests = self.space.sample(members[some], self._degree)
             weighted = tests.shapes[:, :, 0] * tests.weights[..., None]

@@ -148,6 +148,8 @@ class Solid(Equation):
             may_float=not any(map(_holds_by_axes, given.boundary.values())),
             remedy="The body is free to move, so give it a support",
             readouts=readouts_of_u(u.components) | stress_readouts(u.dimension),
-            derived=Derived(len(stress_components(u.dimension)), stiffness.stress, corners),
+            derived=Derived(
+                "stress", len(stress_components(u.dimension)), stiffness.stress, corners
+            ),
             least_order=stiffness.least_order,
         )
