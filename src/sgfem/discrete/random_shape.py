@@ -42,7 +42,7 @@ def _groups(terms: Sequence[Term], space: Space, split: bool) -> list[list[Term]
         group
         for group in groups.values()
         if all(term.by_shape for term in group)
-        and any(term.datum.root.random and term.datum.root.spatial for term in group)
+        and any(each.datum.root.spatial and (each.datum.root.random or group[1:]) for each in group)
     ]
 
 

@@ -126,7 +126,10 @@ class Inspection(Tabular):
         return [*cost, *self._summary["remarks"]]
 
     def _sheet(self) -> Sheet:
-        conditions = [("Condition", ""), *dict.fromkeys((m.name, m.text) for m in self.marks)]
+        conditions: list[Row] = [
+            ("Condition", ""),
+            *dict.fromkeys((m.name, m.text) for m in self.marks),
+        ]
         tables = [rows for _, rows in self.tables()]
         tables.insert(3, conditions)
         return Sheet(self.title(), [rows for rows in tables if rows[1:]], self.notes())
