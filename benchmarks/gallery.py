@@ -42,7 +42,11 @@ SECTIONS: dict[str, dict[str, list[str]]] = {
         "plume": ["well"],
         "aquifer": ["inflow", "head"],
     },
-    "Solids": {"plate-with-hole": ["peak", "margin"], "footing": ["settlement"]},
+    "Solids": {
+        "plate-with-hole": ["peak", "margin"],
+        "footing": ["settlement"],
+        "hanger": ["bend"],
+    },
     "Random coefficients": {
         "lognormal": ["u at (0.5)"],
         "mixed-distributions": ["u at (0.5)"],

@@ -41,9 +41,9 @@ def assert_in_the_gallery(name, summary):
         assert value == pytest.approx(printed, rel=0, abs=margin + (error or 0)), label
 
 
-@pytest.mark.parametrize("name", sorted(set(PAGE) - {"aquifer", "footing"}))
+@pytest.mark.parametrize("name", sorted(set(PAGE) - {"aquifer", "footing", "hanger"}))
 def test_example(name):
-    """The two that are left out take long, and are tested elsewhere at a lower degree."""
+    """Those left out take long. The tutorial solves one, and other tests lower the degree."""
     summary = solution_of(name).summary()
     assert summary["converged"]
     assert_in_the_gallery(name, summary)

@@ -1,5 +1,6 @@
 """Sums over points on facets of a term's datum times fixed weights on u, as chaos coefficients."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from sgfem.galerkin.vectors import BATCH
 from sgfem.space.space import Sample, Space, sparse_rows
 
 _WIDTH = 32  # numbers for each unknown of a cell, while a facet is sampled
+
+_latest: deque[tuple[Any, IndexSet, Program]] = deque(maxlen=4)
 
 
 class Field(NamedTuple):
@@ -74,6 +77,15 @@ def _rule(system: System, integral: Integral, given: Weights) -> _Rule:
     return _Rule(points[:, :1], total if values.ndim == 2 else csr_array(total))
 
 
+def _compiled(form: Any, indices: IndexSet, germs: Any) -> Program:
+    """The entries of a mapped tensor have one form, on every boundary."""
+    for known in tuple(_latest):
+        if known[0] is form and known[1] is indices:
+            return known[2]
+    _latest.append((form, indices, program := compile_form(form, indices, indices, germs)))
+    return program
+
+
 class FacetSum:
     """Such a sum for any term on one mesh. `weights` gives those of a term, for a degree.
 
@@ -88,9 +100,7 @@ class FacetSum:
     def _program(self, key: tuple[Any, ...], integral: Integral, field: Field) -> Program:
         function, indices, known = integral.datum.function, field.indices, self._programs.get(key)
         if not (known and known[0] is function and known[1] is indices):
-            program = compile_form(
-                function.form, indices, indices, field.system.data.variables.germs
-            )
+            program = _compiled(function.form, indices, field.system.data.variables.germs)
             known = self._programs[key] = function, indices, program
         return known[2]
 
