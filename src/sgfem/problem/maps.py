@@ -1,6 +1,7 @@
 """Maps: values at points, which formulas use as functions of position."""
 
 import math
+import zlib
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,12 @@ class Map:
     def __repr__(self) -> str:
         low, high = np.nanmin(self._values), np.nanmax(self._values)
         return f"<Map of {self._values.size:,} values from {low:g} to {high:g}>"
+
+    def __str__(self) -> str:
+        """The statement of a problem has this, and must change if any point or value does."""
+        parts = [self._values, *(self._axes or [self._points]), np.array(self._linear)]
+        checksum = zlib.crc32(b"".join(part.tobytes() for part in parts))
+        return f"{repr(self)[:-1]}, checksum {checksum:08x}>"
 
     def _interpolant(self, dimension: int) -> Interpolant:
         if len(self._axes) > dimension:

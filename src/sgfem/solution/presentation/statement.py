@@ -1,6 +1,7 @@
 """A problem in words, for the report and the saved solution."""
 
 import re
+import zlib
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
@@ -44,7 +45,9 @@ def _settings(value: Any) -> str:
 def described(value: Any) -> str:
     """Any part of a problem, in words."""
     if isinstance(value, np.ndarray | np.generic):
-        value = f"an array of {value.size:,} values" if value.size > _LISTED else value.tolist()
+        if value.size > _LISTED:  # A run resumes only if its statement is the same.
+            return f"an array of {value.size:,} values, checksum {zlib.crc32(value.tobytes()):08x}"
+        value = value.tolist()
     if isinstance(value, str | int | float):
         return f"{value:.12g}" if isinstance(value, float) else str(value)
     if isinstance(value, list | tuple):
