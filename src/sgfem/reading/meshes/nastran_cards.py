@@ -96,9 +96,8 @@ def _split(line: str, place: Place) -> _Line:
     if "," in line[:72]:
         head, *fields = (field.strip() for field in line.split(","))
         count, marker = 4 if "*" in head else 8, ""
-        if not _NUMBER.fullmatch(fields[-1]) and (
-            len(fields) == count + 1 or "+" in fields[-1][:1]
-        ):
+        early = "+" in fields[-1][:1] and head != "GRID"  # which has one line, and may end in +1
+        if not _NUMBER.fullmatch(fields[-1]) and (len(fields) == count + 1 or early):
             marker = fields.pop()
         return _Line(
             head, fields + [""] * (-len(fields) % count or count * (not fields)), marker, place
