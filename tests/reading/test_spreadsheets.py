@@ -53,6 +53,8 @@ CLEAN = [[0, 0.25, 1.5], [0, 0.75, 2], [600, 0.75, 4], [1200, 0.25, 5], [1200, 0
         logged("%m/%d/%Y %H:%M:%S:000").replace(",5", ",+  5"),
         "t,A,B\n0 s,1.5 °C,2°C\n600 s,,4°C\n1200 s,5 °C,6°C\n",
         logged().replace(",,", ",NAN,"),
+        logged("%m/%d/%Y,%I:%M:%S,%p", "Date,Time,AM/PM,A,B"),
+        logged("%d/%m/%Y - %H:%M:%S CET", 'Time,"A, °C (LGR S/N: 1, SEN S/N: 2)",B'),
         logged().replace(",,", ",-9999,"),
         "Elapsed time (s),A,B\n0,1.5,2\n600,---,4\n900,,\n1200,5,6\n",
         "Elapsed,A,B\n0:00:00,1.5,2\n0:10:00,,4\n0:20:00,5,6\n",
@@ -96,6 +98,64 @@ def test_the_start(saved):
     assert times("t,B\n1700000005,1\n", 1.7e9) == [5]
     summer = "t,B\n2024-10-27T02:50+02:00,1\n2024-10-27T02:00+01:00,1\n"
     assert times(summer, None) == [0, 600]
+
+
+@pytest.mark.parametrize(
+    ("text", "times"),
+    [
+        ("Time,A\n00:10:00,1\n00:00:00,2\n23:50:00,4\n23:40:00,8\n", [1800, 1200, 600, 0]),
+        ("Time,A\n2024-03-14 10:00,\n2024-03-14 10:10,2\n", [600]),
+        ("Time,ms,A\n2024-03-14 10:00:00,250,1\n2024-03-14 10:00:00,750,2\n", [0, 0.5]),
+        ("Time,A\n2024-10-27 02:50 CEST,1\n2024-10-27 02:00 CET,2\n", [0, 600]),
+    ],
+)
+def test_times_of_a_logger(saved, text, times):
+    assert sg.read_measurements(saved(text), sensors={"A": 0}).times.tolist() == times
+
+
+@pytest.mark.parametrize(
+    ("day", "clocks", "words"),
+    [
+        ("2024-03-31 ", "01:30 01:40 01:50 03:00 03:10", "an hour is skipped before row 5"),
+        ("2024-10-27 ", "01:00 02:00 02:00 03:00", "rows 3 and 4 have the same time"),
+        ("2024-10-27 ", "02:30 02:40 02:50 02:00 02:10", "row 5. If the clock was set back"),
+        ("", "12:40 12:50 01:00 01:10", "row 4. If the clock has 12 hours"),
+    ],
+)
+def test_a_change_of_the_clock_is_named(saved, day, clocks, words):
+    text = "Time,A\n" + "".join(f"{day}{clock},1\n" for clock in clocks.split())
+    with pytest.warns(sg.AccuracyWarning, match=words):
+        sg.read_measurements(saved(text), sensors={"A": 0})
+
+
+def test_marks_of_a_failed_sensor(saved):
+    with pytest.warns(sg.AccuracyWarning, match="row 3 has -7999 in 'A'"):
+        sg.read_measurements(saved("t,A\n0,20\n1,-7999\n2,21\n"), sensors={"A": 0})
+    found = sg.read_measurements(saved("t,A\n0,990\n1,999\n2,1003\n"), sensors={"A": 0})
+    assert found.values.tolist() == [990, 999, 1003]
+
+
+def test_a_given_noise_overrules_a_column_of_another_name(saved):
+    with pytest.warns(sg.AccuracyWarning, match="in place of the column 'std'"):
+        readings = sg.Readings(sg.read_measurements(saved("x,value,std\n0,1,2\n")), noise=0.5)
+    assert readings.measured.noise.tolist() == [0.5]
+    with pytest.raises(sg.InputError, match="a column of noise too"):
+        sg.Readings(sg.read_measurements(saved("x,value,noise\n0,1,2\n")), noise=0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("x,t,value,std\n0,5,1,\n1,6,2,0.1\n", "row 2: the noise is missing"),
+        ("x,t,value,sigma\n0,5,1,3\n1,6,2,-40\n", "row 3: the noise is negative"),
+        ("x,t,value,sigma,sd\n0,5,1,3,1\n1,6,2,4,1\n", "two columns stand for noise"),
+        ("x,t,value,date\n0,5,1,2024-03-14\n1,6,2,2024-03-14\n", "'t' are used as t"),
+    ],
+)
+def test_further_columns_do_not_stop_a_file_from_loading(saved, text, words):
+    with pytest.warns(sg.AccuracyWarning, match=words):
+        found = sg.read_measurements(saved(text))
+    assert (found.times.tolist(), found.values.tolist(), found.noise) == ([5, 6], [1, 2], None)
 
 
 def test_the_order_of_a_date(saved):

@@ -1,7 +1,7 @@
 """What was measured of a solution, for a calibration."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import positive_number
 from sgfem.core.errors import InputError, TooLargeError, naming
-from sgfem.random_fields.measurements import Measurements, finite_array, origin_of
+from sgfem.random_fields.measurements import Measurements, finite_array, with_noise
 
 MAX_READINGS = 1_000_000
 
@@ -69,10 +69,7 @@ def _with_noise(measured: Any, noise: Any) -> Measurements:
     if not isinstance(measured, Measurements):
         raise InputError(f"expected Measurements, got {type(measured).__name__}", "measured")
     if noise is not None:
-        if measured.noise is not None:
-            cause = "the values have a column of noise too. Keep one of them"
-            raise InputError(f"{cause}. {origin_of(measured).account}".strip(), "noise")
-        measured = replace(measured, noise=noise)
+        measured = with_noise(measured, noise)
     if measured.noise is None:
         raise InputError("give the standard deviation of the errors of measurement", "noise")
     if not measured.noise.all():

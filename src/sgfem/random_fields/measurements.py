@@ -1,6 +1,7 @@
 """Values that were measured at points."""
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from sgfem.core.arrays import Floats
 from sgfem.core.checks import number_array
-from sgfem.core.errors import InputError
+from sgfem.core.errors import AccuracyWarning, InputError
 
 
 def finite_array(given: Any, key: str) -> Floats:
@@ -53,11 +54,14 @@ class Origin(NamedTuple):
         If they have no times, why the file may yet mean them to have some.
     start
         The date of t = 0.
+    noise_alias
+        The column that was taken for the noise, if it has another name, such as std.
     """
 
     account: str = ""
     doubt: str = ""
     start: datetime | None = None
+    noise_alias: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +106,19 @@ class Measurements:
 
     def __repr__(self) -> str:
         return f"<{len(self.values):,} measurements in {self.points.shape[1]}D>"
+
+
+def with_noise(measured: Measurements, noise: Any) -> Measurements:
+    """A noise that is given overrules a column such as std, but not one that is called noise."""
+    origin = measured._origin
+    if origin.noise_alias:
+        text = f"`noise` is given, so it is used in place of the column {origin.noise_alias!r}"
+        warnings.warn(f"{text}. Leave it out to use that column", AccuracyWarning, stacklevel=2)
+        origin = origin._replace(account=f"{origin.account} But {text}.", noise_alias="")
+    elif measured.noise is not None:
+        cause = "the values have a column of noise too. Keep one of them"
+        raise InputError(f"{cause}. {origin.account}".strip(), "noise")
+    return replace(measured, noise=noise, _origin=origin)
 
 
 def origin_of(measured: Measurements) -> Origin:

@@ -21,7 +21,7 @@ def pairs_of(
     """
     times.add_other_half(table, "argument")
     table.trim(["value"])
-    table.leave_out_blanks(["value"])
+    times.leave_out_blanks(table, "argument", ["value"])
     dated = times.has_dates(table, "argument")
     numbers = table.numbers(["value", *["argument"] * (not dated)], ["value"], gaps=True)
     if not dated:

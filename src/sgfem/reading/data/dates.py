@@ -15,13 +15,28 @@ _DATE = (
     rf"|\d{{1,4}}\.?[-/ ]?{_MONTH}[-/, ]*\d{{1,4}}|{_MONTH}[-/ ]\d\d?[-/, ]+\d{{2,4}}"
     r"|\d{8}(?=[T _]\d\d?:)"
 )
+_ZONES = {  # hours ahead of UTC
+    **{
+        "WET": 0,
+        "WEST": 1,
+        "BST": 1,
+        "CET": 1,
+        "CEST": 2,
+        "MEZ": 1,
+        "MESZ": 2,
+        "EET": 2,
+        "EEST": 3,
+    },
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+}
 _CLOCK = (
     r"(?P<hours>\d{1,6}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-6]\d(?:[.,:]\d+)?))?"
     r"(?: ?(?P<half>[AaPp])\.?[Mm]\.?)?"
-    r"(?: ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?))?"
+    rf"(?: ?(?P<zone>Z|UTC|GMT|{'|'.join(_ZONES)}|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?))?"
 )
 _STAMP = re.compile(
-    rf"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?(?P<date>{_DATE})?(?:(?:^|[T_]|,? +){_CLOCK})?"
+    rf"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?(?P<date>{_DATE})?"
+    rf"(?:(?:^|[T_]|,? +| - ){_CLOCK})?"
 )
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -35,6 +50,8 @@ class Stamp(NamedTuple):
 
 
 def _zone(text: str | None) -> int | None:
+    if text in _ZONES:
+        return 3600 * _ZONES[text]
     if text is None or not (digits := re.sub(r"\D", "", text)):
         return None if text is None else 0
     return (-1 if "-" in text else 1) * (3600 * int(digits[:2]) + 60 * int(digits[2:] or 0))

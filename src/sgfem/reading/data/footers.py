@@ -176,7 +176,7 @@ def _may_begin(row: Row, body: _Body) -> bool:
 
 def _numbers(rows: Sequence[Row], column: int) -> Floats:
     """A column as far as it holds numbers, read with the decimal mark that suits most of them."""
-    texts = [_cell(cells, column) for _, cells in rows]
+    texts = [cells[column] if column < len(cells) else "" for _, cells in rows]
     try:
         return np.array(texts, float)
     except ValueError:

@@ -59,7 +59,9 @@ def columns_called(names: Sequence[str], wanted: str) -> list[int]:
                 n for n, own in enumerate(names) if fold(form(own)) == fold(plain(wanted))
             ]:
                 return found
-    return usual_columns(names, "value") if wanted == "value" else []
+    if wanted == "value":
+        return usual_columns(names, "value")
+    return [n for n, own in enumerate(names) if own.startswith(f"{wanted}, ")]  # Temp, °C (S/N 1)
 
 
 def usual_columns(names: Sequence[str], what: str, taken: Collection[int] = ()) -> list[int]:

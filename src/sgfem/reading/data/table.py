@@ -1,9 +1,11 @@
 """A table of measured data, and an account of which of its columns and rows were used."""
 
+import gc
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -25,6 +27,7 @@ _COMMENT = re.compile(r"\s*#(?!N/?[AV]|[A-Z/0]+[!?]|#+$)")  # but not a spreadsh
 _FIGURE = re.compile(r"\s*[-+\u2212<>~]?\s?[.,]?\d(?!/[^\W\d])")  # which the unit 1/s is not
 _NUMBER_IN_WORDS = re.compile(r"[^\W\d]{2}\.? [-+]?[\d.,]+\s*$")  # as in "about 12"
 _NO_DATA = -9999  # what many programs write for a missing value
+_OTHER_MARKS = (888.88, 999, 999.9, 999.99, 6999, 7999, 9999, 9999.9, 99999, 9.9e37, 9.91e37)
 _LISTED = 6
 
 
@@ -36,6 +39,18 @@ def _listed(items: Sequence[str]) -> str:
 
 def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """Searching a growing list of rows for cycles would take longer than reading them."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 class Table:
@@ -58,7 +73,8 @@ class Table:
         self.title = title + f", sheet {self._sheet.name!r}" * (len(sheets) > 1) * bool(
             self._sheet.name
         )
-        self._rows = [row for row in self._sheet.rows() if row[0] > self._header]
+        with _without_collector():
+            self._rows = [row for row in self._sheet.rows() if row[0] > self._header]
         self._left_out: dict[str, list[int]] = {}
         self._units: list[str] = []
         self._units_in_cells: dict[int, str] = {}
@@ -156,7 +172,8 @@ class Table:
 
     def trim(self, values: Collection[str]) -> None:
         """Leave out comments, units, and the rows that sum up the columns of `values`."""
-        self.leave_out([n for n, row in enumerate(self._rows) if self._is_comment(row)], "comments")
+        marked = (n for n, (_, cells) in enumerate(self._rows) if "#" in cells[0])
+        self.leave_out([n for n in marked if self._is_comment(self._rows[n])], "comments")
         self._leave_out_headings()
         columns = [self.places[what] for what in values]
         self.leave_out(find_subtotals(self._rows, columns), "statistics of the rows above")
@@ -169,17 +186,18 @@ class Table:
                 "move it up"
             )
         self.leave_out(range(start, len(self._rows)), "a footer")
+        width = len(self.names)
         for number, cells in self._rows:
-            if not self._fits(cells):
+            if len(cells) != width and not self._fits(cells):
                 cause = f"row {number} has {len(cells)} cells, but the header has {len(self.names)}"
                 hint = ". With decimal commas, put semicolons between the columns"
                 raise InputError(cause + hint * (self._sheet.delimiter == ","))
 
-    def leave_out_blanks(self, values: Collection[str]) -> None:
-        """Drop the rows that have none of the `values`."""
+    def leave_out_blanks(self, values: Collection[str], first: int = 0) -> None:
+        """Drop the rows that have none of the `values`, from the place `first` on."""
         columns = [self.texts(self.places[what]) for what in values]
         blank = [n for n, cells in enumerate(zip(*columns)) if all(map(is_missing, cells))]
-        self.leave_out(blank, "no value")
+        self.leave_out([n for n in blank if n >= first], "no value")
 
     def numbers(
         self, wanted: Collection[str], values: Collection[str], gaps: bool = False
@@ -201,7 +219,19 @@ class Table:
             elif marked.any():
                 cause = f"{_NO_DATA} usually marks a missing value. Fill it in, or remove the row"
                 raise InputError(f"row {self._rows[marked.argmax()][0]}: {cause}")
+            self._warn_of_marks(numbers[what], self.places[what])
         return numbers
+
+    def _warn_of_marks(self, values: Floats, column: int) -> None:
+        """Loggers have their own numbers for a failed sensor, which lie far from the readings."""
+        marked = np.isin(np.abs(values), _OTHER_MARKS)
+        if marked.any() and len(others := values[~marked & ~np.isnan(values)]) > 1:
+            far = np.abs(values - np.median(others)) > 2 * np.ptp(others) + 100
+            for place in np.flatnonzero(marked & far)[:1]:
+                self.warn(
+                    f"row {self._rows[place][0]} has {values[place]:g} in {self.label(column)}, "
+                    "which is read as data. If it marks a missing value, remove it"
+                )
 
     def holds_numbers(self, column: int) -> bool:
         """Whether most of the first cells of a column begin with a figure."""

@@ -2,17 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, datetime, time, timedelta, timezone
 from typing import Any
 
 import numpy as np
 
-from sgfem.core.arrays import Floats
+from sgfem.core.arrays import Array, Floats
 from sgfem.core.checks import real_number
 from sgfem.core.errors import InputError, unknown
 from sgfem.reading.data.dates import DATE_ORDERS, Stamp, read_days, read_stamp
-from sgfem.reading.data.header import TIME_UNITS, letters, split_unit
+from sgfem.reading.data.header import TIME_UNITS, letters, split_unit, usual_columns
 from sgfem.reading.data.numerals import is_missing
 from sgfem.reading.data.table import Table
 
@@ -90,6 +90,13 @@ def choose_times(table: Table, dates: bool = True) -> None:
         found = [n for n in found if kinds[n] == "clock"]
     if len(found) > 1:
         choice = ", ".join(map(table.label, found))
+        # Beside positions, a column of numbers with this name is the one that the manual asks for.
+        usual = [n for n in found if not kinds[n] and letters(table.names[n]) in ("t", "time")]
+        if "x1" in table.places and len(usual) == 1:
+            table.places["time"] = usual[0]
+            used = f"The numbers in {table.label(usual[0])} are used as t"
+            table.warn(f"several columns may hold the times: {choice}. {used}. Name one by `time`")
+            return
         raise InputError(f"several columns may hold the times: {choice}. Name one", "time")
     if found:
         table.places["time"] = found[0]
@@ -128,10 +135,19 @@ def check_numbers(table: Table, what: str, times: Floats, named: bool) -> None:
         table.notes.append(f"The {text}.")
 
 
+def _texts(table: Table, what: str) -> list[list[str]]:
+    """The columns of the date and the time. AM and PM may have one of their own."""
+    own = [table.texts(table.places[n]) for n in ("date", what, "time of day") if n in table.places]
+    for column in table.unused:
+        if {text.upper() for text in table.texts(column, 200)} <= {"AM", "PM"}:
+            table.places["half of the day"] = column
+            return [*own[:-1], [*map(" ".join, zip(own[-1], table.texts(column)))]]
+    return own
+
+
 def _stamps(table: Table, what: str) -> list[Stamp]:
-    parts = [table.places[own] for own in ("date", what, "time of day") if own in table.places]
     stamps = []
-    for row, texts in zip(table.rows, zip(*map(table.texts, parts))):
+    for row, texts in zip(table.rows, zip(*_texts(table, what))):
         own = [*map(read_stamp, texts)]
         if not (own[0] and own[-1]):
             text = texts[own.index(None)]
@@ -150,41 +166,93 @@ def _seconds_of(moment: datetime | time) -> float:
     return 3600 * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6
 
 
+def _past_midnight(clocks: Floats) -> Floats:
+    """Times of day that count on into the next days. The latest row may come first."""
+    steps = np.diff(clocks)
+    order = -1 if len(steps) > 1 and (steps < 0).sum() > (steps >= 0).sum() else 1
+    own = clocks[::order]
+    return (own + _DAY * np.cumsum(np.diff(own, prepend=own[0]) < -_DAY / 2))[::order]
+
+
 def _from_clocks(table: Table, what: str, clocks: Floats, start: Start | None) -> Floats:
     """Times without dates are durations, or else times of day."""
     column = table.places[what]
     label, name = table.label(column), f"{table.names[column]} {table.unit(column)}".lower()
-    elapsed = _DURATION.search(name) or clocks.max() > _DAY or (start is None and not clocks[0])
+    elapsed = (
+        _DURATION.search(name)
+        or clocks.max() > _DAY
+        or (start is None and not _past_midnight(clocks).min())
+    )
     if table.texts(column, 1)[0].count(":") == 1:
         if re.search(r"\bm(m|in)?:s", name) and not re.search(r"h:m", name):
             clocks, elapsed = clocks / 60, True
         elif elapsed and not re.search(r"h:m", name):
             cause = f"the times in {label} may be hours and minutes, or minutes and seconds"
             raise InputError(f"{cause}. Add (h:mm) or (mm:ss) to the name of the column")
-    clocks = clocks + _DAY * np.cumsum(np.diff(clocks, prepend=clocks[0]) < -_DAY / 2)  # midnight
+    given, clocks = clocks, _past_midnight(clocks)
+    if not elapsed:
+        _warn_of_clock_change(table, clocks, given)
     if isinstance(start, float):
         return clocks - start
-    if start is None and not elapsed and clocks[0] < 3600:
+    if start is None and not elapsed and clocks.min() < 3600:
         cause = f"the times in {label} may count from 00:00:00 or from the first row"
         raise InputError(f"{cause}. Give the time of t = 0, such as 00:00:00", "start")
-    origin = _seconds_of(start) if start is not None else 0 if elapsed else clocks[0]
+    origin = _seconds_of(start) if start is not None else 0 if elapsed else clocks.min()
     table.notes.append(f"Times are seconds from {timedelta(seconds=float(origin))}.")
     return clocks - origin
 
 
-def _warn_of_clock_change(table: Table, seconds: Floats) -> None:
+def _warn_of_clock_change(table: Table, seconds: Floats, clocks: Floats) -> None:
+    """A return to the first time is none: another sensor's rows may begin there."""
     steps = np.diff(seconds)
-    back = np.flatnonzero(steps < 0)
-    if (
-        len(back) == 1
-        and len(steps) > 3
-        and steps[back[0]] >= -3600
-        and seconds[back[0] + 1] > seconds[0]
-    ):
+    back = np.flatnonzero((steps < 0) & (seconds[1:] != seconds[0]))
+    if not len(back) or len(back) >= (steps > 0).sum():
+        return
+    if clocks.min() >= 3600 and clocks.max() < 13 * 3600 and steps[back[0]] < -9 * 3600:
+        table.warn(
+            f"the time goes back in row {table.rows[back[0] + 1]}. If the clock has 12 hours, "
+            "add AM and PM"
+        )
+    elif len(steps) > 3 and (steps[back] >= -3600).all() and (np.diff(seconds[back]) > _DAY).all():
         table.warn(
             f"the time goes back in row {table.rows[back[0] + 1]}. If the clock was set back, as "
             "at the end of summer time, the later times are wrong. Give them with their zone"
         )
+
+
+def _warn_of_summer_time(table: Table, seconds: Floats, midnight: datetime) -> None:
+    """It begins early on a Sunday in the spring of either hemisphere, and an hour is skipped."""
+    times, places = np.unique(seconds, return_index=True)
+    if len(steps := np.diff(times)) < 3:
+        return
+    for n in np.flatnonzero(np.abs(steps - np.median(steps) - 3600) < 1):
+        before, after = (midnight + timedelta(seconds=float(own)) for own in times[n : n + 2])
+        early = before.hour < 3 or before.date() < after.date()
+        if early and after.weekday() == 6 and after.month in (3, 4, 9, 10):
+            table.warn(
+                f"an hour is skipped before row {table.rows[places[n + 1]]}. If summer time began "
+                "there, the later times are wrong. Give them with their zone"
+            )
+
+
+def warn_of_repeats(table: Table, seconds: Floats, given: Array) -> None:
+    """A logger reads a sensor once at a time. `given` tells which rows have which readings."""
+    for column in given.T:
+        rows = np.flatnonzero(column)
+        if len(same := np.flatnonzero(np.diff(seconds[rows]) == 0)):
+            first, second = (table.rows[n] for n in rows[same[0] : same[0] + 2])
+            table.warn(
+                f"rows {first} and {second} have the same time. If the clock was set back, or a "
+                "part of the times is lost or in another column, the times are wrong"
+            )
+            return
+
+
+def leave_out_blanks(table: Table, what: str, values: Collection[str]) -> None:
+    """Drop the rows without values. A first one with a date stays, since it tells the start."""
+    first = read_stamp(table.texts(table.places[what], 1)[0]) if what in table.places else None
+    alone = "x1" not in table.places and not usual_columns(table.names, "noise")
+    table.leave_out_blanks(values, int(bool(first) and alone))
 
 
 def _seconds_from(
@@ -195,6 +263,11 @@ def _seconds_from(
         raise InputError(unknown("order", str(order), DATE_ORDERS), "date_order")
     stamps = _stamps(table, what)
     clocks = np.array([stamp.clock or 0.0 for stamp in stamps])
+    for n in table.unused:
+        named = re.fullmatch("ms|msecs?|milliseconds?", table.names[n]) and not (clocks % 1).any()
+        if named and all(re.fullmatch("[0-9]{1,3}", text) for text in table.texts(n)):
+            table.places["milliseconds"] = n
+            clocks += np.array(table.texts(n), float) / 1000
     if stamps[0].date is None:
         return _from_clocks(table, what, clocks, start), None
     column = table.places.get("date", table.places[what])
@@ -216,7 +289,9 @@ def _seconds_from(
     if start.tzinfo and not midnight.tzinfo:
         raise InputError("the dates of the file have no zone. Give this without one too", "start")
     start = start if start.tzinfo else start.replace(tzinfo=midnight.tzinfo)
-    _warn_of_clock_change(table, seconds)
+    _warn_of_clock_change(table, seconds, clocks)
+    if zone is None:
+        _warn_of_summer_time(table, seconds, midnight)
     table.notes.append(f"Times are seconds from {start}.")
     return np.round(seconds - (start - midnight).total_seconds(), 6), start
 

@@ -1,6 +1,5 @@
 """Read the tables that declare the inputs of a problem."""
 
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from sgfem.formulas.curves import BEYOND, Curve
 from sgfem.problem.maps import Map
 from sgfem.problem.readings import Readings
 from sgfem.random_fields.covariance import NAMES
-from sgfem.random_fields.measurements import origin_of
+from sgfem.random_fields.measurements import origin_of, with_noise
 from sgfem.random_fields.random_field import RandomField
 from sgfem.reading.data.files import curve_in, in_file, read_map, read_measurements
 from sgfem.reading.schema import File, checked
@@ -74,9 +73,7 @@ def _field(table: FieldTable, folder: Path) -> RandomField:
         path = named_path(table.measured, folder)
         measured = read_measurements(path, table.column, time=False, sheet=table.sheet)
     if table.noise is not None:
-        if measured.noise is not None:
-            raise InputError("the file has a column of noise too. Keep one of them", "noise")
-        measured = replace(measured, noise=table.noise)
+        measured = with_noise(measured, table.noise)
     arguments["measured"] = measured
     return RandomField(**arguments)
 
