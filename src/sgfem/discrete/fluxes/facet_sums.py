@@ -109,7 +109,8 @@ class FacetSum:
         (system, indices, u), term = field, integral.term
         key = term.place, term.test, term.trial, degree, term.is_nonlinear, term.datum.root.spatial
         if key not in self._rules:
-            self._rules[key] = [_rule(system, integral, w) for w in self._weights(integral, degree)]
+            given = (each for each in self._weights(integral, degree) if each.values.any())
+            self._rules[key] = [_rule(system, integral, each) for each in given]
         count = len(indices)
         for points, weights, of_u in _pieces(self._rules[key], BATCH // count):
             if term.trial:
@@ -122,6 +123,9 @@ class FacetSum:
                 )
             elif term.trial:
                 table = integral.datum.function.table(points)
+                if shared := integral.datum.shared:  # It is linear in those rows, so sum first.
+                    factor, constants = table[: len(shared)] @ factor, table[len(shared) :, :1]
+                    table = np.vstack([np.eye(len(shared)), constants.repeat(len(shared), axis=1)])
                 yield multiply(self._program(key, integral, field), table, factor).sum(axis=0)
             else:
                 yield weights[:, 0] @ integral.expander(indices)(points)
