@@ -84,7 +84,7 @@ class InterpolatedTerm:
             self._functions = np.vstack([self._functions, *new])
             self._keep(self.own.integrated(np.stack(new, axis=1)))
             self.datum = self.own.datum.on(np.array(self._chosen))
-            self.inverse = np.linalg.inv(self._functions[:, self._chosen].T)
+            self.inverse = np.asarray(np.linalg.inv(self._functions[:, self._chosen].T), float)
 
     def _fill(self, small: Floats, vectors: Floats, functions: slice, first: int) -> None:
         """The entries of some matrices that have a vector from the first on."""
