@@ -9,6 +9,7 @@ from time_support import assert_within_errors, bar, heated, moments
 
 import sgfem as sg
 from sgfem.discrete.transient import choice
+from sgfem.galerkin.solvers.choice import using_solver
 from sgfem.galerkin.stepping.column_factors import ColumnFactors, FilledPattern
 
 
@@ -111,7 +112,8 @@ def test_one_factorization_serves_all_nodes():
     sides = {"left": sg.Value("k"), "right": sg.Flux("1 - u^4")}
     problem = bar(coefficient="k * (1 + u)", capacity="1 + u^2", boundary=sides, order=2)
     problem = problem.replace(time=sg.Time(1, "sin(x)", steps=5))
-    own, shared = sg.solve(problem), sg.solve(problem.replace(mean_solver="multigrid"))
+    with using_solver("full"):
+        own, shared = sg.solve(problem), sg.solve(problem.replace(mean_solver="multigrid"))
     assert "mean matrix" in shared.record.method and "mean matrix" not in own.record.method
     assert shared.coefficients == pytest.approx(own.coefficients, abs=1e-4)
 

@@ -32,7 +32,7 @@ class MeanJacobian:
             partial(matrix_solver, data, subdomain.space),
             data.problem.mean_solver,
         )
-        large = int(np.count_nonzero(~fixed)) > _LARGE[subdomain.space.mesh.dimension]
+        large = bool(np.count_nonzero(~fixed) > _LARGE[subdomain.space.mesh.dimension])
         large = large if choice == "auto" else choice == "multigrid"
         self._definite = large and data.equation.is_definite
         self._kept: tuple[Floats, LinearMap] | None = None

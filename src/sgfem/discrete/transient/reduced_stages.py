@@ -27,6 +27,7 @@ from sgfem.galerkin.solvers.choice import Unprofitable
 from sgfem.galerkin.stepping.column_newton import ColumnNewton
 from sgfem.galerkin.stepping.implicit_stage import Instant
 from sgfem.galerkin.stepping.step_control import Sizes
+from sgfem.galerkin.thin_blocks import widened
 
 _MOST_ENTRIES = 4e7  # of the small matrices of all nodes
 _RANDOM_FLOOR, _ROUNDING = 1e-6, 1e-11  # of the error allowed in the mean, and of the size of u
@@ -38,6 +39,10 @@ _STALE, _AHEAD = 4.0, 3.0  # the factor by which a mean matrix may be off, and i
 _KEPT_SOLVES = 5
 # An error outside the basis enters the outputs squared. One inside does not, and may be this share.
 _INSIDE = 0.2
+_DUAL, _MOST_POINTS = (
+    1e-3,
+    8,
+)  # the share of a dual solution that a basis may miss, and their number
 _FIRST_MISFIT, _TIGHTER, _LEAST_MISFIT = 0.03, 3.0, 1e-12  # of interpolated data
 _EARLY = 4.0  # times the error that is allowed long before the first output, as diffusion damps it
 _ROUNDS = 40  # of new vectors for one stage
@@ -54,12 +59,15 @@ class ReducedModel:
         The relative error to which the data are interpolated.
     is_tried
         Whether it has served a whole run.
+    points, unaimed
+        The weights of outputs at points, and the mean solves not yet applied to them.
     """
 
     def __init__(self, model: NodalModel, shares: Floats) -> None:
         self.basis, self.misfit = GrowingBasis(shares, model.fixed), _FIRST_MISFIT
         self.terms, self._solve = [InterpolatedTerm(e) for e in model.terms], model.mean_solve
-        self.is_tried = False
+        self.is_tried, self.points = False, np.empty((len(shares), 0))
+        self.unaimed: list[LinearMap] = []
         self._solves: list[tuple[Floats, LinearMap]] = []
 
     @property
@@ -86,7 +94,20 @@ class ReducedModel:
         first, *others = (each.whole(own) for each, own in weights)
         new = self._sizes(weights), self._solve(sum(others, first))
         self._solves = [*self._solves[1 - _KEPT_SOLVES :], new]
+        self.unaimed.append(new[1])
         return sizes[:-1], new[1]
+
+    def aim(self) -> None:
+        """Add the responses to a source at each point of an output, for each new mean solve.
+
+        These are dual solutions. Without them, an output that is small against u could be lost.
+        """
+        while self.unaimed:
+            solve, loads = self.unaimed.pop(), widened(self.points)
+            if loads.size:
+                solve.apply(loads, responses := np.empty_like(loads))
+                sizes = self.basis.norms(responses)
+                self.basis.extend(responses[:, sizes > 0] / sizes[sizes > 0], True, _DUAL)
 
 
 class _SmallFactors:
@@ -175,6 +196,11 @@ class ReducedStages(NodalStages):
         first = x if u is None else basis.absorb(u) @ self.rule.basis
         return self.field(x), first, Sizes(np.ones(len(x)), chances, level, True)
 
+    def attend(self, points: Floats) -> None:
+        some = points[:: len(points) // (_MOST_POINTS + 1) + 1]
+        if len(some):
+            self._reduced.points = self.system.space.evaluation(some.T).T.toarray("C")
+
     def end(self) -> None:
         self._reduced.is_tried = True
 
@@ -257,6 +283,7 @@ class ReducedStages(NodalStages):
         inside /= allowed
         if (inside > np.maximum(excess / 16, _INSIDE**2)).any():
             self._learn(instant.time, x, some, tighten=True)
+        reduced.aim()
         if excess.max() <= 1:
             return before != reduced.shape
         if (excess - inside).max() > 0.5:

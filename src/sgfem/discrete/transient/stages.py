@@ -72,6 +72,9 @@ class Stages(ABC):
         The steps go on from the block vector u, if that is given.
         """
 
+    def attend(self, points: Floats) -> None:  # noqa: B027
+        """Take note of the points of some outputs, a row each."""
+
     def end(self) -> None:  # noqa: B027
         """Take note that the run has reached its end."""
 

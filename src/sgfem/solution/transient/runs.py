@@ -94,6 +94,9 @@ class Run:
                 dict(earlier.kept),
             )
             self._span, self._sizes = recorded_run.span, np.array(recorded_run.sizes)
+        places = [getattr(each, "at", None) for each in requests.quantities.values()]
+        points = [np.ravel(each) for each in (*requests.probes, *places) if each is not None]
+        stages.attend(np.array(points, float))
         self.start, first, self._measure = stages.begin(u)
         self._position = Position(time, first)
         if not recorded_run:
