@@ -159,7 +159,8 @@ def goals_of(assessed: Assessment, plan: Adapt, refinements: int) -> Goals:
     energy = energy_goal(assessed.step, assessed.chaos, plan.tolerance)
     if is_given(plan.tolerance):
         required.append(energy)
-    if solution.quantities:
+    # In time, probes alone decide too: far from them, u may be within what a basis misses.
+    if solution.quantities or (named and solution.recorded_run):
         return Goals(required, [], error)
     # With nothing named, a loose tolerance alone is not to be overruled by the default accuracy.
     only_tolerance = is_given(plan.tolerance) and not is_given(accuracy)
