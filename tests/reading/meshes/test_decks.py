@@ -194,3 +194,9 @@ def test_a_file_that_is_cut_short_loses_no_cell_unnoticed(read, suffix):
             except (sg.InputError, sg.AccuracyWarning):
                 continue
         assert volume(mesh) == pytest.approx(1), length
+
+
+def test_a_signed_coordinate_is_no_marker(tmp_path):
+    grids = "GRID,1,,0.,0.,0.\nGRID,2,,1.,0.,0.\nGRID,3,,0.,1.,0.\nGRID,4,,0.,0.,+2\n"
+    (path := tmp_path / "part.bdf").write_text(grids + "CTETRA,1,1,1,2,3,4\nENDDATA\n")
+    assert sg.read_mesh(path)._grid.points[2].max() == 2
