@@ -95,17 +95,25 @@ class Fitter:
         return refinement
 
     def more_closely(self, mesh: Mesh) -> Refinement:
-        """Fit a mesh without moving it, and halve the sides of polygons that stand for curves."""
+        """Fit a mesh without moving it, and halve the sides of polygons that stand for curves.
+
+        In the plane they are halved twice, since two more orders gain as much within the cells.
+        """
         fitted = self(Refinement.none(mesh), moving=False)
-        mesh, near = fitted.mesh, np.zeros(fitted.mesh.cell_count, bool)
-        for each in self.interfaces:
-            near |= np.isin(mesh._grid.cells, each.vertices(mesh)).sum(axis=1) >= mesh.dimension
-            if isinstance(each, Level) and not each.datum.place.on_boundary:
-                near[each.members(mesh)] = True
-        if not near.any():
-            return fitted
-        halved = fitted.then(halving(mesh, near))
-        return fitted if (closer := self(halved, moving=False)).mesh is halved.mesh else closer
+        for again in range(2 if mesh.dimension == 2 else 1):
+            mesh, near = fitted.mesh, np.zeros(fitted.mesh.cell_count, bool)
+            for each in self.interfaces:
+                on_it = np.isin(mesh._grid.cells, each.vertices(mesh))
+                near |= on_it.sum(axis=1) >= mesh.dimension
+                if isinstance(each, Level) and not (again or each.datum.place.on_boundary):
+                    near[each.members(mesh)] = True
+            if not near.any():
+                break
+            halved = fitted.then(halving(mesh, near))
+            if (closer := self(halved, moving=False)).mesh is halved.mesh:
+                break
+            fitted = closer
+        return fitted
 
     def can_split(self, mesh: Mesh) -> bool:
         """Whether it has quadrilaterals or hexahedra, and simplices could take their place."""
