@@ -66,6 +66,23 @@ def test_an_interface_a_probe_and_a_formula_stay_in_place(mesh):
     assert agrees(solution.at(end), lambda d: (2 + d) * (0.5 + (1.5 + d) / 4))
 
 
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_heated_patch_keeps_its_size(dimension):
+    build = sg.rectangle if dimension == 2 else sg.box
+    strip = sg.Problem(
+        mesh=build([0, 0, 0][:dimension], [2, 1, 1][:dimension], [4, 1, 1][:dimension]),
+        random=D,
+        coefficient=1,
+        boundary={
+            "left": sg.Value(0),
+            "patch": sg.Flux(3, where="(y > 0.99) * (x < 1)"),
+            "right": sg.Boundary(offset="d"),
+        },
+        **FIXED,
+    )
+    assert agrees(sg.solve(strip).flux("left"), lambda d: 0 * d - 3)
+
+
 def test_a_pipe_with_totals_is_saved_and_checked(tmp_path):
     pipe = sg.Problem(
         mesh=sg.rectangle([1, 0], [2, 1], [8, 1]),

@@ -13,8 +13,8 @@ from sgfem.space.mesh.topology import number_rows
 # A fillet ends where the curvature falls below this share of its own: on straight and curved cells.
 _SIMILAR = {False: 0.4, True: 0.7}
 _STRAIGHT = 0.1  # a curvature times the extent of the body, below which a face is no fillet
-# How much of a normal must be new, as a square, to hold a node: of outer and of inner faces.
-_INDEPENDENT = 1e-3, 0.1
+# How much of a normal must be new, as a square, to hold a node: outer faces, inner ones, borders.
+_INDEPENDENT = 1e-3, 0.1, 0.1
 
 
 def faces_of(mesh: Mesh) -> Surface:
@@ -44,6 +44,22 @@ def fillets(faces: Surface, moved: Array, barred: Array) -> Array:
     return np.isfinite(least)
 
 
+def _borders(faces: Surface, nodes: Integers, holding: Array) -> tuple[Integers, Floats]:
+    """The nodes at which named faces meet smoothly, and the direction across each such border."""
+    facets, pairs = side_facets(faces.mesh, faces.sides), faces.smooth
+    differ = np.zeros(pairs.shape[1], bool)
+    for members in faces.mesh.boundaries.values():
+        differ |= np.not_equal(*np.isin(facets, members)[pairs])
+    a, b = pairs[:, differ & holding[pairs].all(axis=0)]
+    pair, local = np.nonzero((nodes[a][:, :, None] == nodes[b][:, None]).any(axis=2))
+    normals = faces.normals[a[pair], local]
+    across = normals[:, ::-1] * np.resize([1, -1], faces.mesh.dimension)
+    if faces.mesh.dimension == 3:  # The first two shared nodes are the ends of the edge.
+        first, points = np.searchsorted(pair, pair), faces.points[a[pair], local]
+        across = np.cross(normals, points[first + 1] - points[first])
+    return nodes[a[pair], local], across / np.linalg.norm(across, axis=1, keepdims=True)
+
+
 class Sliding(NamedTuple):
     """For each node: axes as columns, which of them are held, and the motion along those."""
 
@@ -55,15 +71,21 @@ class Sliding(NamedTuple):
 def sliding(faces: Surface, nodes: Integers, count: int, holding: Array, steps: Floats) -> Sliding:
     """The nodes of the `holding` sides move along the normals by `steps`, shaped as `nodes` is.
 
-    Inner faces yield to outer ones, as they may be jagged.
+    Inner faces yield to outer ones, as they may be jagged. So do the borders between named faces,
+    which stay in place.
     """
     mesh, dimension = faces.mesh, faces.mesh.dimension
     inner = is_interior(mesh, side_facets(mesh, faces.sides))
     free, motion = np.tile(np.eye(dimension), (count, 1, 1)), np.zeros((count, dimension))
-    for own, independent in zip((holding & ~inner, holding & inner), _INDEPENDENT):
+    stages = []
+    for own in (holding & ~inner, holding & inner):
         once = np.unique(faces.knots[own], return_index=True)[1]
-        at, normals = nodes[own].ravel()[once], faces.normals[own].reshape(-1, dimension)[once]
-        left = steps[own].ravel()[once] - (normals * motion[at]).sum(axis=1)
+        normals = faces.normals[own].reshape(-1, dimension)[once]
+        stages.append((nodes[own].ravel()[once], normals, steps[own].ravel()[once]))
+    at, across = _borders(faces, nodes, holding)
+    stages.append((at, across, np.zeros(len(at))))
+    for (at, normals, given), independent in zip(stages, _INDEPENDENT):
+        left = given - (normals * motion[at]).sum(axis=1)
         normals = np.einsum("nij,nj->ni", free[at], normals)
         gram, wanted = np.zeros(free.shape), np.zeros(motion.shape)
         np.add.at(gram, at, normals[:, :, None] * normals[:, None])

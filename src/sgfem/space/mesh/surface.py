@@ -73,8 +73,8 @@ class Surface:
         For each side, the numbers of its nodes in the elements that map the cells.
     knots
         The same, but a node has a number for each side of a crease.
-    facet_normals
-        The sides' own normals at those nodes.
+    points, facet_normals
+        Those nodes, and the sides' own normals there.
     smooth
         Two rows of places among the sides: the pairs that meet with no crease.
     """
@@ -85,7 +85,7 @@ class Surface:
         self._curved, reference = grid.curved is not None, grid.element.nodes
         self._local = local = nodes_on_sides(grid, reference)[which]
         self.nodes = number_nodes(grid.shape, grid.cells, 1 + self._curved)[cells[:, None], local]
-        self._points = np.moveaxis(grid.nodes(cells), 0, 2)[np.arange(len(cells))[:, None], local]
+        self.points = np.moveaxis(grid.nodes(cells), 0, 2)[np.arange(len(cells))[:, None], local]
         cofactor, volumes = cofactors(grid.jacobians(cells, reference))
         outward = np.einsum("ijnq,nj->nqi", cofactor * np.sign(volumes), grid.shape.normals[which])
         outward = np.take_along_axis(
@@ -154,7 +154,7 @@ class Surface:
             for _ in range(_RINGS - 2):
                 few = np.diff(near.indptr) < _NEIGHBOURS[dimension]
                 near = near + diags_array(1.0 * few) @ near @ ring
-            points = self._points.reshape(-1, dimension)[first]
+            points = self.points.reshape(-1, dimension)[first]
             normals[at] = _quadric_normals(points, normals, near, at)
         return normals[self.knots]
 
@@ -164,7 +164,7 @@ class Surface:
         middle = _unit(self.normals.mean(axis=1))
         along = np.eye(self.mesh.dimension) - middle[:, :, None] * middle[:, None]
         arms, turns = (
-            (x - x.mean(axis=1, keepdims=True)) @ along for x in (self._points, self.normals)
+            (x - x.mean(axis=1, keepdims=True)) @ along for x in (self.points, self.normals)
         )
         slopes = np.linalg.pinv(arms, 1e-8) @ turns
         return (slopes + slopes.transpose(0, 2, 1)) / 2
