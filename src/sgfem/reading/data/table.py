@@ -252,5 +252,5 @@ class Table:
             else []
         )
         for why, rows in self._left_out.items():
-            rest.append(f"row{'s' * (len(rows) > 1)} {_listed([*map(str, rows)])} ({why})")
+            rest.append(f"row{'s' * (len(rows) > 1)} {_listed([*map(str, sorted(rows))])} ({why})")
         return " ".join([text, *[f"Not used: {'; '.join(rest)}."] * bool(rest), *self.notes])
