@@ -124,7 +124,7 @@ class Driver:
             solver = system.low_rank_solver()
             if not guess:
                 solver.require_gain(tolerance)
-            near = guess() if guess and not solver.mean.exact else None
+            near = as_block(guess()).factored if guess and not solver.mean.exact else None
             u, residuals = solver.solve(
                 system.load_in_factors(),
                 system.imposed_in_factors(),
@@ -132,7 +132,7 @@ class Driver:
                 self._size(0),
                 known and system.imposed_in_factors(known),
                 watch and (lambda now, residuals: watch(Solved(now, residuals, solver))),
-                system.imposed_in_factors(near) if isinstance(near, LowRank) else None,
+                near and system.imposed_in_factors(near),
             )
             return Solved(u, residuals, solver)
 
