@@ -88,10 +88,12 @@ def _processor_time(seconds: float | None) -> Iterator[None]:
         return
 
     def stop(*_: Any) -> None:
-        raise _OutOfTime
+        if time.process_time() >= end:  # The timer counts ticks, and can be early.
+            raise _OutOfTime
 
+    end = time.process_time() + seconds
     earlier = signal.signal(signal.SIGPROF, stop)
-    signal.setitimer(signal.ITIMER_PROF, seconds, 1)
+    signal.setitimer(signal.ITIMER_PROF, seconds, 0.1)
     try:
         yield
     finally:
