@@ -50,7 +50,7 @@ class Interpolant:
             rows[..., some] = (np.stack([shapes, *slopes], axis=1) @ self.values[own]).transpose(
                 1, 2, 0
             )
-        return rows.reshape(-1, points.shape[1])
+        return np.concatenate(rows)
 
 
 def interpolate(functions: Callable[[Floats], Floats], mesh: Mesh) -> tuple[Interpolant, float]:
