@@ -80,14 +80,17 @@ def test_samples_take_any_degree(continuous):
     )
 
 
-def test_a_product_of_correlated_variables_keeps_a_positive_operator():
+@pytest.mark.parametrize("coefficient", ["a * c / b", "hypot(a, c) / (1 + b)"])
+def test_correlated_variables_keep_a_positive_operator(coefficient):
     problem = rod(
         random={"a": sg.Triangular(1, 1.3, 3), "b": sg.Lognormal(1, 0.2), "c": sg.Normal(9, 1)},
         correlation={("a", "b"): 0.6, ("b", "c"): 0.3},
-        coefficient="a * c / b",
+        coefficient=coefficient,
         chaos=sg.Chaos(degree=16),
     )
     solution = sg.solve(problem)
-    assert "to keep to degree 14 in a, b, c" in remarks(solution)
-    a, b, c = values = np.array([1.5, 1.1, 8])
-    assert solution.at(0.5)(values) == pytest.approx(b / (8 * a * c), rel=3e-3)
+    # The factors of a product are expanded one by one, and so to a higher degree.
+    assert ("to keep to degree 14 in a, b, c" in remarks(solution)) == ("hypot" in coefficient)
+    values = np.array([1.5, 1.1, 8])
+    true = 1 / (8 * eval(coefficient, dict(zip("abc", values), hypot=np.hypot)))
+    assert solution.at(0.5)(values) == pytest.approx(true, rel=3e-3)
