@@ -81,12 +81,14 @@ class NextElements:
     A higher order multiplies the unknowns by a known factor. It is taken if halving would multiply
     them by more. It is also taken in place of several rounds of halving, for as long as it has
     lowered the error by more than that factor, as it does where the solution is smooth. Where
-    a step is dear and neither would do alone, both are taken at once.
+    a step is dear and neither would do alone, both are taken at once. And it is taken if halving
+    has gained nothing, as for a maximum that a whole face shares.
     """
 
     def __init__(self, plan: Adapt, fitter: Fitter) -> None:
         self._highest, self._fitter = plan.max_order or _USUAL_ORDER, fitter
         self._pays, self._expected, self._sparing = True, np.inf, _SPARING_ROUNDS
+        self._before_halving = np.inf
 
     def __call__(
         self, assessed: Assessment, finer: FinerLevel, goals: list[Goal], watch: Watcher
@@ -99,7 +101,7 @@ class NextElements:
         growth = (1 + 1 / order) ** mesh.dimension
         self._pays &= worst <= self._expected
         may_rise = order < min(self._highest, HIGHEST_ORDER[mesh.shape]) and finer.is_smooth
-        rises = may_rise and self._pays and worst > _FAR
+        rises = may_rise and self._pays and worst > min(_FAR, self._before_halving)
         refinement = Refinement.none(mesh)
         if not rises or (worst > _VERY_FAR and space.size > LARGE):
             if not ((marked := _next_cells(assessed, finer, goals, watch)).any() or rises):
@@ -111,7 +113,9 @@ class NextElements:
                 refinement = halved if more < _LOCAL else refinement
             elif not (rises := may_rise and more >= growth):
                 refinement = halved
-        self._expected = worst / growth if rises else np.inf
+        self._expected, self._before_halving = (
+            (worst / growth, np.inf) if rises else (np.inf, worst)
+        )
         if refinement.mesh is not mesh:
             refinement = self._fitter(refinement, moving=True)
             self._sparing -= 1

@@ -22,8 +22,8 @@ from sgfem.space.mesh.topology import first_places
 from sgfem.space.space import Space, sparse_rows
 
 # Against the harmonic energy: what keeps the normals of a fillet, its radius, the middles of
-# edges, and periodic sides.
-_NORMALS, _RADIUS, _MIDDLES, _PERIODIC = 1e4, 1e3, 1e4, 1e8
+# edges, periodic sides, and the nodes of a moved face on their normals.
+_NORMALS, _RADIUS, _MIDDLES, _PERIODIC, _SLIDES = 1e4, 1e3, 1e4, 1e8, 10
 _CELLS = 5000  # in a batch
 _MOVABLE = 0.03  # of the largest motion under a push at a point: less means that a face holds it
 
@@ -121,6 +121,21 @@ class Body:
         whole = _assembled(blocks, self.space.dofs_of(rule.dofs), self.space.size)
         return self.spread.T @ whole @ self.spread
 
+    def slide_energy(self, sides: Array) -> csr_array:
+        """That of sliding across the curvature of some sides, which leaves slight kinks in them."""
+        curvatures, nodes = self.faces.curvatures[sides], self.nodes[sides]
+        bends = np.linalg.norm(curvatures, axis=(1, 2), keepdims=True)
+        normals = self.faces.normals[sides]
+        along = np.eye(self.mesh.dimension) - normals[..., None] * normals[:, :, None]
+        across = (curvatures / np.maximum(bends, 1 / self.extent))[:, None] @ along
+        blocks = (across.swapaxes(2, 3) @ across).reshape(-1, *along.shape[2:])
+        whole = _assembled(blocks, self.space.dofs_of(nodes.reshape(-1, 1)), self.space.size)
+        return (
+            _SLIDES
+            * np.quantile(self.energy.diagonal(), 0.25)
+            * (self.spread.T @ whole @ self.spread)
+        )
+
     def gradients(self, motion: Floats) -> Floats:
         """Those of a motion at the corners of each cell: (cells, corners, component, axis)."""
         grid = self.mesh._grid
@@ -153,6 +168,7 @@ class Motion:
         places = np.arange(len(axes) + 1)
         turned = body.spread @ (frames := bsr_array((axes, places[:-1], places)))
         energy = body.energy + body.fillet_energy(fillet) if fillet.any() else body.energy
+        energy = energy + body.slide_energy(moved)
         self._to_nodes, self._held = csr_array(turned), held.ravel()
         self._energy = matrix = csr_array(frames.T @ energy @ frames)
         matrix.sort_indices()
