@@ -5,6 +5,7 @@ of a neighbour's coefficient is guessed as the size of the term times that of th
 it comes from. The guess only ranks the neighbours; a solve then measures them.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -72,7 +73,10 @@ class NeighbourSearch:
             return integral.points()
 
         def terms(integrals: list) -> list[Weighted]:
-            return [self._terms(each.datum, points(each)) for each in integrals]
+            groups = defaultdict(list)  # The entries of a mapped tensor have one form.
+            for each in integrals:
+                groups[id(each.datum.function.form) if each.datum.shared else each].append(each)
+            return [self._terms([(e.datum, points(e)) for e in own]) for own in groups.values()]
 
         self._shifts = shifts_of(merged(terms(system.bilinear) + self._nonlinear), self._symmetric)
         reach = abs(self._shifts.rows).max(axis=0).toarray().ravel()
@@ -86,13 +90,14 @@ class NeighbourSearch:
         self._sources = terms(system.sources) + self._nonlinear
         for trace in system.traces:
             self._sources.append(
-                self._terms(trace.datum, [trace.points] if len(trace.rows) else [])
+                self._terms([(trace.datum, [trace.points] if len(trace.rows) else [])])
             )
 
-    def _terms(self, datum: Datum, batches: Iterable[Floats]) -> Weighted:
-        """The terms of a datum, with sizes relative to the whole."""
-        form, table = datum.function.form, datum.function.table
-        sums = [list(leaf_squares(form, table(p), np.ones(p.shape[1]))) for p in batches]
+    def _terms(self, data: list[tuple[Datum, Iterable[Floats]]]) -> Weighted:
+        """The terms of data with one form, each at some batches of points, against the whole."""
+        form = data[0][0].function.form
+        tables = (datum.function.table(points) for datum, batches in data for points in batches)
+        sums = [list(leaf_squares(form, table, np.ones(table.shape[1]))) for table in tables]
         leaves = zip(*(each for own in self._team.gather(sums) for each in own))
         terms = dominant_terms(form, (np.sum(leaf, axis=0) for leaf in leaves), self._symmetric)
         return terms.select(terms.sizes > 0).normalized()

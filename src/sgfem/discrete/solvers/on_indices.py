@@ -91,7 +91,10 @@ class OnIndices:
     def _require_narrow_data(self) -> None:
         system, indices = self.system, self.indices
         if is_by_cost() and full_size(system.space.size, len(indices)) <= memory_limit():
-            for datum in (each.datum for each in system.bilinear if each.term.is_square):
+            # One entry of a mapped tensor may vanish, so their sum stands for them.
+            sums = {each.shared: each for each in system.data.distinct if each.shared}
+            squares = (each.datum for each in system.bilinear if each.term.is_square)
+            for datum in (sums[each.shared] if each.shared else each for each in squares):
                 if contrast(datum, system.space.mesh, indices, system.data.variables.germs) > _WIDE:
                     raise Unprofitable(f"{datum.key} ranges over more than a factor of {_WIDE:,g}")
 
