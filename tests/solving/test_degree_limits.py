@@ -94,3 +94,16 @@ def test_correlated_variables_keep_a_positive_operator(coefficient):
     values = np.array([1.5, 1.1, 8])
     true = 1 / (8 * eval(coefficient, dict(zip("abc", values), hypot=np.hypot)))
     assert solution.at(0.5)(values) == pytest.approx(true, rel=3e-3)
+
+
+def test_an_adaptive_run_says_that_it_has_reached_the_limit_of_a_copula():
+    problem = rod(
+        random={"a": sg.Uniform(1, 5), "b": sg.Uniform(1, 2)},
+        correlation={("a", "b"): 0.5},
+        coefficient="a + b",
+        quantities={"middle": sg.Quantity(at=[0.5])},
+        chaos=sg.Adapt(accuracy=1e-9, mesh=False),
+    )
+    with pytest.warns(sg.AccuracyWarning) as caught:
+        sg.solve(problem)
+    assert any("has reached degree 24 in a, b" in str(each.message) for each in caught)

@@ -145,6 +145,7 @@ def solve(
                 history = earlier.record.history[:-1] if earlier else ()
                 adaptation = Adaptation(problem.chaos, solver, history, saver.offer)
                 solution = adaptation.run(*adaptive_start(data, earlier))
+                data.inputs.limits.warn_if_reached(solution.indices)
             else:
                 system = fixed_system(data, earlier, processes)
                 solution = _fixed(system, solver, earlier, saver)

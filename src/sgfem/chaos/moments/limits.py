@@ -1,5 +1,6 @@
 """Limits on the total degree in some of the variables, which the data of a problem can set."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from sgfem.chaos.distributions.families import Samples
 from sgfem.chaos.distributions.variables import Variables
 from sgfem.chaos.indices.index_set import IndexSet, subset
 from sgfem.core.arrays import Array
-from sgfem.core.errors import DistributionError
+from sgfem.core.errors import AccuracyWarning, DistributionError
 from sgfem.core.remarks import remark
 
 
@@ -72,6 +73,19 @@ class DegreeLimits:
         for limit in self._limits.values():
             allowed &= limit.allows(rows)
         return allowed
+
+    def warn_if_reached(self, indices: IndexSet) -> None:
+        """No correction can go beyond the limit of a copula, so none shows the error there."""
+        for limit in (each for each in self._limits.values() if each.key == "correlation"):
+            if not limit._replace(degree=limit.degree - 1).allows(indices.sparse).all():
+                warnings.warn(
+                    f"{limit.key}: the run has reached degree {limit.degree} {limit.reason}. The "
+                    "stated errors leave out higher degrees, so a small probability near a bound "
+                    "of these variables may be well off. Check it by sampling",
+                    AccuracyWarning,
+                    stacklevel=3,
+                )
+                return
 
     def require(self, rows: csr_array) -> None:
         """Refuse indices beyond a limit."""
