@@ -98,9 +98,11 @@ class Fitter:
         """Fit a mesh without moving it, and halve the sides of polygons that stand for curves.
 
         In the plane they are halved twice, since two more orders gain as much within the cells.
+        A map may have a jump at every pixel, so that each round would multiply the cells.
         """
         fitted = self(Refinement.none(mesh), moving=False)
-        for again in range(2 if mesh.dimension == 2 else 1):
+        twice = mesh.dimension == 2 and all(isinstance(each, Level) for each in self.interfaces)
+        for again in range(1 + twice):
             mesh, near = fitted.mesh, np.zeros(fitted.mesh.cell_count, bool)
             for each in self.interfaces:
                 on_it = np.isin(mesh._grid.cells, each.vertices(mesh))

@@ -10,7 +10,7 @@ from sgfem.space.mesh.memory_limit import nonzeros_per_cell
 from sgfem.space.mesh.mesh import Mesh
 from sgfem.space.space import Space
 
-# At the start, and for each entry of the matrix: within threefold for the parts in benchmarks/.
+# At the start, and for each entry of the matrix: good to about threefold on the benchmark parts.
 _SECONDS, _BYTES = (2, 3e-6), (3e8, 250)
 _IN_TIME, _NONLINEAR, _SHAPE = 10, 3, 2  # by these factors such problems take longer
 
