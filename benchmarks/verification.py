@@ -94,7 +94,8 @@ def main() -> None:
             failures += not agrees
             print(lines[-1], flush=True)
         tables.append("\n".join(lines) + "\n")
-    text = re.sub(r"(?m)(^\|.*\n)+", lambda _: tables.pop(0), PAGE.read_text("utf-8"))
+    text = PAGE.read_text("utf-8")
+    text = re.sub(r"(?m)(^\|.*\n)+", lambda _: tables.pop(0), text, count=len(tables))
     PAGE.write_text(text, "utf-8")
     sys.exit(f"{failures} figures do not agree" if failures else 0)
 
