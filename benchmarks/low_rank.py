@@ -6,15 +6,15 @@ Everything runs on one thread, and times are processor seconds.
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from harness import HERE, agree, measure, table
 
 import sgfem as sg
+from sgfem.galerkin.solvers.choice import using_solver
 
 WEIGHTS = [2.4, 5.2, 6.8, 8, 8.9, 9.6, 10.2, 10.8, 11.2, 11.7]  # of the cosine benchmark
 NOMINAL = {"k_base": 175, "k_paste": 3, "k_die": 135, "void": 0.4, "h": 4000, "q": 5e5}
@@ -55,13 +55,9 @@ def _problem(text: str) -> Any:
         return sg.load_problem(Path(folder, "problem.toml"))
 
 
-@contextmanager
-def solver(full: bool) -> Iterator[None]:
+def solver(full: bool) -> AbstractContextManager[None]:
     """Inside the block, keep to the full solver if that is asked for."""
-    with ExitStack() as stack:
-        for module in ("discrete.solver_choice", "solving.given_system") * full:
-            stack.enter_context(mock.patch(f"sgfem.{module}.may_pay", return_value=False))
-        yield
+    return using_solver("full" if full else "auto")
 
 
 def _sink(cells: list[int], degree: int | None) -> Any:
