@@ -69,7 +69,7 @@ def test_bracket_agrees_with_ordinary_solves_at_gauss_nodes():
     assert probe.variance() == pytest.approx(weights.prod(axis=1) @ (values - mean) ** 2, rel=2e-3)
     assert (probe.mean(), probe.variance()) == pytest.approx(
         (81.57568, 111.4285)
-    )  # as in the README
+    )  # as in the tutorial
 
 
 def test_groundwater_outflow_agrees_with_monte_carlo():
