@@ -11,12 +11,13 @@ from sgfem.adapt.goals.assessment import Assessment, Goals
 from sgfem.adapt.goals.goal import Goal
 from sgfem.adapt.goals.shortfalls import judged
 from sgfem.adapt.marking.refining import NextElements, next_indices
-from sgfem.adapt.steady import Start, Steady
+from sgfem.adapt.steady import Steady
 from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.discrete.prolongation import carried, carry_over
 from sgfem.discrete.system import LARGE, System
 from sgfem.galerkin.low_rank.block import Block, added, as_block
+from sgfem.galerkin.solvers.driver import Start
 from sgfem.galerkin.solvers.krylov import Watcher
 from sgfem.galerkin.vectors import add_columns, reindexed
 from sgfem.problem.plans import Adapt

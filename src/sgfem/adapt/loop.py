@@ -16,7 +16,7 @@ from sgfem.adapt.goals.goal import EnergyGoal, Goal
 from sgfem.adapt.goals.shortfalls import judged, progress
 from sgfem.adapt.goals.stalls import Stalls
 from sgfem.adapt.outcome import Outcome
-from sgfem.adapt.steady import Keep, Start, Steady
+from sgfem.adapt.steady import Keep, Steady
 from sgfem.adapt.subcell.fitting import Fitter
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.core.deadline import seconds_left
@@ -34,7 +34,7 @@ from sgfem.core.remarks import remark
 from sgfem.discrete.system import LARGE, State, System
 from sgfem.galerkin.cholesky.factor import SingularError
 from sgfem.galerkin.solvers.budget import ROUNDING
-from sgfem.galerkin.solvers.driver import UnsettledError
+from sgfem.galerkin.solvers.driver import Start, UnsettledError
 from sgfem.galerkin.solvers.krylov import show_residual
 from sgfem.problem.plans import Adapt, is_given
 from sgfem.solution.outputs.unbounded import without, without_singular

@@ -10,13 +10,12 @@ from sgfem.adapt.goals.assessment import Assessment, assess
 from sgfem.adapt.goals.goal import Goal
 from sgfem.chaos.indices.index_set import IndexSet
 from sgfem.discrete.system import State, System
-from sgfem.galerkin.low_rank.block import Block
+from sgfem.galerkin.solvers.driver import Start
 from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 from sgfem.solution.from_state import snapshot, view
 from sgfem.solution.outputs.requests import Requests
 from sgfem.solution.solution_data import SolutionData
 
-Start = Callable[[], Block]
 Keep = Callable[[Callable[[], SolutionData]], None]  # is offered what makes the solution so far
 
 

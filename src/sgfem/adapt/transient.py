@@ -12,7 +12,7 @@ from sgfem.adapt.estimators.estimate import FinerLevel, is_cheap, with_neighbour
 from sgfem.adapt.estimators.reruns import Embedding, Rerun, norms_over_time, rerun, with_reruns
 from sgfem.adapt.goals.assessment import Assessment
 from sgfem.adapt.goals.goal import TIME_AIM, TIME_SHARE, Goal
-from sgfem.adapt.steady import Keep, Start, Steady
+from sgfem.adapt.steady import Keep, Steady
 from sgfem.chaos.indices.index_set import IndexSet, zero_set
 from sgfem.core.arrays import Floats
 from sgfem.core.communicator import Communicator
@@ -29,6 +29,7 @@ from sgfem.discrete.transient.reduced_stages import ReducedStages
 from sgfem.discrete.transient.stages import Stages
 from sgfem.galerkin.low_rank.block import written
 from sgfem.galerkin.solvers.choice import with_reason
+from sgfem.galerkin.solvers.driver import Start
 from sgfem.galerkin.solvers.krylov import Watcher, show_residual
 from sgfem.galerkin.stepping.tr_bdf2 import STEP_TOLERANCE
 from sgfem.problem.plans import Adapt

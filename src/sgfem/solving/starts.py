@@ -6,7 +6,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from sgfem.adapt.marking.layers import warn_of_flow, with_layers_resolved
-from sgfem.adapt.steady import Start
 from sgfem.adapt.subcell.crossings import interfaces
 from sgfem.adapt.subcell.first_mesh import first_mesh
 from sgfem.adapt.subcell.skins import Skins
@@ -19,6 +18,7 @@ from sgfem.discrete.data import Data
 from sgfem.discrete.prolongation import carried, carry_over
 from sgfem.discrete.subdomain import Subdomain
 from sgfem.discrete.system import System
+from sgfem.galerkin.solvers.driver import Start
 from sgfem.problem.plans import Adapt, is_given
 from sgfem.solution.from_state import acting_variables, start_vector
 from sgfem.solution.solution_data import SolutionData
